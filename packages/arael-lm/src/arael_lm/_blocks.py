@@ -1,0 +1,173 @@
+"""Symmetric block-sparse matrices: the form in which problems hand Hessians to back ends."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+if TYPE_CHECKING:
+    import scipy.sparse
+
+Floats = NDArray[np.floating[Any]]
+Indices = NDArray[np.int64]
+
+
+class Entries(NamedTuple):
+    """Scalar entries of a pattern: `values[positions[k]]` stands at `(rows[k], cols[k])`."""
+
+    rows: Indices
+    cols: Indices
+    positions: Indices
+
+
+class BlockPattern:
+    """Which blocks of a symmetric matrix are stored, and where.
+
+    The lower block triangle is stored by block column. Column `j` holds the blocks
+    `col_ptr[j]:col_ptr[j + 1]`, with `block_rows` ascending, so its diagonal block (always
+    present) comes first. Block `k` occupies `values[value_ptr[k]:value_ptr[k + 1]]` in row-major
+    order; a diagonal block holds both of its triangles. Block `j` covers the scalar unknowns
+    `offsets[j]:offsets[j + 1]`.
+
+    All arrays are int64, valid by construction and read-only, so native code may trust them.
+    """
+
+    def __init__(self, sizes: ArrayLike, first: ArrayLike = (), second: ArrayLike = ()) -> None:
+        """Couple block `first[k]` with block `second[k]`, in either order; repeats are merged."""
+        self.sizes = _index_vector("sizes", sizes).copy()
+        if self.sizes.size and self.sizes.min() < 1:
+            raise ValueError(f"block sizes must be at least 1, got {self.sizes.min()}")
+        count = len(self.sizes)
+        diagonal_keys = np.arange(count) * (count + 1)
+        keys = np.sort(np.concatenate([diagonal_keys, self._pair_keys(first, second)]))
+        self._keys = keys[np.diff(keys, prepend=-1) != 0]
+        self.block_cols, self.block_rows = np.divmod(self._keys, max(count, 1))
+        self.col_ptr = _starts(np.bincount(self.block_cols, minlength=count))
+        self.offsets = _starts(self.sizes)
+        self.value_ptr = _starts(self.sizes[self.block_rows] * self.sizes[self.block_cols])
+        for array in vars(self).values():
+            array.flags.writeable = False
+
+    @property
+    def block_count(self) -> int:
+        """The number of block rows."""
+        return len(self.sizes)
+
+    @property
+    def size(self) -> int:
+        """The number of scalar rows."""
+        return int(self.offsets[-1])
+
+    @property
+    def value_count(self) -> int:
+        """The length of a matrix's `values`."""
+        return int(self.value_ptr[-1])
+
+    def locate(self, first: ArrayLike, second: ArrayLike) -> Indices:
+        """Where in `values` the block `(max(first, second), min(first, second))` starts."""
+        keys = self._pair_keys(first, second)
+        found = np.searchsorted(self._keys, keys)
+        missing = np.flatnonzero(self._keys[found] != keys)
+        if missing.size:
+            col, row = divmod(int(keys[missing[0]]), self.block_count)
+            raise ValueError(f"the pattern does not couple blocks {col} and {row}")
+        return self.value_ptr[found]
+
+    @cached_property
+    def diagonal(self) -> Indices:
+        """The position in `values` of each diagonal entry."""
+        stride = self.sizes + 1
+        base = self.value_ptr[self.col_ptr[:-1]] - self.offsets[:-1] * stride
+        return np.repeat(base, self.sizes) + np.repeat(stride, self.sizes) * np.arange(self.size)
+
+    def entries(self) -> Entries:
+        """Every stored value, in storage order."""
+        block = np.repeat(np.arange(len(self.block_rows)), np.diff(self.value_ptr))
+        positions = np.arange(self.value_count)
+        block_cols = self.block_cols[block]
+        row, col = np.divmod(positions - self.value_ptr[block], self.sizes[block_cols])
+        return Entries(
+            self.offsets[self.block_rows[block]] + row, self.offsets[block_cols] + col, positions
+        )
+
+    @cached_property
+    def lower(self) -> Entries:
+        """The scalar lower triangle, diagonal included, sorted by column and then by row."""
+        rows, cols, _ = self.entries()
+        kept = np.flatnonzero(rows >= cols)
+        kept = kept[np.argsort(cols[kept], kind="stable")]
+        return Entries(rows[kept], cols[kept], kept)
+
+    def _pair_keys(self, first: ArrayLike, second: ArrayLike) -> Indices:
+        a, b = _index_vector("first", first), _index_vector("second", second)
+        if len(a) != len(b):
+            raise ValueError(f"first has {len(a)} block indices but second has {len(b)}")
+        low, high = np.minimum(a, b), np.maximum(a, b)
+        if low.size and (low.min() < 0 or high.max() >= self.block_count):
+            wrong = low.min() if low.min() < 0 else high.max()
+            raise ValueError(f"block index {wrong} is outside 0..{self.block_count - 1}")
+        keys: Indices = low * self.block_count + high
+        return keys
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMatrix:
+    """A symmetric matrix: a pattern and the contiguous float32 or float64 values it describes."""
+
+    pattern: BlockPattern
+    values: Floats
+
+    def __post_init__(self) -> None:
+        values, count = self.values, self.pattern.value_count
+        if values.dtype not in (np.float32, np.float64):
+            raise TypeError(f"values must be float32 or float64, got {values.dtype}")
+        if values.shape != (count,) or not values.flags.c_contiguous:
+            raise ValueError(
+                f"the pattern needs a contiguous vector of {count} values, got shape {values.shape}"
+            )
+
+    @classmethod
+    def zeros(cls, pattern: BlockPattern, dtype: DTypeLike = np.float64) -> BlockMatrix:
+        return cls(pattern, np.zeros(pattern.value_count, dtype))
+
+    @classmethod
+    def from_dense(cls, pattern: BlockPattern, dense: Floats) -> BlockMatrix:
+        """Pick the pattern's entries out of a dense symmetric matrix."""
+        rows, cols, _ = pattern.entries()
+        return cls(pattern, dense[rows, cols])
+
+    def diagonal(self) -> Floats:
+        return self.values[self.pattern.diagonal]
+
+    def to_dense(self) -> Floats:
+        rows, cols, positions = self.pattern.lower
+        dense = np.zeros((self.pattern.size,) * 2, self.values.dtype)
+        dense[rows, cols] = dense[cols, rows] = self.values[positions]
+        return dense
+
+    def to_scipy(self) -> scipy.sparse.csc_array:
+        """Both triangles as a SciPy sparse array."""
+        import scipy.sparse
+
+        rows, cols, positions = self.pattern.lower
+        mirrored = np.flatnonzero(rows != cols)
+        data = self.values[np.concatenate([positions, positions[mirrored]])]
+        index = np.concatenate([rows, cols[mirrored]]), np.concatenate([cols, rows[mirrored]])
+        return scipy.sparse.csc_array((data, index), shape=(self.pattern.size,) * 2)
+
+
+def _index_vector(name: str, values: ArrayLike) -> Indices:
+    array = np.asarray(values)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise TypeError(f"{name} must be a vector of integers, got {array.dtype} {array.shape}")
+    return array.astype(np.int64, copy=False)
+
+
+def _starts(counts: Indices) -> Indices:
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts

@@ -1,0 +1,60 @@
+"""What the minimiser needs from a linear back end."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
+
+
+class BackendError(RuntimeError):
+    """A back end is unknown, cannot be loaded, or cannot take this system."""
+
+
+class StructureError(BackendError):
+    """A back end refuses the coupling of two blocks; callers that know their names add them."""
+
+    def __init__(self, message: str, blocks: tuple[int, int] | None = None) -> None:
+        super().__init__(message)
+        self.blocks = blocks
+
+
+class LmSolver(Protocol):
+    """Solves `(H + diag(damping)) x = b`. Subclass it to inherit the defaults.
+
+    A back end is a class registered in the entry-point group `arael.solvers`. It is built as
+    `cls(threads=n, **options)`, analyses one pattern, then factors many matrices with that pattern.
+    Its module must be cheap to import: heavy libraries are imported where they are used.
+    """
+
+    @classmethod
+    def unavailable(cls) -> str | None:
+        """Why it cannot run here, with the command that installs it; None if it can."""
+        return None
+
+    @classmethod
+    def suitability(cls, pattern: BlockPattern) -> float | None:
+        """`auto` takes the available back end that scores highest; None abstains.
+
+        10 is a last resort, 50 a good general solver, 90 a specialist on its own ground.
+        """
+        return None
+
+    @abstractmethod
+    def analyze(self, pattern: BlockPattern, dtype: DTypeLike = np.float64) -> None:
+        """Do the work that depends on the pattern alone. It may be called again with another."""
+
+    @abstractmethod
+    def factor(self, matrix: BlockMatrix, damping: Floats | None = None) -> bool:
+        """Factor `matrix + diag(damping)`, leaving `matrix` unchanged.
+
+        Returns False if that sum is not positive definite or not finite.
+        """
+
+    @abstractmethod
+    def solve(self, rhs: Floats) -> Floats:
+        """The solution for the vector `rhs` under the last successful factorisation, a new array."""

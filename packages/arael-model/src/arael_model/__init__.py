@@ -1,0 +1,1 @@
+"""Least-squares models as Python classes, compiled to machine code."""

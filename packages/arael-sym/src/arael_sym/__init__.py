@@ -1,0 +1,1 @@
+"""Symbolic expressions, derivatives and geometry for arael."""

@@ -1,0 +1,1 @@
+"""Nonlinear least squares: plain Python residuals, solved at native speed."""
