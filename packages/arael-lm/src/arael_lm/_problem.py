@@ -40,3 +40,7 @@ class LmProblem(Protocol):
     def explain_non_finite(self, x: Floats) -> str | None:
         """A sentence that says which residual or derivative is NaN or infinite at `x`."""
         return None
+
+    def accept(self, x: Floats) -> None:
+        """Called with each accepted state, so that an interrupted solve loses nothing."""
+        return None
