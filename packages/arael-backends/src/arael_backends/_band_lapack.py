@@ -1,0 +1,60 @@
+"""LAPACK's banded Cholesky factorisation, through SciPy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arael_backends._bandwidth import check_bandwidth, half_bandwidth
+from arael_backends._checked import CheckedSolver, Floats, checked_integer
+from arael_lm import BackendError, BlockPattern
+
+_NARROW = 128  # the widest half-bandwidth that `auto` is offered
+_WELL_FILLED = 0.25  # the least share of the band that the pattern must then fill
+
+
+class BandLapackSolver(CheckedSolver):
+    """`pbtrf` and `pbtrs`: O(n kd^2) work and O(n kd) memory for a half-bandwidth of kd.
+
+    `bandwidth` states the largest kd, in scalars, that the caller expects; a pattern that reaches
+    further raises `StructureError`. The band stored is always the narrowest that fits.
+    """
+
+    def __init__(self, threads: int = 1, *, bandwidth: int | None = None) -> None:
+        super().__init__(threads)
+        self.bandwidth = None if bandwidth is None else checked_integer("bandwidth", bandwidth, 0)
+
+    @classmethod
+    def suitability(cls, pattern: BlockPattern) -> float | None:
+        width = half_bandwidth(pattern)
+        filled = pattern.value_count >= _WELL_FILLED * pattern.size * (width + 1)
+        return 30.0 if width <= _NARROW and filled else None
+
+    def _analyze(self, pattern: BlockPattern) -> None:
+        from scipy.linalg import get_lapack_funcs
+
+        if self.bandwidth is not None:
+            check_bandwidth(pattern, self.bandwidth)
+        width = half_bandwidth(pattern)
+        try:
+            # Entry (i, j) stands at [j, i - j]; the transpose is LAPACK's lower band storage.
+            self._band = np.empty((pattern.size, width + 1), self._dtype)
+        except MemoryError:
+            raise BackendError(
+                f"a band of {pattern.size} x {width + 1} does not fit in memory: use 'sparse'"
+            ) from None
+        rows, cols, positions = pattern.entries()
+        below = rows > cols
+        self._sources, self._targets = positions[below], (cols * width + rows)[below]
+        self._pbtrf, self._pbtrs = get_lapack_funcs(("pbtrf", "pbtrs"), dtype=self._dtype)
+
+    def _factor(self, values: Floats, diagonal: Floats) -> bool:
+        self._band.fill(0)
+        self._band.reshape(-1)[self._targets] = values[self._sources]
+        self._band[:, 0] = diagonal
+        self._cholesky, info = self._pbtrf(self._band.T, lower=1, overwrite_ab=1)
+        # LAPACK lets through a NaN pivot, which overflow in an indefinite matrix can produce.
+        return info == 0 and bool(np.isfinite(self._cholesky[0]).all())
+
+    def _solve(self, rhs: Floats) -> Floats:
+        solution: Floats = self._pbtrs(self._cholesky, rhs, lower=1)[0]
+        return solution
