@@ -1,0 +1,199 @@
+"""What vectors, matrices, quaternions and transforms have in common."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+import arael_sym
+
+from ._errors import ShapeError
+from ._expr import NUMBERS, Expr, Scalar, as_scalar
+from ._ops import compute
+
+
+def is_scalar(value: object) -> bool:
+    return isinstance(value, (Expr, *NUMBERS)) or getattr(value, "ndim", None) == 0
+
+
+def quotient(a: Scalar, b: Scalar) -> Scalar:
+    """`a / b`, where a float divided by zero gives what an expression would: inf or NaN."""
+    if isinstance(a, Expr) or isinstance(b, Expr) or b:
+        return a / b
+    return compute("div", a, b)
+
+
+def to_arrays(value: Any) -> Any:
+    """`value` with each aggregate in it, however nested, turned into an array."""
+    if type(value) in (list, tuple):
+        return type(value)(map(to_arrays, value))
+    return np.asarray(value) if isinstance(value, Aggregate) else value
+
+
+class Aggregate:
+    """An immutable block of scalars, each a float or an expression."""
+
+    __slots__ = ("_items",)
+    _items: tuple[Scalar, ...]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def from_flat(cls, items: Iterable[Scalar]) -> Self:
+        """The inverse of `flat`, for a class of fixed size."""
+        scalars = tuple(map(as_scalar, items))
+        if not isinstance(cls.shape, tuple):
+            raise TypeError(
+                f"{cls.__name__} has no fixed size: give one, as in Vec[5] or Mat[2, 3]"
+            )
+        if len(scalars) != math.prod(cls.shape):
+            raise ShapeError(
+                f"expected {math.prod(cls.shape)} scalars for {cls.__name__}, got {len(scalars)}"
+            )
+        return cls._wrap(scalars)
+
+    @classmethod
+    def _wrap(cls, items: Iterable[Scalar]) -> Self:
+        new = object.__new__(cls)
+        new._items = tuple(items)
+        return new
+
+    def _like(self, items: Iterable[Scalar]) -> Self:
+        return self._wrap(items)
+
+    def flat(self) -> tuple[Scalar, ...]:
+        """The scalars in storage order; a matrix is stored row by row."""
+        return self._items
+
+    def _match(self, other: Any) -> Sequence[Scalar]:
+        """The scalars of an operand, one for each of ours."""
+        if is_scalar(other):
+            return [as_scalar(other)] * len(self._items)
+        if not isinstance(other, Aggregate):
+            other = np.asarray(other, dtype=object)
+        if other.shape != self.shape:
+            raise ShapeError(f"expected a scalar or shape {self.shape}, got shape {other.shape}")
+        return other._items if isinstance(other, Aggregate) else list(map(as_scalar, other.flat))
+
+    def _is_batch(self, other: object) -> bool:
+        """Whether `other` is an array of many values of our shape, such as a table's column."""
+        return isinstance(other, np.ndarray) and other.shape[1:] == self.shape
+
+    def __eq__(self, other: object) -> Any:
+        if not isinstance(other, type(self) | tuple | list) or np.shape(other) != self.shape:
+            return NotImplemented
+        return reduce(operator.and_, map(operator.eq, self._items, self._match(other)), True)
+
+    def __ne__(self, other: object) -> Any:
+        equal = self.__eq__(other)
+        return (
+            equal if equal is NotImplemented else ~equal if isinstance(equal, Expr) else not equal
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._items)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_flat, (self._items,)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        symbolic = any(isinstance(item, Expr) and item.op != "const" for item in self._items)
+        natural = object if symbolic else float
+        return np.array(self._items, natural if dtype is None else dtype).reshape(self.shape)
+
+    __array_ufunc__: Any = Expr.__array_ufunc__
+
+    def __array_function__(self, func: Any, types: Any, args: Any, options: Any) -> Any:
+        return func(*to_arrays(args), **{key: to_arrays(value) for key, value in options.items()})
+
+    def diff(self, *variables: Expr | str) -> Self:
+        """The derivative of each scalar by each of the symbols (or names) in turn."""
+        return arael_sym.diff(self, *variables)
+
+    def subs(self, values: Mapping[Any, Scalar] | None = None, /, **named: Scalar) -> Self:
+        """A copy with symbols, names or subexpressions replaced, all at once."""
+        return self._like(arael_sym.substitute(self._items, {**(values or {}), **named}))
+
+    def eval(self, values: Mapping[Any, float] | None = None, /, **named: float) -> Self:
+        """A copy that holds floats, given a number for each symbol."""
+        results = arael_sym.evaluate(self._items, {**(values or {}), **named})
+        return self._like(map(as_scalar, results))
+
+
+class Linear(Aggregate):
+    """Arithmetic element by element, with a scalar or with anything of the same shape."""
+
+    __slots__ = ()
+
+    def _combine(self, combine: Callable[[Any, Any], Any], other: Any) -> Self:
+        if not (is_scalar(other) or isinstance(other, Linear | tuple | list | np.ndarray)):
+            return NotImplemented  # type: ignore[no-any-return]
+        if self._is_batch(other):
+            from ._broadcast import broadcast
+
+            return broadcast(combine, self, other)  # type: ignore[no-any-return]
+        return self._like(map(combine, self._items, self._match(other)))
+
+    def __add__(self, other: Any) -> Self:
+        return self._combine(operator.add, other)
+
+    def __radd__(self, other: Any) -> Self:
+        return self._combine(lambda a, b: b + a, other)
+
+    def __sub__(self, other: Any) -> Self:
+        return self._combine(operator.sub, other)
+
+    def __rsub__(self, other: Any) -> Self:
+        return self._combine(lambda a, b: b - a, other)
+
+    def __mul__(self, other: Any) -> Self:
+        return self._combine(operator.mul, other)
+
+    def __rmul__(self, other: Any) -> Self:
+        return self._combine(operator.mul, other)
+
+    def __truediv__(self, other: Any) -> Self:
+        return self._combine(quotient, other)
+
+    def __rtruediv__(self, other: Any) -> Self:
+        return self._combine(lambda a, b: quotient(b, a), other)
+
+    def __pow__(self, exponent: Any) -> Self:
+        return arael_sym.power(self, exponent)  # type: ignore[no-any-return]
+
+    def __neg__(self) -> Self:
+        return self._like(-item for item in self._items)
+
+    def __pos__(self) -> Self:
+        return self
+
+    def __abs__(self) -> Self:
+        return self._like(item.__abs__() for item in self._items)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        raise TypeError(f"a {type(self).__name__} has no truth value: test one of its elements")
+
+    def sum(self) -> Scalar:
+        """The sum of the elements, from first to last."""
+        return reduce(operator.add, self._items, 0.0)
+
+    def squared_norm(self) -> Scalar:
+        """The sum of the squared elements."""
+        return (self * self).sum()
+
+    def norm(self) -> Scalar:
+        """The Euclidean length. It has no derivative at zero; see `safe_sqrt`."""
+        return arael_sym.sqrt(self.squared_norm())
+
+    def _repr_latex_(self) -> str | None:
+        from ._sympy import notebook_latex
+
+        return notebook_latex(self)

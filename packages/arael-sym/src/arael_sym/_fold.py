@@ -1,0 +1,181 @@
+"""Node constructors. They fold locally and never reassociate, so rounding stays the user's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ._intern import const, node
+from ._ops import CONDITIONS, NUMPY, compute
+
+if TYPE_CHECKING:
+    from ._expr import Expr
+
+_ODD = frozenset({"sin", "tan", "asin", "atan", "sinh", "tanh"})
+_EVEN = frozenset({"cos", "cosh", "abs"})
+# Factors are ordered so that a*b and b*a are one node, and so that they read as 2*x*sin(x).
+_FACTOR_RANK = {"const": 0, "mul": 1, "div": 1, "symbol": 2}
+
+# `value` is NaN unless a node is constant, so each test of it below also tests for a constant.
+
+
+def _negative(a: Expr) -> bool:
+    return a.op == "neg" or a.value < 0
+
+
+def _power_of_two(a: Expr) -> bool:
+    return math.frexp(a.value)[0] == 0.5
+
+
+def neg(a: Expr) -> Expr:
+    if a.op == "neg":
+        return a.args[0]
+    return const(-a.value) if a.op == "const" else node("neg", a)
+
+
+def add(a: Expr, b: Expr) -> Expr:
+    if a.value == 0:
+        return b
+    if b.value == 0:
+        return a
+    if a.op == "const" == b.op:
+        return const(a.value + b.value)
+    if _negative(b):
+        return sub(a, neg(b))
+    if a.op == "neg":
+        return sub(b, a.args[0])
+    return node("add", a, b)
+
+
+def sub(a: Expr, b: Expr) -> Expr:
+    if b.value == 0:
+        return a
+    if a.op == "const" == b.op:
+        return const(a.value - b.value)
+    if a is b:
+        return const(0.0)
+    if a.value == 0:
+        return neg(b)
+    if _negative(b):
+        return add(a, neg(b))
+    if a.op == "neg":
+        return neg(add(a.args[0], b))
+    return node("sub", a, b)
+
+
+def mul(a: Expr, b: Expr) -> Expr:
+    if a.op == "const" == b.op:
+        return const(a.value * b.value)
+    if a.value == 0 or b.value == 1:
+        return a
+    if b.value == 0 or a.value == 1:
+        return b
+    if _negative(a):
+        return neg(mul(neg(a), b))
+    if _negative(b):
+        return neg(mul(a, neg(b)))
+    if (_FACTOR_RANK.get(b.op, 3), b._order) < (_FACTOR_RANK.get(a.op, 3), a._order):
+        a, b = b, a
+    if a.op == "const" and b.op == "mul":
+        inner, rest = b.args
+        # Scaling by a power of two is exact, so merging the two constants changes no bit.
+        if 0 < a.value * inner.value < math.inf and (_power_of_two(a) or _power_of_two(inner)):
+            return mul(mul(a, inner), rest)
+    return node("mul", a, b)
+
+
+def div(a: Expr, b: Expr) -> Expr:
+    if a.op == "const" == b.op:
+        return const(compute("div", a.value, b.value))
+    if a.value == 0 or b.value == 1:
+        return a
+    if _negative(a):
+        return neg(div(neg(a), b))
+    if _negative(b):
+        return neg(div(a, neg(b)))
+    return node("div", a, b)
+
+
+def power(a: Expr, b: Expr) -> Expr:
+    if b.value == 1:
+        return a
+    if b.value == 0 or a.value == 1:
+        return const(1.0)
+    if a.op == "neg" and b.value.is_integer():
+        magnitude = power(a.args[0], b)
+        return neg(magnitude) if b.value % 2 else magnitude
+    return _generic("pow", a, b)
+
+
+def _generic(op: str, *args: Expr) -> Expr:
+    first, last = args[0], args[-1]
+    if first.op == "const" == last.op:
+        return const(compute(op, *(arg.value for arg in args)))
+    if first.op == "neg" and op in _EVEN:
+        return node(op, first.args[0])
+    if first.op == "neg" and op in _ODD:
+        return neg(node(op, first.args[0]))
+    if first is last and op in ("eq", "ne"):
+        return const(float(op == "eq"))
+    return node(op, *args)
+
+
+def number(a: Expr) -> Expr:
+    """`a` as a number: a condition counts as 1 or 0."""
+    return node("where", a, const(1.0), const(0.0)) if a.op in CONDITIONS else a
+
+
+def condition(a: Expr) -> Expr:
+    """`a` as a condition, or as the constant 1 or 0: a number means `a != 0`."""
+    if a.op == "where" and a.args[1].value == 1 and a.args[2].value == 0:
+        return a.args[0]
+    return a if a.op in CONDITIONS else _generic("ne", a, const(0.0))
+
+
+def _connective(op: str, a: Expr, b: Expr) -> Expr:
+    a, b = condition(a), condition(b)
+    neutral = float(op == "and")
+    if a.op == "const":
+        return b if a.value == neutral else a
+    if b.op == "const":
+        return a if b.value == neutral else b
+    return a if a is b else node(op, a, b)
+
+
+def _not(a: Expr) -> Expr:
+    a = condition(a)
+    return a.args[0] if a.op == "not" else _generic("not", a)
+
+
+def where(test: Expr, a: Expr, b: Expr) -> Expr:
+    test = condition(test)
+    if test.op == "const":
+        return a if test.value else b
+    if a is b:
+        return a
+    if test.op == "not":
+        return where(test.args[0], b, a)
+    if a.op == "neg" == b.op:
+        return neg(where(test, a.args[0], b.args[0]))
+    return node("where", test, a, b)
+
+
+BUILD: dict[str, Callable[..., Expr]] = {op: partial(_generic, op) for op in NUMPY} | {
+    "add": add,
+    "sub": sub,
+    "mul": mul,
+    "div": div,
+    "neg": neg,
+    "pow": power,
+    "and": partial(_connective, "and"),
+    "or": partial(_connective, "or"),
+    "not": _not,
+    "where": where,
+}
+
+
+def build(op: str, *args: Expr) -> Expr:
+    """The folded node of `op` on any expressions, be they numbers or conditions."""
+    return BUILD[op](*map(number, args))

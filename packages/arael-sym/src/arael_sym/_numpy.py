@@ -1,0 +1,87 @@
+"""What NumPy's ufuncs mean for expressions and geometry."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from . import _composite
+from ._aggregate import Aggregate, to_arrays
+from ._broadcast import broadcast
+from ._errors import SymbolicValueError
+from ._expr import Expr
+from ._fold import build
+from ._matrix import Mat
+from ._ops import CONDITIONS, NUMPY
+from ._vector import Vec
+
+_TESTS: dict[object, Callable[..., Any]] = {
+    **{NUMPY[op]: partial(build, op) for op in CONDITIONS},
+    np.greater: operator.gt,
+    np.greater_equal: operator.ge,
+    np.bitwise_and: operator.and_,
+    np.bitwise_or: operator.or_,
+    np.invert: operator.invert,
+}
+_RULES: dict[object, Callable[..., Any]] = {
+    **{ufunc: partial(build, op) for op, ufunc in NUMPY.items()},
+    **_TESTS,
+    np.positive: operator.pos,
+    np.fabs: abs,
+    np.float_power: operator.pow,
+    np.floor_divide: operator.floordiv,
+    np.remainder: operator.mod,
+    np.square: lambda x: x * x,
+    np.reciprocal: lambda x: 1 / x,
+    np.exp2: lambda x: 2**x,
+    np.radians: lambda x: x * (math.pi / 180),
+    np.deg2rad: lambda x: x * (math.pi / 180),
+    np.degrees: lambda x: x * (180 / math.pi),
+    np.rad2deg: lambda x: x * (180 / math.pi),
+    np.ceil: _composite.ceil,
+    np.sign: _composite.sign,
+    np.minimum: _composite.minimum,
+    np.maximum: _composite.maximum,
+    np.hypot: _composite.hypot,
+    np.log2: _composite.log2,
+    np.log10: _composite.log10,
+    np.arcsinh: _composite.asinh,
+    np.arccosh: _composite.acosh,
+    np.arctanh: _composite.atanh,
+}
+
+
+def _is_symbolic(value: object) -> bool:
+    if isinstance(value, Aggregate):
+        return any(map(_is_symbolic, value.flat()))
+    return isinstance(value, Expr)
+
+
+def apply_ufunc(
+    ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
+) -> Any:
+    symbolic = any(map(_is_symbolic, inputs))
+    if method == "__call__" and not options:
+        if ufunc is np.matmul and isinstance(inputs[1], Vec | Mat):
+            return inputs[1].__rmatmul__(inputs[0])
+        if ufunc is np.matmul and isinstance(inputs[0], Vec | Mat):
+            return inputs[0] @ inputs[1]
+        if ufunc in _RULES and (symbolic or ufunc not in _TESTS):
+            return broadcast(_RULES[ufunc], *inputs)
+    if any(isinstance(target, Aggregate | Expr) for target in options.get("out", ())):
+        raise TypeError("expressions, vectors and matrices are immutable: they cannot be `out`")
+    if not symbolic:
+        return getattr(ufunc, method)(*to_arrays(inputs), **options)
+    if method == "reduce":
+        return ufunc.reduce(np.asarray(inputs[0]), **options)
+    if "out" in options:
+        raise SymbolicValueError("an array cannot hold a symbolic value: write a = a + x, not +=")
+    raise SymbolicValueError(
+        f"numpy.{ufunc.__name__} has no symbolic form when called this way: "
+        "compose it from arael's functions, or declare it with @arael.function"
+    )
