@@ -1,7 +1,35 @@
 """Levenberg-Marquardt on block-sparse normal equations, with pluggable back ends."""
 
 from arael_lm._blocks import BlockMatrix, BlockPattern
+from arael_lm._config import LmConfig
+from arael_lm._damping import DampingPolicy, Ladder, Nielsen
+from arael_lm._minimize import minimize, minimize_async
+from arael_lm._prepare import PreparedBackend, load_backends, prepare_backend
 from arael_lm._problem import LmProblem
+from arael_lm._registry import BackendInfo, backends, create_backend
+from arael_lm._result import Iteration, LmResult, Status
 from arael_lm._solver import BackendError, LmSolver, StructureError
 
-__all__ = ["BackendError", "BlockMatrix", "BlockPattern", "LmProblem", "LmSolver", "StructureError"]
+__all__ = [
+    "BackendError",
+    "BackendInfo",
+    "BlockMatrix",
+    "BlockPattern",
+    "DampingPolicy",
+    "Iteration",
+    "Ladder",
+    "LmConfig",
+    "LmProblem",
+    "LmResult",
+    "LmSolver",
+    "Nielsen",
+    "PreparedBackend",
+    "Status",
+    "StructureError",
+    "backends",
+    "create_backend",
+    "load_backends",
+    "minimize",
+    "minimize_async",
+    "prepare_backend",
+]

@@ -102,6 +102,17 @@ class BlockPattern:
         kept = kept[np.argsort(cols[kept], kind="stable")]
         return Entries(rows[kept], cols[kept], kept)
 
+    @cached_property
+    def _symmetric(self) -> Entries:
+        """Every entry of the whole matrix: the stored ones, then the mirrored blocks."""
+        rows, cols, positions = self.entries()
+        mirrored = np.repeat(self.block_rows != self.block_cols, np.diff(self.value_ptr))
+        return Entries(
+            np.concatenate([rows, cols[mirrored]]),
+            np.concatenate([cols, rows[mirrored]]),
+            np.concatenate([positions, positions[mirrored]]),
+        )
+
     def _pair_keys(self, first: ArrayLike, second: ArrayLike) -> Indices:
         a, b = _index_vector("first", first), _index_vector("second", second)
         if len(a) != len(b):
@@ -142,6 +153,15 @@ class BlockMatrix:
 
     def diagonal(self) -> Floats:
         return self.values[self.pattern.diagonal]
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        """The product with a vector, summed in float64 and returned in the matrix's dtype."""
+        size = self.pattern.size
+        if np.shape(vector) != (size,):
+            raise ValueError(f"expected a vector of {size} entries, got shape {np.shape(vector)}")
+        rows, cols, positions = self.pattern._symmetric
+        products = self.values[positions] * np.asarray(vector)[cols]
+        return np.bincount(rows, products, size).astype(self.values.dtype, copy=False)
 
     def to_dense(self) -> Floats:
         rows, cols, positions = self.pattern.lower

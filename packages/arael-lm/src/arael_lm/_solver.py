@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -31,6 +31,9 @@ class LmSolver(Protocol):
     Its module must be cheap to import: heavy libraries are imported where they are used.
     """
 
+    direct: ClassVar[bool] = True
+    """False for an iterative solver, whose answers are too rough to reveal a singular matrix."""
+
     @classmethod
     def unavailable(cls) -> str | None:
         """Why it cannot run here, with the command that installs it; None if it can."""
@@ -57,4 +60,4 @@ class LmSolver(Protocol):
 
     @abstractmethod
     def solve(self, rhs: Floats) -> Floats:
-        """The solution for the vector `rhs` under the last successful factorisation, a new array."""
+        """The solution for the vector `rhs` under the last successful `factor`, a new array."""

@@ -1,0 +1,80 @@
+"""How Levenberg-Marquardt adapts lambda to the outcome of each step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from typing import Protocol, runtime_checkable
+
+from arael_lm._rules import FLAG, check_fields, number
+
+_GAIN_RATIO = number("a number in [0, 1)", lambda v: 0 <= v < 1)
+
+
+@runtime_checkable
+class DampingPolicy(Protocol):
+    """A schedule for lambda. It keeps no state, so one policy serves any number of solves.
+
+    The gain ratio of a step is the decrease of the cost over the decrease that was predicted.
+    """
+
+    @property
+    def min_gain_ratio(self) -> float:
+        """A step is accepted if its gain ratio exceeds this."""
+
+    def after_success(self, lam: float, gain_ratio: float) -> float:
+        """Lambda for the iteration after an accepted step."""
+
+    def after_failure(self, lam: float, failures: int, cutoff: float) -> float:
+        """Lambda for the retry after the `failures`-th failure in a row, counted from 1.
+
+        `cutoff` is the lambda that would roughly halve the undamped step: much less than that
+        repeats the same step. It is 0 when the factorisation failed.
+        """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ladder:
+    """Marquardt's schedule: any decrease is accepted, and lambda moves by fixed factors."""
+
+    down: float = 0.2
+    up: float = 10.0
+    min_gain_ratio: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_fields(
+            self,
+            down=number("a number in (0, 1]", lambda v: 0 < v <= 1),
+            up=number("a finite number > 1", lambda v: 1 < v < inf),
+            min_gain_ratio=_GAIN_RATIO,
+        )
+
+    def after_success(self, lam: float, gain_ratio: float) -> float:
+        return lam * self.down
+
+    def after_failure(self, lam: float, failures: int, cutoff: float) -> float:
+        return lam * self.up
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nielsen:
+    """Nielsen's schedule: smooth in the gain ratio, and 2x, 4x, 8x... on failures in a row.
+
+    With `jump`, a failure also lifts lambda straight to the cutoff, which makes a tiny initial
+    lambda cheap to recover from.
+    """
+
+    min_gain_ratio: float = 0.25
+    jump: bool = False
+
+    def __post_init__(self) -> None:
+        check_fields(self, min_gain_ratio=_GAIN_RATIO, jump=FLAG)
+
+    def after_success(self, lam: float, gain_ratio: float) -> float:
+        return lam * max(1 / 3, 1 - (2 * min(gain_ratio, 1) - 1) ** 3)
+
+    def after_failure(self, lam: float, failures: int, cutoff: float) -> float:
+        return max(lam * 2.0**failures, cutoff if self.jump else 0.0)
+
+
+NAMED_POLICIES: dict[str, DampingPolicy] = {"ladder": Ladder(), "nielsen": Nielsen()}

@@ -1,0 +1,93 @@
+"""Finding the unknowns that the cost does not determine."""
+
+from __future__ import annotations
+
+from math import inf, sqrt
+
+import numpy as np
+
+from arael_lm._blocks import Floats, Indices
+from arael_lm._system import System, dot
+
+_NAMED = 10
+_MOST_SOLVES = 8
+_LOCAL = 64  # a direction that involves more unknowns than this is a mode of the whole problem
+
+
+def find_loose(system: System, check_rank: bool) -> Indices:
+    """Unknowns without influence, then those of a null direction, the largest component first."""
+    loose = np.flatnonzero(system.untouched)
+    if not check_rank or system.held.all() or not getattr(system.solver, "direct", True):
+        return loose
+    direction = _null_direction(system)
+    if direction is None:
+        return loose
+    size = np.abs(direction)
+    moved = np.flatnonzero(size >= 0.01 * size.max())
+    # Rounded, so that equal components keep the order of the unknowns.
+    order = np.argsort(-np.round(size[moved] / size.max(), 3), kind="stable")
+    return np.concatenate([loose, moved[order]])
+
+
+def describe_loose(system: System, loose: Indices) -> tuple[tuple[str, ...], str]:
+    """The names of the first few, and a sentence about them."""
+    names = tuple(system.problem.unknown_name(int(index)) for index in loose[:_NAMED])
+    more = f" and {len(loose) - len(names)} more" if len(loose) > len(names) else ""
+    return names, (
+        f"The system is singular: the cost does not determine {', '.join(names)}{more}; "
+        "fix a parameter or add a constraint."
+    )
+
+
+def _null_direction(system: System) -> Floats | None:
+    """Inverse iteration on `A + shift I`, where A is H scaled to a unit diagonal."""
+    shift = _barely_damped_factor(system)
+    if shift is None:
+        return None
+    scale = np.where(system.held, 0, np.sqrt(system.diagonal))
+    vector = _probe(system.size).astype(system.dtype)
+    vector /= sqrt(dot(vector, vector))
+    null_part = inf
+    for _ in range(_MOST_SOLVES):
+        image = scale * system.solve(scale * vector)
+        growth = sqrt(dot(image, image))
+        if not 0 < growth < inf:
+            return None
+        eigenvalue = dot(vector, image) / growth**2 - shift  # the Rayleigh quotient of the image
+        vector = image / growth
+        if eigenvalue < _zero_below(vector, system):
+            return vector
+        # A null vector grows by 1 / shift per solve, which bounds its part in the probe. A random
+        # probe has a part of about 1 / sqrt(n), so a healthy system is cleared in a solve or two.
+        null_part = min(null_part, 1.0) * growth * (shift + _LOCAL * system.eps)
+        if null_part < 1e-3 / sqrt(system.size):
+            return None
+    return None
+
+
+def _zero_below(direction: Floats, system: System) -> float:
+    """The rounding error of an eigenvalue: less for a wide direction, where errors average out."""
+    squares = direction * direction
+    involved = 1 / dot(squares, squares)
+    if involved > _LOCAL and system.dtype == np.float32:
+        return -inf  # the slowest modes of any large, healthy graph are zero in float32
+    return system.eps * max(1.0, _LOCAL / involved)
+
+
+def _barely_damped_factor(system: System) -> float | None:
+    """Its lambda, reusing the factor of the last step if that will do."""
+    if system.factored_lambda is not None and system.factored_lambda <= system.eps**0.7:
+        return system.factored_lambda
+    for shift in (16 * system.eps, 1e3 * system.eps, 1e5 * system.eps):
+        if system.factor(shift, system.diagonal, system.held):
+            return shift
+    return None
+
+
+def _probe(size: int) -> Floats:
+    """Fixed pseudo-random numbers in [-1, 1), without the import of `numpy.random`."""
+    bits = np.arange(1, size + 1, dtype=np.uint64)
+    for _ in range(2):
+        bits *= np.uint64(0x9E3779B97F4A7C15)
+        bits ^= bits >> np.uint64(29)
+    return bits.view(np.int64) / 2.0**63

@@ -1,0 +1,159 @@
+"""Back ends by name, found through the entry-point group `arael.solvers`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+from arael_lm._blocks import BlockPattern
+from arael_lm._rules import integer_from
+from arael_lm._solver import BackendError, LmSolver
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+# What to install for the project's own back ends, when their entry points are absent.
+_REQUIREMENTS = {
+    "dense": "arael-lm",
+    **dict.fromkeys(["sparse", "band", "band-lapack", "schur", "pcg", "scipy"], "arael-backends"),
+    **{name: f"'arael-backends[{name}]'" for name in ["cholmod", "pardiso", "opencl"]},
+}
+
+
+@dataclass(frozen=True)
+class BackendInfo:
+    """Whether a back end can run here; if not, `reason` says why and what to install."""
+
+    available: bool
+    reason: str | None = None
+
+
+class _Entry:
+    """One entry point. Whatever its code raises makes this back end unavailable, and no other."""
+
+    def __init__(self, point: EntryPoint) -> None:
+        self._point = point
+
+    @cached_property
+    def _loaded(self) -> Any:
+        try:
+            return self._point.load()
+        except (Exception, SystemExit) as error:
+            return error
+
+    @cached_property
+    def reason(self) -> str | None:
+        if isinstance(self._loaded, BaseException):
+            return self._broken(self._loaded)
+        for method in ("analyze", "factor", "solve"):
+            if not hasattr(self._loaded, method):
+                return f"{self._point.value} is not an LmSolver: it has no method {method}()"
+        try:
+            reason = getattr(self._loaded, "unavailable", LmSolver.unavailable)()
+        except (Exception, SystemExit) as error:
+            return self._broken(error)
+        return None if reason is None else str(reason)
+
+    def suitability(self, pattern: BlockPattern) -> float | None:
+        try:
+            score = self._loaded.suitability(pattern)
+            return None if score is None else float(score)
+        except Exception:
+            return None
+
+    def create(self, threads: int, options: dict[str, Any]) -> LmSolver:
+        try:
+            solver: LmSolver = self._loaded(threads=threads, **options)
+        except TypeError as error:
+            raise BackendError(
+                f"back end {self._point.name!r} does not take the options "
+                f"{['threads', *options]}: {error}"
+            ) from error
+        return solver
+
+    def _broken(self, error: BaseException) -> str:
+        package = self._point.dist.name if self._point.dist else "its package"
+        return (
+            f"loading {self._point.value} failed ({type(error).__name__}: {error}); "
+            f"reinstall or remove {package}"
+        )
+
+
+@cache
+def _entries() -> dict[str, _Entry]:
+    from importlib.metadata import entry_points
+
+    points = sorted(entry_points(group="arael.solvers"), key=lambda point: point.name)
+    return {point.name: _Entry(point) for point in points}
+
+
+def backends() -> dict[str, BackendInfo]:
+    """Every registered back end by name. This loads each one's library to see whether it runs."""
+    return {
+        name: BackendInfo(entry.reason is None, entry.reason) for name, entry in _entries().items()
+    }
+
+
+def create_backend(name: str, *, threads: int = 1, **options: Any) -> LmSolver:
+    """A new solver of the named back end, as in `create_backend("band", bandwidth=11)`.
+
+    Raises `BackendError` if it is unknown or unavailable, or does not take the options.
+    """
+    integer_from(1).check("threads", threads)
+    require(name)
+    return _entries()[name].create(threads, options)
+
+
+def require(name: str) -> None:
+    """Load a back end, or say why that is impossible."""
+    if name not in _entries():
+        _entries.cache_clear()  # it may have been installed since the last look
+    if name not in _entries():
+        raise BackendError(_unknown(name))
+    if (reason := _entries()[name].reason) is not None:
+        raise BackendError(f"back end {name!r} is not available: {reason}")
+
+
+def choose(pattern: BlockPattern) -> tuple[str, tuple[str, ...]]:
+    """The available back end that suits `pattern` best, and a warning if a better one cannot run.
+
+    Availability is asked last and best first, because finding out may import a heavy library.
+    """
+    entries = _entries()
+    scores = {
+        name: score
+        for name, entry in entries.items()
+        if (score := entry.suitability(pattern)) is not None
+    }
+    ranked = sorted(scores, key=lambda name: -scores[name])
+    for name in ranked:
+        if entries[name].reason is None:
+            best = ranked[0]
+            if scores[name] == scores[best]:
+                return name, ()
+            why = entries[best].reason
+            return name, (f"Using back end {name!r} because {best!r} is not available: {why}",)
+    raise BackendError(f"no back end is available; run: pip install {_REQUIREMENTS['dense']}")
+
+
+def name_of(solver: LmSolver) -> str:
+    """The name under which the solver's class is registered, else the name of the class."""
+    kind = type(solver)
+    for name, entry in _entries().items():
+        point = entry._point
+        if point.value.endswith(f":{kind.__qualname__}") and entry._loaded is kind:
+            return name
+    return kind.__name__
+
+
+def _unknown(name: str) -> str:
+    from difflib import get_close_matches
+
+    if name == "auto":
+        return "'auto' depends on the pattern; use prepare_backend('auto', pattern)"
+    if name in _REQUIREMENTS:
+        return f"back end {name!r} is not installed; run: pip install {_REQUIREMENTS[name]}"
+    close = get_close_matches(str(name).lower(), {"auto", *_entries(), *_REQUIREMENTS}, n=1)
+    hint = f"; did you mean {close[0]!r}?" if close else "."
+    return f"unknown back end {name!r}{hint} The choices are: {', '.join(['auto', *_entries()])}"

@@ -1,0 +1,99 @@
+"""What a solve reports: during each iteration, and at the end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from arael_lm._blocks import Floats
+
+
+class Status(StrEnum):
+    """Why a solve ended. Each member has a `sentence` and says whether it counts as `converged`."""
+
+    sentence: str
+    converged: bool
+
+    def __new__(cls, value: str, converged: bool = False, sentence: str = "") -> Status:
+        member = str.__new__(cls, value)
+        member._value_, member.converged, member.sentence = value, converged, sentence
+        return member
+
+    CONVERGED = "converged", True, "The cost has stopped decreasing."
+    COST_THRESHOLD = "cost_threshold", True, "The cost has reached cost_threshold."
+    SMALL_GRADIENT = "small_gradient", True, "The gradient is below gtol."
+    SMALL_STEP = "small_step", True, "The step is shorter than mtol."
+    MAX_ITERS = (
+        "max_iters",
+        False,
+        "The solve used up max_iters before it converged; raise it or improve the start.",
+    )
+    TIME_LIMIT = "time_limit", False, "The solve used up time_limit before it converged."
+    STOPPED = "stopped", False, "The callback stopped the solve."
+    STALLED = (
+        "stalled",
+        False,
+        "No step lowers the cost although the gradient is not zero; check the derivatives, and "
+        "whether the cost is undefined or jumps next to this point.",
+    )
+    SINGULAR = "singular", False, "The normal equations cannot be factored."
+    NON_FINITE = "non_finite", False, "The cost or one of its derivatives is NaN or infinite."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Iteration:
+    """One attempt at a step, as the callback sees it. Do not modify its arrays."""
+
+    iteration: int
+    """Counted from 1, rejected attempts included."""
+    retry: int
+    """How many attempts from the same point failed before this one."""
+    accepted: bool
+    cost_before: float
+    cost_after: float
+    """The cost of the trial point, even if it was rejected; NaN if there was no step."""
+    lam: float
+    """The damping in effect."""
+    gain_ratio: float
+    """The decrease of the cost over the predicted decrease; NaN if the step was not tried."""
+    gradient_norm: float
+    """The largest entry of the gradient before the step, leaving out unknowns held at a bound."""
+    step: Floats | None = field(repr=False)
+    """None if the factorisation failed."""
+    x: Floats = field(repr=False)
+    """The last accepted state."""
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LmResult:
+    """The outcome of a solve. Whatever the status, `x` is the last accepted state."""
+
+    x: Floats = field(repr=False)
+    converged: bool
+    status: Status
+    message: str
+    """The status as a sentence, followed by what is known about the cause."""
+    start_cost: float
+    end_cost: float
+    iterations: int
+    """Attempted steps, rejected ones included. Each is one linear solve under method "lm"."""
+    accepted_steps: int
+    backend: str
+    parameters: int
+    """The number of unknowns."""
+    warnings: tuple[str, ...] = ()
+    loose: tuple[str, ...] = ()
+    """Up to ten unknowns that the cost does not determine, the loosest first."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    """Time under "analyze", "linearize", "cost", "factor", "solve" and "total"."""
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.status}: cost {self.start_cost:.9g} -> {self.end_cost:.9g}, "
+            f"iterations: {self.iterations} ({self.accepted_steps} accepted), "
+            f"parameters: {self.parameters}, back end: {self.backend}",
+            self.message,
+        ]
+        lines += [f"Warning: {text}" for text in self.warnings if text not in self.message]
+        return "\n".join(lines)

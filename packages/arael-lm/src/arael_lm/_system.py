@@ -1,0 +1,137 @@
+"""The quadratic model of the cost at the current point: `m(s) = F + g's + s'Hs / 2`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import isfinite
+from time import perf_counter
+from typing import NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael_lm._blocks import BlockMatrix, Floats
+from arael_lm._prepare import PreparedBackend
+from arael_lm._problem import LmProblem
+
+Mask = NDArray[np.bool_]
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
+
+
+def dot(a: Floats, b: Floats) -> float:
+    """`a'b` in float64, without waking the threads of the BLAS library."""
+    return float(np.einsum("i,i->", a, b, dtype=np.float64))
+
+
+def max_norm(vector: Floats) -> float:
+    return float(np.abs(vector).max(initial=0))
+
+
+class Box(NamedTuple):
+    """Limits on a step, with `lower <= 0 <= upper`."""
+
+    lower: Floats
+    upper: Floats
+
+    def clip(self, step: Floats) -> Floats:
+        return np.clip(step, self.lower, self.upper)
+
+
+def read_bounds(problem: LmProblem, x: Floats) -> tuple[Floats, Floats] | None:
+    """The problem's step bounds, checked and in the dtype of `x`."""
+    bounds = problem.step_bounds(x)
+    if bounds is None:
+        return None
+    lower, upper = (np.asarray(bound, x.dtype) for bound in bounds)
+    if not lower.shape == upper.shape == (problem.pattern.size,):
+        raise ValueError(
+            f"step_bounds() must return two vectors of {problem.pattern.size} entries, "
+            f"got shapes {lower.shape} and {upper.shape}"
+        )
+    if (crossed := np.flatnonzero(lower > upper)).size:
+        name = problem.unknown_name(int(crossed[0]))
+        raise ValueError(f"the lower bound of {name} is above its upper bound")
+    return lower, upper
+
+
+class System:
+    """Owns the buffers of a solve, and times every call to the problem and the back end."""
+
+    def __init__(self, problem: LmProblem, backend: PreparedBackend) -> None:
+        self.problem, self.solver = problem, backend.solver
+        self.size, self.dtype = problem.pattern.size, backend.dtype
+        limits = np.finfo(self.dtype)
+        self.eps, self._tiny, self._huge = float(limits.eps), limits.tiny, limits.max / 4
+        self.seconds = dict.fromkeys(["linearize", "cost", "factor", "solve"], 0.0)
+        self.gradient = np.zeros(self.size, self.dtype)
+        self.hessian = BlockMatrix.zeros(backend.pattern, self.dtype)
+        self._damping = np.empty(self.size, self.dtype)
+        self.point: Floats | None = None
+        """Where the model was built."""
+        self.factored_lambda: float | None = None
+        """Set while the back end holds the factor of `H + lambda diag(H)`."""
+
+    def linearize(self, x: Floats) -> float:
+        """Build the model at `x` and return the cost there."""
+        self.point = self.factored_lambda = None
+        cost = self._timed("linearize", self.problem.linearize, x, self.gradient, self.hessian)
+        if cost is None:
+            raise TypeError("linearize() must return the cost, got None")
+        self.point = x
+        self.diagonal = np.abs(self.hessian.diagonal())
+        # J'J is finite if its diagonal is; anything else shows when the factorisation fails.
+        self.finite = isfinite(max_norm(self.gradient)) and isfinite(max_norm(self.diagonal))
+        self.untouched: Mask = self.diagonal < self._tiny
+        self.diagonal[self.untouched] = 1
+        self.held: Mask = self.untouched
+        """Unknowns that stay put: without influence, or pressed against a bound."""
+        self.box = None
+        if (bounds := read_bounds(self.problem, x)) is not None:
+            self.box = lower, upper = Box(np.fmin(bounds[0], 0), np.fmax(bounds[1], 0))
+            self.held = self.held | (np.where(self.gradient > 0, lower, upper) == 0)
+        self.descent = np.where(self.held, 0, -self.gradient)
+        """Minus the projected gradient."""
+        self.gradient_norm = max_norm(self.descent)
+        return float(cost)
+
+    def cost(self, x: Floats) -> float:
+        return float(self._timed("cost", self.problem.cost, x))
+
+    def retract(self, x: Floats, step: Floats) -> Floats:
+        return np.asarray(self.problem.retract(x, step), self.dtype)
+
+    def factor(self, lam: float, weights: Floats, held: Mask) -> bool:
+        """Factor `H + lam diag(weights)`, with springs so stiff that `held` cannot move."""
+        damping = np.multiply(weights, lam, out=self._damping)
+        if held.any():
+            damping[held] = self.diagonal[held] / self.eps**2
+        np.minimum(damping, self._huge, out=damping)
+        factored = self._timed("factor", self.solver.factor, self.hessian, damping)
+        plain = factored and weights is self.diagonal and held is self.held
+        self.factored_lambda = lam if plain else None
+        return factored
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self._timed("solve", self.solver.solve, rhs)
+
+    def predicted_decrease(self, step: Floats) -> float:
+        """`m(0) - m(step)` for any step, at the price of a product with H."""
+        return -dot(self.gradient, step) - dot(step, self.hessian @ step) / 2
+
+    def coordinate_decrease(self) -> float:
+        """What the model promises each unknown on its own, summed: a gradient in units of cost."""
+        step = self.descent / self.diagonal
+        return dot(self.descent, step if self.box is None else self.box.clip(step)) / 2
+
+    def _timed(
+        self,
+        part: str,
+        function: Callable[_Arguments, _Returned],
+        *args: _Arguments.args,
+        **kwargs: _Arguments.kwargs,
+    ) -> _Returned:
+        started = perf_counter()
+        returned = function(*args, **kwargs)
+        self.seconds[part] += perf_counter() - started
+        return returned
