@@ -6,6 +6,7 @@ import numpy as np
 
 from arael_backends._bandwidth import check_bandwidth, half_bandwidth
 from arael_backends._checked import CheckedSolver, Floats, checked_integer
+from arael_backends._library_threads import SCIPY_BLAS, blas_threads
 from arael_lm import BackendError, BlockPattern
 
 _NARROW = 128  # the widest half-bandwidth that `auto` is offered
@@ -51,7 +52,8 @@ class BandLapackSolver(CheckedSolver):
         self._band.fill(0)
         self._band.reshape(-1)[self._targets] = values[self._sources]
         self._band[:, 0] = diagonal
-        self._cholesky, info = self._pbtrf(self._band.T, lower=1, overwrite_ab=1)
+        with blas_threads(SCIPY_BLAS, self.threads):
+            self._cholesky, info = self._pbtrf(self._band.T, lower=1, overwrite_ab=1)
         # LAPACK lets through a NaN pivot, which overflow in an indefinite matrix can produce.
         return info == 0 and bool(np.isfinite(self._cholesky[0]).all())
 

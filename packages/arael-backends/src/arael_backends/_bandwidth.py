@@ -14,7 +14,7 @@ def half_bandwidth(pattern: BlockPattern) -> int:
 
 
 def check_bandwidth(pattern: BlockPattern, stated: int) -> None:
-    """Raise `StructureError`, with the pair of blocks that reaches furthest, if `stated` is short."""
+    """Raise `StructureError`, naming the blocks that reach furthest, if `stated` is short."""
     reach = _reach(pattern)
     if reach.max(initial=0) <= stated:
         return

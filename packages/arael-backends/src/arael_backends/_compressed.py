@@ -23,7 +23,7 @@ class CompressedColumns:
         """Take entries sorted by column and then by row, with the whole diagonal among them."""
         if len(rows) > np.iinfo(np.int32).max:
             raise BackendError(
-                f"{len(rows)} entries overflow this back end's 32-bit indices: use 'sparse' or 'pcg'"
+                f"{len(rows)} entries overflow the library's 32-bit indices: use 'sparse' or 'pcg'"
             )
         self.size = int(cols[-1]) + 1
         self.indices = rows.astype(np.int32)

@@ -8,13 +8,14 @@ import numpy as np
 
 from arael_backends._checked import CheckedSolver, Floats
 from arael_backends._compressed import CompressedColumns, Indices
+from arael_backends._library_threads import SCIPY_BLAS, blas_threads
 from arael_lm import BlockPattern
 
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
 class ScipySolver(CheckedSolver):
-    """Sparse LU that needs nothing but SciPy. It runs on one thread, whatever `threads` says.
+    """Sparse LU that needs nothing but SciPy. SuperLU is serial; `threads` goes to its BLAS.
 
     With diagonal pivots `U = D L'`, so the matrix is positive definite exactly when U's diagonal
     is positive. The ordering is found once; SuperLU offers no way to keep the rest of its analysis.
@@ -45,7 +46,8 @@ class ScipySolver(CheckedSolver):
         self._columns.fill(values, diagonal[self._order])
         self._lu = None  # so that two factors are never held at once
         try:
-            self._lu = lu = splu(self._matrix, permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
+            with blas_threads(SCIPY_BLAS, self.threads):
+                self._lu = lu = splu(self._matrix, permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
         except RuntimeError as error:
             if "singular" in str(error):
                 return False
