@@ -6,7 +6,7 @@ import numpy as np
 
 from arael_backends._bandwidth import check_bandwidth, half_bandwidth
 from arael_backends._checked import CheckedSolver, Floats, checked_integer
-from arael_backends._library_threads import SCIPY_BLAS, blas_threads
+from arael_backends._library_settings import SCIPY_BLAS, blas_threads
 from arael_lm import BackendError, BlockPattern
 
 _NARROW = 128  # the widest half-bandwidth that `auto` is offered

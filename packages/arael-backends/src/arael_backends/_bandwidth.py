@@ -31,4 +31,5 @@ def check_bandwidth(pattern: BlockPattern, stated: int) -> None:
 def _reach(pattern: BlockPattern) -> NDArray[np.int64]:
     """Per block column, the distance from its first scalar column to its last scalar row."""
     last_blocks = pattern.block_rows[pattern.col_ptr[1:] - 1]
-    return pattern.offsets[last_blocks + 1] - 1 - pattern.offsets[:-1]
+    reach: NDArray[np.int64] = pattern.offsets[last_blocks + 1] - 1 - pattern.offsets[:-1]
+    return reach

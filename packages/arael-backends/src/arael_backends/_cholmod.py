@@ -10,7 +10,7 @@ import numpy as np
 
 from arael_backends._checked import CheckedSolver, Floats, checked_choice, import_failure
 from arael_backends._compressed import CompressedColumns
-from arael_backends._library_threads import blas_threads, serial_openmp
+from arael_backends._library_settings import blas_threads, serial_openmp, silent_suitesparse
 from arael_lm import BackendError, BlockPattern
 
 _MODULE = "sksparse.cholmod"
@@ -100,12 +100,13 @@ class _Since05:
         )
 
     def factor(self) -> bool:
-        self._factor.factorize(self._matrix, ldl=False)  # L L' stops at a negative pivot
+        with silent_suitesparse(_MODULE):  # or each indefinite matrix prints a warning
+            self._factor.factorize(self._matrix, ldl=False)  # L L' stops at a negative pivot
         return bool(self._factor.rcond > 0)  # zero after a NaN pivot
 
     def solve(self, rhs: Floats) -> Floats:
         with warnings.catch_warnings():
-            # It calls every matrix with a wide range of pivots nearly singular, well scaled or not.
+            # It warns of any wide range of pivots, which mixed units alone produce.
             warnings.simplefilter("ignore", self._warning)
             solution: Floats = self._factor.solve(rhs if rhs.flags.writeable else rhs.copy())
         return solution

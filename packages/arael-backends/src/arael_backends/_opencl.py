@@ -60,7 +60,6 @@ class OpenClSolver(CheckedSolver):
         self.device = select_device(
             os.environ.get("ARAEL_OPENCL_DEVICE") or None if device is None else device
         )
-        self.direct = method == "cholesky"
 
     @classmethod
     def unavailable(cls) -> str | None:
@@ -72,8 +71,8 @@ class OpenClSolver(CheckedSolver):
             raise BackendError(
                 f"{pattern.value_count} values overflow the kernels' 32-bit indices: use 'pcg'"
             )
-        if self.method == "auto":
-            self.direct = pattern.size <= _LARGEST_DENSE
+        small = self.method == "auto" and pattern.size <= _LARGEST_DENSE
+        self.direct = small or self.method == "cholesky"  # type: ignore[misc]
         single = self.precision == "float32" or "cl_khr_fp64" not in self.device.extensions
         self._real = real = np.dtype(np.float32) if single else self._dtype
         self._engine: DeviceCholesky | DevicePcg

@@ -8,7 +8,7 @@ import numpy as np
 
 from arael_backends._checked import CheckedSolver, Floats
 from arael_backends._compressed import CompressedColumns, Indices
-from arael_backends._library_threads import SCIPY_BLAS, blas_threads
+from arael_backends._library_settings import SCIPY_BLAS, blas_threads
 from arael_lm import BlockPattern
 
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}

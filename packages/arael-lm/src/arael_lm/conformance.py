@@ -244,6 +244,10 @@ def _non_finite(trial: _Trial) -> None:
         damping = np.ones(pattern.size, trial.dtype)
         damping[last // 2] = value
         trial.refuses(f"{value} in the damping", good, damping)
+    # Finite, but elimination overflows and the last pivot is NaN, which passes a test of `<= 0`.
+    small, large = np.sqrt(trial.limits.tiny), trial.limits.max / 4
+    overflowing = [[small, 0, large], [0, 1, 0], [large, 0, small]]
+    trial.refuses("a matrix that overflows", trial.stored(BlockPattern([3]), overflowing))
 
 
 def _empty(trial: _Trial) -> None:
