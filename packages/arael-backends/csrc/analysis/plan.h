@@ -1,0 +1,66 @@
+/* The result of the analysis: everything about a factorisation but its values.
+ *
+ * The factor L of the permuted matrix is stored as panels: runs of at most MAX_WIDTH columns that
+ * share one list of rows, starting with the panel's own columns. A panel is dense and row-major,
+ * and each row is padded with zeros to whole vectors. */
+#pragma once
+
+#include "support/arena.h"
+
+enum { MAX_WIDTH = 96 };
+
+typedef struct {
+    int64_t values;  /* where it starts in the factor */
+    const int *rows; /* ascending */
+    int first, width, stride, height;
+} Panel;
+
+/* Rows first..first+count-1 of panel `source` are columns of the panel that is updated. */
+typedef struct {
+    int source, first, count;
+} Update;
+
+/* The part of one block of the matrix that falls in one panel. */
+typedef struct {
+    int64_t values; /* where it starts in the matrix */
+    int row, height;
+    int block_stride;
+    uint8_t column, width; /* within the panel */
+    bool transposed;
+} Piece;
+
+/* A run of panels that one thread factors. */
+typedef struct {
+    int first, end;
+} Task;
+
+typedef struct {
+    /* Python reads these three. */
+    double operations;
+    int64_t factor_size;
+    int useful_threads;
+
+    int size, panel_count, task_count;
+    int *original; /* the matrix's row at each row of the factor */
+    int *panel_of; /* by column */
+    Panel *panels;
+    Update *updates; /* of panel p: update_start[p]..update_start[p + 1] - 1 */
+    Piece *pieces;   /* likewise */
+    int64_t *update_start, *piece_start;
+    Task *tasks; /* each depends only on earlier ones */
+    Arena arena;
+} Plan;
+
+/* How many rows of `source`, from row `first` on, are columns of one and the same panel. */
+INLINE int rows_in_one_panel(const Plan *plan, const Panel *source, int first) {
+    const Panel *target = &plan->panels[plan->panel_of[source->rows[first]]];
+    int end = first + 1;
+    while (end < source->height && source->rows[end] < target->first + target->width) end++;
+    return end - first;
+}
+
+/* Fill in the updates, the tasks and `useful_threads`, given the panels. */
+void schedule_updates(Arena *scratch, Plan *plan);
+
+/* Fill in the pieces, given the panels and the first column of each block. */
+void locate_pieces(Plan *plan, const Pattern *pattern, const int *column_of);

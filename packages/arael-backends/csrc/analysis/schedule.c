@@ -1,0 +1,110 @@
+/* Which panel updates which, and how threads share the panels.
+ *
+ * Small subtrees are tasks that wait for nothing. Each panel above them is a task of its own,
+ * which applies its updates as their sources are finished, so that successive panels overlap.
+ * Nothing here depends on the number of threads, and so neither do the results.
+ * Work is estimated in processor cycles. */
+#include <stdlib.h>
+
+#include "analysis/plan.h"
+#include "support/threads.h"
+
+static const double SUBTREE_SHARE = 1.0 / 64; /* of all work, in one task */
+static const double HANDOVER_CYCLES = 3000;   /* for a thread to take up another's panel */
+static const double CYCLES_PER_THREAD = 2e6;  /* that repay starting it */
+
+typedef struct {
+    int panel;
+    double own;     /* to update and factor the panel */
+    double subtree; /* the same, with all its descendants */
+    double finish;  /* the earliest that it can be finished, given threads without limit */
+} Work;
+
+static double product_cycles(double rows, double columns, double depth) {
+    return 150 + rows * (columns + 2) * (depth + 2) / 6;
+}
+
+static int parent_of(const Plan *plan, const Panel *panel) {
+    return panel->height > panel->width ? plan->panel_of[panel->rows[panel->width]] : NONE;
+}
+
+/* Estimate each panel's work, and count its updates in `update_start`. Returns the total. */
+static double estimate(Plan *plan, Work *work) {
+    double total = 0;
+    for (int p = 0; p < plan->panel_count; p++) {
+        const Panel *panel = &plan->panels[p];
+        double factoring = 2 * product_cycles(panel->height, panel->width, 0.25 * panel->width + 4);
+        work[p].panel = p;
+        work[p].finish = MAX(work[p].finish, work[p].own) + factoring;
+        work[p].own += factoring;
+        work[p].subtree += work[p].own;
+        total += work[p].own;
+        if (parent_of(plan, panel) != NONE) work[parent_of(plan, panel)].subtree += work[p].subtree;
+        double available = MIN(work[p].finish + HANDOVER_CYCLES, work[p].subtree);
+        for (int first = panel->width, count; first < panel->height; first += count) {
+            count = rows_in_one_panel(plan, panel, first);
+            int target = plan->panel_of[panel->rows[first]];
+            double cycles = product_cycles(panel->height - first - count / 2, count, panel->width);
+            plan->update_start[target]++;
+            work[target].own += cycles;
+            work[target].finish = MAX(work[target].finish, available + cycles);
+        }
+    }
+    return total;
+}
+
+static int by_finish(const void *first, const void *second) {
+    const Work *a = first, *b = second;
+    return a->finish != b->finish ? (a->finish < b->finish ? -1 : 1) : a->panel - b->panel;
+}
+
+static void form_tasks(Arena *scratch, Plan *plan, const Work *work, double total) {
+    double limit = total * SUBTREE_SHARE, gathered = 0, longest = 1;
+    Task *tasks = plan->tasks = NEW(&plan->arena, Task, plan->panel_count);
+    Work *top = NEW(scratch, Work, plan->panel_count);
+    int count = 0, tops = 0;
+    for (int p = 0, first = 0; p < plan->panel_count; p++) {
+        longest = MAX(longest, work[p].finish);
+        if (work[p].subtree > limit) {
+            top[tops++] = work[p];
+            first = p + 1;
+            continue;
+        }
+        int parent = parent_of(plan, &plan->panels[p]);
+        if (parent != NONE && work[parent].subtree <= limit) continue;
+        /* A whole subtree ends here. It extends the last task if that is adjacent and small. */
+        if (!count || tasks[count - 1].end != first || gathered > limit) {
+            tasks[count++].first = first;
+            gathered = 0;
+        }
+        gathered += work[p].subtree;
+        first = tasks[count - 1].end = p + 1;
+    }
+    qsort(top, (size_t)tops, sizeof *top, by_finish);
+    for (int i = 0; i < tops; i++) tasks[count++] = (Task){top[i].panel, top[i].panel + 1};
+    plan->task_count = count;
+    double threads = MIN(total / longest + 0.5, total / CYCLES_PER_THREAD);
+    plan->useful_threads = (int)MAX(1, MIN(threads, MAX_THREADS));
+}
+
+/* Each panel's updates are listed in the order in which their sources are started. */
+static void list_updates(Plan *plan) {
+    for (int p = 0; p < plan->panel_count; p++) plan->update_start[p + 1] += plan->update_start[p];
+    plan->updates = NEW(&plan->arena, Update, plan->update_start[plan->panel_count]);
+    for (int t = plan->task_count - 1; t >= 0; t--)
+        for (int p = plan->tasks[t].end - 1; p >= plan->tasks[t].first; p--) {
+            const Panel *panel = &plan->panels[p];
+            for (int first = panel->width, count; first < panel->height; first += count) {
+                count = rows_in_one_panel(plan, panel, first);
+                int target = plan->panel_of[panel->rows[first]];
+                plan->updates[--plan->update_start[target]] = (Update){p, first, count};
+            }
+        }
+}
+
+void schedule_updates(Arena *scratch, Plan *plan) {
+    Work *work = NEW(scratch, Work, plan->panel_count);
+    plan->update_start = NEW(&plan->arena, int64_t, plan->panel_count + 1);
+    form_tasks(scratch, plan, work, estimate(plan, work));
+    list_updates(plan);
+}

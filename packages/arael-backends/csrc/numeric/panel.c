@@ -1,0 +1,82 @@
+/* Dense Cholesky of one panel, strip by strip. */
+#include "numeric/panel.h"
+
+#include <tgmath.h>
+
+/* Write inv(L)' to `inverse`, where L L' is the block at `block`. It goes through U D U' with a
+ * unit U, which keeps the square roots off the chain of dependent operations. */
+INLINE bool invert_triangle(int width, const real *block, ptrdiff_t stride,
+                            real inverse[STRIP][STRIP]) {
+    real a[STRIP][STRIP], unit[STRIP][STRIP];
+    bool positive = true;
+    UNROLL for (int i = 0; i < width; i++)
+        UNROLL for (int j = 0; j <= i; j++) a[i][j] = block[i * stride + j];
+    UNROLL for (int j = 0; j < width; j++) {
+        real reciprocal = 1 / a[j][j];
+        positive &= (reciprocal > 0) & (reciprocal < INFINITY);
+        real scale = sqrt(reciprocal);
+        UNROLL for (int k = 0; k < j; k++) inverse[k][j] = unit[j][k] * scale;
+        inverse[j][j] = scale;
+        UNROLL for (int i = j + 1; i < width; i++) {
+            real ratio = a[i][j] * reciprocal;
+            UNROLL for (int k = j + 1; k <= i; k++) a[i][k] -= ratio * a[k][j];
+            UNROLL for (int k = 0; k < j; k++) unit[i][k] -= ratio * unit[j][k];
+            unit[i][j] = -ratio;
+        }
+    }
+    return positive;
+}
+
+/* Replace the strip's diagonal block by inv(L), and multiply the rows below by inv(L)'. */
+INLINE bool factor_strip(int width, real *block, ptrdiff_t stride, int height) {
+    const int vectors = vectors_for(width);
+    real inverse[STRIP][STRIP];
+    if (!invert_triangle(width, block, stride, inverse)) return false;
+    Vector right[STRIP][STRIP / LANES];
+    UNROLL for (int k = 0; k < width; k++)
+        UNROLL for (int v = 0; v < vectors; v++) {
+            Vector upper = {0}, lower = {0};
+            UNROLL for (int lane = 0; lane < LANES; lane++) {
+                int j = v * LANES + lane;
+                if (j >= k && j < width) upper[lane] = inverse[k][j];
+                if (j <= k) lower[lane] = inverse[j][k];
+            }
+            right[k][v] = upper;
+            store(block + k * stride + v * LANES, lower);
+        }
+    for (int i = width; i < height; i++) {
+        real *row = block + i * stride;
+        Vector sum[STRIP / LANES];
+        UNROLL for (int v = 0; v < vectors; v++) {
+            sum[v] = row[0] * right[0][v];
+            UNROLL for (int k = 1; k < STRIP; k++)
+                if (k < width && k < (v + 1) * LANES) sum[v] += row[k] * right[k][v];
+        }
+        UNROLL for (int v = 0; v < vectors; v++) store(row + v * LANES, sum[v]);
+    }
+    return true;
+}
+
+static bool factor_any_strip(int width, real *block, ptrdiff_t stride, int height) {
+#define TRY_WIDTH(n)                                                                               \
+    if (n < STRIP && width == n) return factor_strip(MIN(n, STRIP), block, stride, height)
+    TRY_WIDTH(1);
+    TRY_WIDTH(2);
+    TRY_WIDTH(3);
+    TRY_WIDTH(4);
+    TRY_WIDTH(5);
+    TRY_WIDTH(6);
+    TRY_WIDTH(7);
+    return factor_strip(STRIP, block, stride, height);
+}
+
+bool KERNEL(factor_panel)(Target *target, const Panel *panel) {
+    for (int done = 0; done < panel->width; done += STRIP) {
+        int width = MIN(STRIP, panel->width - done), height = panel->height - done;
+        real *rows = target->values + done * panel->stride;
+        Source finished = {rows, panel->rows + done, panel->stride, height, done};
+        if (done) KERNEL(subtract_update)(target, &finished, width);
+        if (!factor_any_strip(width, rows + done, panel->stride, height)) return false;
+    }
+    return true;
+}

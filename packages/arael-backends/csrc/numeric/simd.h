@@ -1,0 +1,44 @@
+/* The sources of this folder are compiled once per precision and instruction set. The build
+ * defines REAL, VECTOR_BYTES and VARIANT, which `KERNEL` appends to every external name. */
+#pragma once
+
+#include "support/common.h"
+
+#define JOIN(name, variant) arael_##name##_##variant
+#define JOIN_EXPANDED(name, variant) JOIN(name, variant)
+#define KERNEL(name) JOIN_EXPANDED(name, VARIANT)
+
+/* For loops whose bounds become constants by inlining, so that arrays become registers. */
+#ifdef __clang__
+#define UNROLL _Pragma("clang loop unroll(full)")
+#else
+#define UNROLL _Pragma("GCC unroll 16")
+#endif
+
+typedef REAL real;
+typedef real Vector __attribute__((vector_size(VECTOR_BYTES)));
+typedef real LooseVector __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(real))));
+
+enum { LANES = VECTOR_BYTES / sizeof(real) };
+
+/* Within a panel, columns are factored in strips. The factor stores the inverse of each strip's
+ * diagonal triangle, which turns every triangular solve into products. */
+enum { STRIP = MIN(8, 2 * LANES) };
+
+INLINE Vector load(const real *from) { return *(const LooseVector *)from; }
+
+INLINE void store(real *to, Vector value) { *(LooseVector *)to = value; }
+
+INLINE int vectors_for(int count) { return (count + LANES - 1) / LANES; }
+
+INLINE real sum_lanes(Vector value) {
+    typedef real Half __attribute__((vector_size(16)));
+    union {
+        Vector whole;
+        Half halves[VECTOR_BYTES / 16];
+    } split = {value};
+    Half half = split.halves[0];
+    if (VECTOR_BYTES > 16) half += split.halves[VECTOR_BYTES / 16 - 1];
+    enum { LAST = 16 / sizeof(real) - 1 };
+    return LAST == 1 ? half[0] + half[1] : (half[0] + half[LAST - 1]) + (half[1] + half[LAST]);
+}

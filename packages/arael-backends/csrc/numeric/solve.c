@@ -1,0 +1,119 @@
+/* Forward and back substitution. Each reads the factor once, row by row. */
+#include <stdlib.h>
+
+#include "analysis/plan.h"
+#include "numeric/simd.h"
+
+enum { ROWS_AT_ONCE = 3, MAX_VECTORS = MAX_WIDTH / LANES };
+
+/* Consecutive rows of a panel, and the unknowns that they belong to. */
+typedef struct {
+    const real *values;
+    const int *index;
+    ptrdiff_t stride;
+    int count;
+} Rows;
+
+INLINE Rows rows_of(const Panel *panel, const real *factor, int first, int end) {
+    return (Rows){factor + panel->values + first * panel->stride, panel->rows + first,
+                  panel->stride, end - first};
+}
+
+INLINE void subtract_dots_of(int count, int vectors, Rows rows, int first, const Vector *known,
+                             real *x) {
+    const real *values = rows.values + first * rows.stride;
+    Vector sum[ROWS_AT_ONCE];
+    UNROLL for (int i = 0; i < count; i++) sum[i] = load(values + i * rows.stride) * known[0];
+    for (int v = 1; v < vectors; v++)
+        UNROLL for (int i = 0; i < count; i++)
+            sum[i] += load(values + i * rows.stride + v * LANES) * known[v];
+    UNROLL for (int i = 0; i < count; i++) x[rows.index[first + i]] -= sum_lanes(sum[i]);
+}
+
+/* x[rows] -= rows * known, over the first `vectors` of each row. */
+INLINE void subtract_dots(int vectors, Rows rows, const Vector *restrict known, real *restrict x) {
+    int i = 0;
+    for (; i + ROWS_AT_ONCE <= rows.count; i += ROWS_AT_ONCE)
+        subtract_dots_of(ROWS_AT_ONCE, vectors, rows, i, known, x);
+    for (; i < rows.count; i++) subtract_dots_of(1, vectors, rows, i, known, x);
+}
+
+INLINE void add_multiples_of(int count, int vectors, Rows rows, int first, const real *x,
+                             Vector *total) {
+    const real *values = rows.values + first * rows.stride;
+    real scale[ROWS_AT_ONCE];
+    UNROLL for (int i = 0; i < count; i++) scale[i] = x[rows.index[first + i]];
+    for (int v = 0; v < vectors; v++) {
+        Vector sum = scale[0] * load(values + v * LANES);
+        UNROLL for (int i = 1; i < count; i++)
+            sum += scale[i] * load(values + i * rows.stride + v * LANES);
+        total[v] += sum;
+    }
+}
+
+/* total += rows' * x[rows], over the first `vectors` of each row. */
+INLINE void add_multiples(int vectors, Rows rows, const real *restrict x, Vector *restrict total) {
+    int i = 0;
+    for (; i + ROWS_AT_ONCE <= rows.count; i += ROWS_AT_ONCE)
+        add_multiples_of(ROWS_AT_ONCE, vectors, rows, i, x, total);
+    for (; i < rows.count; i++) add_multiples_of(1, vectors, rows, i, x, total);
+}
+
+INLINE void forward_panel(int width, const Panel *panel, const real *factor, real *x) {
+    Vector known[MAX_VECTORS];
+    real *own = x + panel->first;
+    for (int done = 0; done < width; done += STRIP) {
+        int count = MIN(STRIP, width - done);
+        Rows strip = rows_of(panel, factor, done, done + count);
+        if (done) subtract_dots(done / LANES, strip, known, x);
+        for (int v = 0; v < vectors_for(count); v++) known[done / LANES + v] = (Vector){0};
+        for (int i = count - 1; i >= 0; i--) {
+            const real *inverse = strip.values + i * strip.stride + done;
+            real sum = inverse[0] * own[done];
+            for (int j = 1; j <= i; j++) sum += inverse[j] * own[done + j];
+            known[(done + i) / LANES][(done + i) % LANES] = own[done + i] = sum;
+        }
+    }
+    subtract_dots(vectors_for(width), rows_of(panel, factor, width, panel->height), known, x);
+}
+
+INLINE void backward_panel(int width, const Panel *panel, const real *factor, real *x) {
+    Vector total[MAX_VECTORS];
+    real *own = x + panel->first;
+    for (int v = 0; v < vectors_for(width); v++) total[v] = (Vector){0};
+    add_multiples(vectors_for(width), rows_of(panel, factor, width, panel->height), x, total);
+    for (int done = (width - 1) / STRIP * STRIP; done >= 0; done -= STRIP) {
+        int count = MIN(STRIP, width - done);
+        Rows strip = rows_of(panel, factor, done, done + count);
+        Vector solved[STRIP / LANES] = {{0}};
+        for (int i = 0; i < count; i++) {
+            real rest = own[done + i] - total[(done + i) / LANES][(done + i) % LANES];
+            UNROLL for (int v = 0; v < STRIP / LANES; v++)
+                if (v * LANES < count)
+                    solved[v] += rest * load(strip.values + i * strip.stride + done + v * LANES);
+        }
+        for (int i = 0; i < count; i++) own[done + i] = solved[i / LANES][i % LANES];
+        if (done) add_multiples(done / LANES, strip, x, total);
+    }
+}
+
+/* The commonest widths get code of their own, without loops over the columns. */
+#define BY_WIDTH(function, panel, ...)                                                             \
+    switch ((panel)->width) {                                                                      \
+    case 2: function(2, panel, __VA_ARGS__); break;                                                \
+    case 3: function(3, panel, __VA_ARGS__); break;                                                \
+    case 6: function(6, panel, __VA_ARGS__); break;                                                \
+    default: function((panel)->width, panel, __VA_ARGS__);                                         \
+    }
+
+EXPORT Status KERNEL(solve)(const Plan *plan, const real *factor, const real *rhs, real *solution) {
+    real *x = malloc(sizeof(real) * ((size_t)plan->size + 1));
+    if (!x) return OUT_OF_MEMORY;
+    for (int i = 0; i < plan->size; i++) x[i] = rhs[plan->original[i]];
+    for (int p = 0; p < plan->panel_count; p++) BY_WIDTH(forward_panel, &plan->panels[p], factor, x)
+    for (int p = plan->panel_count - 1; p >= 0; p--)
+        BY_WIDTH(backward_panel, &plan->panels[p], factor, x)
+    for (int i = 0; i < plan->size; i++) solution[plan->original[i]] = x[i];
+    free(x);
+    return SUCCEEDED;
+}

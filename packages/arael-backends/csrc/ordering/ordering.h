@@ -1,0 +1,21 @@
+/* Fill-reducing orderings. An `order` lists the vertices as they are eliminated. */
+#pragma once
+
+#include "ordering/tree.h"
+
+/* In the order of `_cholesky.ORDERINGS`. */
+typedef enum { AUTOMATIC, MINIMUM_FILL, DISSECTION, NATURAL, UNCOUPLED_FIRST } Ordering;
+
+/* Order the graph by the given method, and return the elimination tree. */
+Tree order_graph(Arena *arena, const Graph *graph, Ordering ordering);
+
+/* Greedy approximate minimum fill. With `stage` (values below `stages`), every vertex of one
+ * stage precedes every vertex of the next; NULL means a single stage. Hubs come last. */
+void order_by_minimum_fill(Arena *arena, const Graph *graph, const int *stage, int stages,
+                           int *order);
+
+/* Multilevel nested dissection, with minimum fill inside the parts. */
+void order_by_dissection(Arena *arena, const Graph *graph, int *order);
+
+/* Mutually uncoupled vertices first, then the graph of their Schur complement. */
+void order_uncoupled_first(Arena *arena, const Graph *graph, int *order);

@@ -1,0 +1,10 @@
+#include "support/common.h"
+
+/* Whether this processor and its operating system can run the AVX2 build of the kernels. */
+EXPORT int arael_has_avx2(void) {
+#ifdef __x86_64__
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#else
+    return 0;
+#endif
+}

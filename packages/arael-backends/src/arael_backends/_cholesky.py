@@ -1,0 +1,99 @@
+"""The supernodal Cholesky factorisation of the C library, and the back ends built on it."""
+
+from __future__ import annotations
+
+import weakref
+from typing import Any
+
+import numpy as np
+
+from arael_backends._checked import Floats
+from arael_backends._library import CPattern, kernels, library
+from arael_backends._native import NativeSolver
+from arael_lm import BackendError, BlockMatrix, BlockPattern
+
+# In the order of `Ordering` in ordering/ordering.h.
+ORDERINGS = ("auto", "minimum-fill", "dissection", "natural", "uncoupled-first")
+
+_MAX_SIZE = 2**29  # rows and stored blocks are counted in 32 bits, with room for sums
+_CACHE_LINE = 64
+
+
+class Cholesky:
+    """A plan and the factor's values. It trusts its arrays to fit the pattern and the dtype."""
+
+    def __init__(self, pattern: BlockPattern, dtype: np.dtype[Any], ordering: str) -> None:
+        if max(pattern.size, len(pattern.block_rows)) > _MAX_SIZE:
+            raise BackendError(f"the native solvers take at most {_MAX_SIZE} unknowns and blocks")
+        self._pattern, self._dtype, self._kernels = pattern, dtype, kernels(dtype)
+        method = ORDERINGS.index(ordering)
+        self._plan = library().arael_analyze(CPattern(pattern), method, self._kernels.lanes)
+        # At exit a daemon thread may still be using the plan.
+        weakref.finalize(self, library().arael_free_plan, self._plan).atexit = False
+        self.operations = round(self._plan.contents.operations)
+        self.factor_size: int = self._plan.contents.factor_size
+        self.useful_threads: int = self._plan.contents.useful_threads
+        self._factor = self._new_storage()
+
+    def factor(self, values: Floats, damping: Floats | None, threads: int) -> bool:
+        threads = min(threads, self.useful_threads)
+        return bool(self._kernels.factor(self._plan, values, damping, self._factor, threads))
+
+    def solve(self, rhs: Floats) -> Floats:
+        solution = np.empty_like(rhs)
+        self._kernels.solve(self._plan, self._factor, rhs, solution)
+        return solution
+
+    def selected_inverse(self) -> BlockMatrix:
+        values = np.empty(self._pattern.value_count, self._dtype)
+        self._kernels.selected_inverse(self._plan, self._factor, self._new_storage(), values)
+        return BlockMatrix(self._pattern, values)
+
+    def _new_storage(self) -> Floats:
+        storage = np.empty(self.factor_size + _CACHE_LINE, self._dtype)
+        return storage[-storage.ctypes.data % _CACHE_LINE // storage.itemsize :]
+
+
+class CholeskySolver(NativeSolver):
+    """A direct back end; each subclass chooses the order of elimination."""
+
+    ordering: str
+    _state: Cholesky
+
+    @property
+    def operations(self) -> int:
+        """The floating-point operations of one factorisation, known after `analyze`."""
+        return self._state.operations if self._analysed_pattern().size else 0
+
+    @property
+    def factor_size(self) -> int:
+        """The number of values that the factor stores, padding included."""
+        return self._state.factor_size if self._analysed_pattern().size else 0
+
+    def factor(self, matrix: BlockMatrix, damping: Floats | None = None) -> bool:
+        values = matrix.values
+        if matrix.pattern is not self._pattern or values.dtype != self._dtype or not values.size:
+            return super().factor(matrix, damping)
+        # The usual case needs no pass over the values: whatever is not finite reaches a pivot.
+        shift = None if damping is None else self._vector("damping", damping)
+        self._factored = False
+        self._factored = self._state.factor(values, shift, self.threads)
+        return self._factored
+
+    def selected_inverse(self) -> BlockMatrix:
+        """The inverse of the last factored matrix, damping included, at the pattern's blocks."""
+        if not self._factored:
+            raise BackendError("selected_inverse() needs the last factor() to have returned True")
+        pattern = self._analysed_pattern()
+        if not pattern.size:
+            return BlockMatrix.zeros(pattern, self._dtype)
+        return self._state.selected_inverse()
+
+    def _analyze(self, pattern: BlockPattern) -> None:
+        self._state = Cholesky(pattern, self._dtype, self.ordering)
+
+    def _factor(self, values: Floats, diagonal: Floats) -> bool:
+        return self._state.factor(self._with_diagonal(values, diagonal), None, self.threads)
+
+    def _solve(self, rhs: Floats) -> Floats:
+        return self._state.solve(rhs)

@@ -1,0 +1,115 @@
+"""Loads the C library and picks the build of its kernels that suits this processor."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from ctypes import POINTER, c_double, c_int, c_int64, c_void_p
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from arael_lm import BackendError, BlockPattern
+
+_VECTOR_BYTES = {"baseline": 16, "avx2": 32}
+_REMEDY = (
+    "install GCC or Clang, then run `pip install --force-reinstall --no-deps --no-cache-dir "
+    "--no-binary arael-backends arael-backends`"
+)
+_PATTERN_ARRAYS = ("sizes", "offsets", "col_ptr", "block_rows", "value_ptr")
+
+
+class CPattern(ctypes.Structure):
+    """`Pattern` of support/common.h. It keeps the arrays that it points to alive."""
+
+    _fields_ = (("count", c_int64), *((name, c_void_p) for name in _PATTERN_ARRAYS))
+
+    def __init__(self, pattern: BlockPattern) -> None:
+        self._arrays = [getattr(pattern, name) for name in _PATTERN_ARRAYS]
+        super().__init__(pattern.block_count, *(array.ctypes.data for array in self._arrays))
+
+
+class CPlan(ctypes.Structure):
+    """The leading fields of `Plan` of analysis/plan.h."""
+
+    _fields_ = (("operations", c_double), ("factor_size", c_int64), ("useful_threads", c_int))
+
+
+class _Array:
+    """Passes a NumPy array, or None, as a pointer."""
+
+    @classmethod
+    def from_param(cls, array: np.ndarray[Any, Any] | None) -> c_void_p | None:
+        if array is None:
+            return None
+        if not (array.flags.c_contiguous and array.flags.aligned):
+            raise ValueError("the array must be contiguous and aligned: pass a copy of it")
+        return c_void_p(array.ctypes.data)
+
+
+def _raise_if_out_of_memory(result: Any, *_: object) -> Any:
+    if result < 0 if isinstance(result, int) else not result:
+        raise MemoryError("a native solver ran out of memory")
+    return result
+
+
+def _declare(function: Any, result: Any, *arguments: Any) -> Any:
+    function.restype, function.argtypes = result, arguments
+    if result is not None:
+        function.errcheck = _raise_if_out_of_memory
+    return function
+
+
+def library() -> ctypes.CDLL:
+    """The C library, from the package or from the folder that ARAEL_NATIVE_DIR names."""
+    return _load(os.environ.get("ARAEL_NATIVE_DIR") or os.path.dirname(__file__))
+
+
+@cache
+def _load(folder: str) -> ctypes.CDLL:
+    try:
+        loaded = ctypes.CDLL(str(Path(folder, "libarael.so").absolute()))
+    except OSError as error:
+        note = Path(folder, "libarael.failed")
+        cause = f"was not built, as {note.read_text('utf-8')}" if note.is_file() else None
+        cause = cause or f"cannot be loaded ({error})"
+        raise BackendError(f"the native library {cause}; {_REMEDY}") from None
+    _declare(loaded.arael_analyze, POINTER(CPlan), POINTER(CPattern), c_int, c_int)
+    _declare(loaded.arael_free_plan, None, POINTER(CPlan))
+    _declare(loaded.arael_count_uncoupled, c_int64, POINTER(CPattern))
+    return loaded
+
+
+class Kernels:
+    """The numeric functions for one precision and one instruction set."""
+
+    def __init__(self, loaded: ctypes.CDLL, dtype: np.dtype[Any], instruction_set: str) -> None:
+        def kernel(name: str, result: Any, *arguments: Any) -> Any:
+            function = loaded[f"arael_{name}_{dtype.name}_{instruction_set}"]
+            return _declare(function, result, *arguments)
+
+        plan, pattern, array = POINTER(CPlan), POINTER(CPattern), _Array
+        self.lanes = _VECTOR_BYTES[instruction_set] // dtype.itemsize
+        self.factor = kernel("factor", c_int, plan, array, array, array, c_int)
+        self.solve = kernel("solve", c_int, plan, array, array, array)
+        self.selected_inverse = kernel("selected_inverse", c_int, plan, array, array, array)
+        self.multiply = kernel("multiply", None, pattern, array, array, array)
+        progress = POINTER(c_double), c_double, POINTER(c_int64)
+        self.pcg = kernel("pcg", c_int, pattern, array, pattern, *[array] * 4, *progress)
+
+
+_cached_kernels = cache(Kernels)
+
+
+def kernels(dtype: np.dtype[Any]) -> Kernels:
+    """The fastest kernels that run here; ARAEL_SIMD=baseline asks for the portable ones."""
+    if dtype not in (np.float32, np.float64):
+        raise TypeError(f"the native solvers take float32 or float64, got {dtype}")
+    choice = os.environ.get("ARAEL_SIMD") or "auto"
+    if choice not in ("auto", "baseline"):
+        raise BackendError(f"ARAEL_SIMD must be 'auto' or 'baseline', got {choice!r}")
+    loaded = library()
+    use_avx2 = choice == "auto" and loaded.arael_has_avx2()
+    return _cached_kernels(loaded, dtype, "avx2" if use_avx2 else "baseline")

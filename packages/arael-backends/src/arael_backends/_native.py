@@ -1,0 +1,54 @@
+"""What the back ends of the C library have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from arael_backends._checked import CheckedSolver, Floats
+from arael_backends._library import CPattern, kernels
+from arael_lm import BackendError, BlockMatrix, BlockPattern
+
+
+class NativeSolver(CheckedSolver):
+    """A copied or unpickled solver repeats the analysis, and needs a new factorisation."""
+
+    _state: Any  # all that `_analyze` sets up
+
+    @classmethod
+    def unavailable(cls) -> str | None:
+        try:
+            kernels(np.dtype(np.float64))
+        except BackendError as error:
+            return str(error)
+        return None
+
+    @staticmethod
+    def multiply(matrix: BlockMatrix, vector: Floats) -> Floats:
+        """`matrix @ vector` in the matrix's dtype, as a new array. It needs no analysis."""
+        pattern, values = matrix.pattern, matrix.values
+        vector = np.asarray(vector).astype(values.dtype, "C", casting="same_kind", copy=False)
+        if vector.shape != (pattern.size,):
+            raise ValueError(f"vector must have length {pattern.size}, got shape {vector.shape}")
+        product = np.empty_like(vector)
+        kernels(values.dtype).multiply(CPattern(pattern), values, vector, product)
+        return product
+
+    def _with_diagonal(self, values: Floats, diagonal: Floats) -> Floats:
+        damped = values.copy()
+        damped[self._analysed_pattern().diagonal] = diagonal
+        return damped
+
+    def _analysed_pattern(self) -> BlockPattern:
+        if self._pattern is None:
+            raise BackendError("the solver has no pattern yet: call analyze(pattern) first")
+        return self._pattern
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_state"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._pattern is not None:
+            self.analyze(self._pattern, self._dtype)

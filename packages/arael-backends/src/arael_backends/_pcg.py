@@ -1,0 +1,84 @@
+"""The iterative back end, for systems too large to factor."""
+
+from __future__ import annotations
+
+from ctypes import c_double, c_int64
+from typing import Any, ClassVar
+
+import numpy as np
+
+from arael_backends._checked import Floats, checked_fraction, checked_integer
+from arael_backends._cholesky import Cholesky
+from arael_backends._library import CPattern, kernels
+from arael_backends._native import NativeSolver
+from arael_lm import BlockMatrix, BlockPattern
+
+_VALUES_PER_CALL = 10**8  # matrix values read before Python gets a chance to see an interrupt
+
+
+class _BlockJacobi:
+    """Inverts the diagonal blocks of matrices with one pattern."""
+
+    def __init__(self, pattern: BlockPattern, dtype: np.dtype[Any]) -> None:
+        diagonal = BlockPattern(pattern.sizes)
+        shifts = pattern.value_ptr[pattern.col_ptr[:-1]] - diagonal.value_ptr[:-1]
+        self._positions = np.arange(diagonal.value_count) + np.repeat(shifts, pattern.sizes**2)
+        self._cholesky = Cholesky(diagonal, dtype, "natural")
+
+    def invert(self, values: Floats, threads: int) -> BlockMatrix | None:
+        definite = self._cholesky.factor(values[self._positions], None, threads)
+        return self._cholesky.selected_inverse() if definite else None
+
+
+class PcgSolver(NativeSolver):
+    """Conjugate gradients, preconditioned by the inverses P of the diagonal blocks.
+
+    `solve` stops once the residual has shrunk by `tolerance` in the norm of P, after
+    `max_iterations` (by default twice the number of unknowns, and at least 100), or on negative
+    curvature. It always returns a descent direction; `converged` and `iterations` describe it.
+    `factor` fails only on a value that is not finite or a diagonal block that is not definite.
+    """
+
+    direct: ClassVar[bool] = False
+    _state: _BlockJacobi
+
+    def __init__(
+        self, threads: int = 1, *, tolerance: float = 1e-6, max_iterations: int | None = None
+    ) -> None:
+        super().__init__(threads)
+        self.tolerance = checked_fraction("tolerance", tolerance)
+        if max_iterations is not None:
+            max_iterations = checked_integer("max_iterations", max_iterations, 1)
+        self.max_iterations = max_iterations
+        self.converged, self.iterations = False, 0
+
+    def _analyze(self, pattern: BlockPattern) -> None:
+        self._state = _BlockJacobi(pattern, self._dtype)
+
+    def _factor(self, values: Floats, diagonal: Floats) -> bool:
+        matrix = BlockMatrix(self._analysed_pattern(), self._with_diagonal(values, diagonal))
+        preconditioner = self._state.invert(matrix.values, self.threads)
+        if preconditioner is not None:
+            self._system = matrix, preconditioner
+        return preconditioner is not None
+
+    def _solve(self, rhs: Floats) -> Floats:
+        matrix, preconditioner = self._system
+        scale = np.abs(rhs).max() or 1  # a unit residual keeps the iteration clear of underflow
+        residual: Floats = rhs / scale
+        steepest = self.multiply(preconditioner, residual)
+        goal = self.tolerance**2 * float(np.sum(residual * steepest, dtype=np.float64))
+        x, direction, energy = np.zeros_like(rhs), np.zeros_like(rhs), c_double(np.inf)
+        system = [part for m in self._system for part in (CPattern(m.pattern), m.values)]
+        limit = self.max_iterations or max(100, 2 * len(rhs))
+        iterate = kernels(self._dtype).pcg
+        self.converged, self.iterations = False, 0
+        while not self.converged and self.iterations < limit:
+            granted = min(limit - self.iterations, _VALUES_PER_CALL // matrix.values.size + 1)
+            budget = c_int64(granted)
+            self.converged = bool(iterate(*system, x, residual, direction, energy, goal, budget))
+            self.iterations += granted - budget.value
+            if budget.value:
+                break
+        solution: Floats = (x if self.iterations else steepest) * scale
+        return solution
