@@ -15,6 +15,7 @@ from ._errors import quoted
 from ._input import Source
 
 COMMENT_MARKS = ("#", "//", "%")
+STARTS_AS_NUMBER = re.compile(r"[+-]?\.?[0-9]")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 # Programs that keep ids as floats write 7.0 or 7e0. But 7.000 may be seven thousand.
 _INTEGER_AS_FLOAT = re.compile(
@@ -75,15 +76,15 @@ def parse_records(
     source: Source,
     records: Sequence[str],
     lines: Sequence[int],
-    *,
     name: str,
-    tagged: bool,
+    *,
     integers: int,
     floats: int,
+    tagged: bool = False,
 ) -> tuple[Ids, Floats]:
     """Parse records of a tag (if `tagged`), `integers` exact integers and `floats` finite floats.
 
-    The integers are int64 or uint64, or Python objects where neither was tried with success.
+    The integers come as int64, uint64 or Python objects. `name` is for messages.
     """
     tag: list[Any] = [("tag", "U1")] if tagged else []
     for kind in (np.int64, np.uint64):

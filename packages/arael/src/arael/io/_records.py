@@ -1,6 +1,5 @@
 """From the text of a g2o or TORO file to arrays of records, still named by their ids."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +11,16 @@ from ._arrays import Floats, Ids, Rows, first
 from ._errors import counted, listed, quoted
 from ._graph import GROUPS, GraphFormat
 from ._input import Source
-from ._numbers import COMMENT_MARKS, has_decimal_commas, parse_integer, parse_records
+from ._numbers import (
+    COMMENT_MARKS,
+    STARTS_AS_NUMBER,
+    has_decimal_commas,
+    parse_integer,
+    parse_records,
+)
 from ._rotations import squared_norms, zero_quaternions
 from ._tags import TAGS, Tag, tag_for
 
-_STARTS_AS_NUMBER = re.compile(r"[+-]?\.?[0-9]")
 _KNOWN = {*TAGS, "FIX", "EQUIV"}
 
 
@@ -92,7 +96,7 @@ class GraphText:
 
     def _report_unknown(self, unknown: dict[str, list[int]]) -> None:
         for name, lines in unknown.items():
-            if _STARTS_AS_NUMBER.match(name):
+            if STARTS_AS_NUMBER.match(name):
                 cause = f"the line starts with the number {quoted(name)}, not with a tag"
                 raise self.source.error(lines[0], cause, "put each record on one line")
         if unknown:
@@ -122,7 +126,7 @@ class GraphText:
         lines = self._lines.get(name, [])
         texts = [self._text[line] for line in lines]
         ids, numbers = parse_records(
-            self.source, texts, lines, name=name, tagged=True, integers=integers, floats=floats
+            self.source, texts, lines, name, integers=integers, floats=floats, tagged=True
         )
         return np.array(lines, dtype=np.int64), ids, numbers
 
