@@ -1,5 +1,7 @@
 """Symbolic expressions, derivatives and geometry for arael."""
 
+from ._bag import FunctionBag
+from ._code import to_c, to_numpy, to_rust
 from ._composite import (
     acosh,
     asinh,
@@ -43,11 +45,14 @@ from ._elementary import (
 from ._errors import ParseError, ShapeError, SymbolicValueError
 from ._evaluate import evaluate
 from ._expr import Expr, Scalar, as_expr
+from ._from_sympy import from_sympy
 from ._function import Function, function
 from ._graph import cse, flatten, free_symbols, inline, substitute, topological
 from ._intern import symbol, symbols
 from ._matrix import Mat, Mat2, Mat3
+from ._parser import parse, parse_equation
 from ._quaternion import Quat
+from ._sympy import collect, expand, latex, simplify, to_sympy
 from ._transform import SE2, SE3
 from ._vector import Vec, Vec2, Vec3
 
@@ -56,6 +61,7 @@ __all__ = [
     "SE3",
     "Expr",
     "Function",
+    "FunctionBag",
     "Mat",
     "Mat2",
     "Mat3",
@@ -77,6 +83,7 @@ __all__ = [
     "atanh",
     "ceil",
     "clamp",
+    "collect",
     "cos",
     "cosh",
     "cse",
@@ -84,27 +91,33 @@ __all__ = [
     "diff",
     "evaluate",
     "exp",
+    "expand",
     "expm1",
     "flatten",
     "floor",
     "free_symbols",
+    "from_sympy",
     "function",
     "hypot",
     "identity",
     "inline",
     "jacobian",
+    "latex",
     "log",
     "log1p",
     "log2",
     "log10",
     "maximum",
     "minimum",
+    "parse",
+    "parse_equation",
     "power",
     "safe_acos",
     "safe_asin",
     "safe_atan2",
     "safe_sqrt",
     "sign",
+    "simplify",
     "sin",
     "sinh",
     "sqrt",
@@ -113,6 +126,10 @@ __all__ = [
     "symbols",
     "tan",
     "tanh",
+    "to_c",
+    "to_numpy",
+    "to_rust",
+    "to_sympy",
     "topological",
     "where",
     "wrap_angle",

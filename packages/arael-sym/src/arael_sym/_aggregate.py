@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -17,9 +17,11 @@ from ._errors import ShapeError
 from ._expr import NUMBERS, Expr, Scalar, as_scalar
 from ._ops import compute
 
+T = TypeVar("T")
+
 
 def is_scalar(value: object) -> bool:
-    return isinstance(value, (Expr, *NUMBERS)) or getattr(value, "ndim", None) == 0
+    return isinstance(value, (Expr, NUMBERS)) or getattr(value, "ndim", None) == 0
 
 
 def quotient(a: Scalar, b: Scalar) -> Scalar:
@@ -36,6 +38,12 @@ def to_arrays(value: Any) -> Any:
     return np.asarray(value) if isinstance(value, Aggregate) else value
 
 
+def shaped_like(value: T, scalars: list[Expr]) -> T:
+    """`scalars` as the same kind as `value`: an aggregate, a flat list or one expression."""
+    shaped: Any = scalars[0] if is_scalar(value) else scalars
+    return value._like(scalars) if isinstance(value, Aggregate) else shaped
+
+
 class Aggregate:
     """An immutable block of scalars, each a float or an expression."""
 
@@ -47,7 +55,7 @@ class Aggregate:
     def from_flat(cls, items: Iterable[Scalar]) -> Self:
         """The inverse of `flat`, for a class of fixed size."""
         scalars = tuple(map(as_scalar, items))
-        if not isinstance(cls.shape, tuple):
+        if not cls.shape:
             raise TypeError(
                 f"{cls.__name__} has no fixed size: give one, as in Vec[5] or Mat[2, 3]"
             )
@@ -77,7 +85,10 @@ class Aggregate:
         if not isinstance(other, Aggregate):
             other = np.asarray(other, dtype=object)
         if other.shape != self.shape:
-            raise ShapeError(f"expected a scalar or shape {self.shape}, got shape {other.shape}")
+            hint = "; the matrix product is @" if 2 in (len(self.shape), len(other.shape)) else ""
+            raise ShapeError(
+                f"expected a scalar or shape {self.shape}, got shape {other.shape}{hint}"
+            )
         return other._items if isinstance(other, Aggregate) else list(map(as_scalar, other.flat))
 
     def _is_batch(self, other: object) -> bool:
@@ -91,9 +102,9 @@ class Aggregate:
 
     def __ne__(self, other: object) -> Any:
         equal = self.__eq__(other)
-        return (
-            equal if equal is NotImplemented else ~equal if isinstance(equal, Expr) else not equal
-        )
+        if isinstance(equal, Expr):
+            return ~equal
+        return equal if equal is NotImplemented else not equal
 
     def __hash__(self) -> int:
         return hash(self._items)

@@ -23,25 +23,26 @@ def sign(x: Any) -> Any:
     return where(x < 0, -1, where(x > 0, 1, floor(x)))  # floor keeps 0 and NaN, and is flat
 
 
-def _select(a: Any, b: Any, a_wins: Any, b_wins: Any) -> Any:
+def _select(a: Any, b: Any, low: Any, high: Any) -> Any:
+    """`a` if `low < high`, `b` if `high < low`. In a tie a variable beats a constant."""
     # Comparisons with NaN are false, so the last alternative must be one that carries the NaN.
     if not math.isnan(b.value):
-        return where(b_wins, b, a)
+        return where(high < low, b, a)
     if not math.isnan(a.value):
-        return where(a_wins, a, b)
-    return where(b_wins, b, where(a_wins | (a == b), a, a + b))
+        return where(low < high, a, b)
+    return where(low <= high, a, where(high < low, b, a + b))
 
 
 @elementwise
 def minimum(a: Any, b: Any) -> Any:
     """The smaller value; NaN if either is NaN."""
-    return _select(a, b, a < b, b < a)
+    return _select(a, b, low=a, high=b)
 
 
 @elementwise
 def maximum(a: Any, b: Any) -> Any:
     """The larger value; NaN if either is NaN."""
-    return _select(a, b, a > b, b > a)
+    return _select(a, b, low=b, high=a)
 
 
 def clamp(x: Any, low: Any, high: Any) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from ._aggregate import Aggregate
+from ._aggregate import shaped_like
 from ._elementary import cos, cosh, exp, log, sin, sinh, sqrt
 from ._expr import Expr, Scalar, as_expr, as_symbol
 from ._fold import add, mul, neg, number, sub, where
@@ -13,7 +13,7 @@ from ._graph import flatten, topological
 from ._matrix import Mat
 from ._ops import CONDITIONS
 
-T = TypeVar("T", bound=Expr | Aggregate)
+T = TypeVar("T")
 
 _ZERO, _ONE = as_expr(0), as_expr(1)
 _FLAT = CONDITIONS | {"floor"}
@@ -56,7 +56,7 @@ def _power(f: Expr, dx: Expr, dy: Expr) -> Expr:
     by_base = by_exponent = _ZERO
     if dx is not _ZERO:
         by_base = y * x ** (y - 1) * dx
-        if not (y.value >= 1 or y.value < 0):
+        if y.op != "const" or 0 < y.value < 1:
             # The slope at x = 0 may be infinite, but a base that stays at 0 changes nothing.
             by_base = where((x == 0) & (dx == 0), _ZERO, by_base)
     if dy is not _ZERO:
@@ -129,10 +129,7 @@ def diff(value: T, *variables: Expr | str) -> T:
     scalars = flatten(value)
     for variable in variables:
         scalars = derivative(scalars, {as_symbol(variable): 1})
-    result: Any = value._like(scalars) if isinstance(value, Aggregate) else None
-    if result is None:
-        result = scalars if isinstance(value, Iterable) else scalars[0]
-    return result  # type: ignore[no-any-return]
+    return shaped_like(value, scalars)
 
 
 def jacobian(exprs: object, variables: Iterable[Expr | str]) -> Mat:

@@ -24,7 +24,7 @@ def _operator(op: str, swap: bool = False) -> Callable[[Expr, Scalar], Expr]:
     def method(self: Expr, other: Scalar) -> Expr:
         if not isinstance(other, Expr):
             if not isinstance(other, NUMBERS):
-                return NotImplemented  # type: ignore[no-any-return]
+                return NotImplemented
             other = _intern.const(float(other))
         if self.op in CONDITIONS or other.op in CONDITIONS:
             self, other = _fold.number(self), _fold.number(other)

@@ -18,11 +18,12 @@ _EVEN = frozenset({"cos", "cosh", "abs"})
 # Factors are ordered so that a*b and b*a are one node, and so that they read as 2*x*sin(x).
 _FACTOR_RANK = {"const": 0, "mul": 1, "div": 1, "symbol": 2}
 
-# `value` is NaN unless a node is constant, so each test of it below also tests for a constant.
+# `value` is NaN unless a node is constant, so `value == 1` also tests for a constant.
+# `value < 0` needs its own test: on NaN it raises a flag that NumPy would turn into a warning.
 
 
 def _negative(a: Expr) -> bool:
-    return a.op == "neg" or a.value < 0
+    return a.op == "neg" or (a.op == "const" and a.value < 0)
 
 
 def _power_of_two(a: Expr) -> bool:
@@ -78,7 +79,7 @@ def mul(a: Expr, b: Expr) -> Expr:
         return neg(mul(a, neg(b)))
     if (_FACTOR_RANK.get(b.op, 3), b._order) < (_FACTOR_RANK.get(a.op, 3), a._order):
         a, b = b, a
-    if a.op == "const" and b.op == "mul":
+    if a.op == "const" and b.op == "mul" and b.args[0].op == "const":
         inner, rest = b.args
         # Scaling by a power of two is exact, so merging the two constants changes no bit.
         if 0 < a.value * inner.value < math.inf and (_power_of_two(a) or _power_of_two(inner)):

@@ -54,6 +54,15 @@ def use_counts(order: Iterable[Expr], roots: Iterable[Expr]) -> Counter[Expr]:
     return Counter([*roots, *(arg for current in order for arg in current.args)])
 
 
+def tree_size(exprs: Iterable[Scalar]) -> float:
+    """The number of nodes if shared ones were written out each time."""
+    roots = flatten(exprs)
+    sizes: dict[Expr, float] = {}
+    for current in topological(roots):
+        sizes[current] = 1.0 + sum(sizes[arg] for arg in current.args)
+    return sum(sizes[root] for root in roots)
+
+
 def free_symbols(exprs: Iterable[Scalar]) -> list[Expr]:
     """The symbols that the expressions depend on, sorted by name."""
     return sorted((n for n in topological(exprs) if n.op == "symbol"), key=lambda n: n.name)

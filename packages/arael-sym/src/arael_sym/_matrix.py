@@ -27,7 +27,7 @@ class Mat(Linear):
     """
 
     __slots__ = ()
-    shape = None  # type: ignore[assignment]
+    shape: tuple[int, ...] = ()  # until a subclass fixes it
 
     def __new__(cls, rows: Iterable[Iterable[Scalar]]) -> Self:
         listed = [rows] if is_scalar(rows) else list(rows)
@@ -155,7 +155,7 @@ class Mat2(Mat):
     """A 2 x 2 matrix."""
 
     __slots__ = ()
-    shape = (2, 2)  # type: ignore[assignment]
+    shape = (2, 2)
 
     @classmethod
     def rotation(cls, angle: Scalar) -> Self:
@@ -168,7 +168,7 @@ class Mat3(Mat):
     """A 3 x 3 matrix."""
 
     __slots__ = ()
-    shape = (3, 3)  # type: ignore[assignment]
+    shape = (3, 3)
 
     @classmethod
     def skew(cls, vector: Iterable[Scalar]) -> Self:

@@ -58,7 +58,7 @@ class Vec(Linear):
     """
 
     __slots__ = ()
-    shape = None  # type: ignore[assignment]
+    shape: tuple[int, ...] = ()  # until a subclass fixes it
 
     def __new__(cls, *items: Any) -> Self:
         values = scalars(items)
@@ -130,7 +130,7 @@ class Vec2(Vec):
     """A vector of size 2."""
 
     __slots__ = ()
-    shape = (2,)  # type: ignore[assignment]
+    shape = (2,)
 
     def cross(self, other: Iterable[Scalar]) -> Scalar:
         x, y = Vec2(other)
@@ -141,7 +141,7 @@ class Vec3(Vec):
     """A vector of size 3."""
 
     __slots__ = ()
-    shape = (3,)  # type: ignore[assignment]
+    shape = (3,)
 
     def cross(self, other: Iterable[Scalar]) -> Vec3:
         (a, b, c), (x, y, z) = self, Vec3(other)
