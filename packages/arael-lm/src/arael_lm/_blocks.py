@@ -82,7 +82,9 @@ class BlockPattern:
         """The position in `values` of each diagonal entry."""
         stride = self.sizes + 1
         base = self.value_ptr[self.col_ptr[:-1]] - self.offsets[:-1] * stride
-        return np.repeat(base, self.sizes) + np.repeat(stride, self.sizes) * np.arange(self.size)
+        positions: Indices = np.repeat(stride, self.sizes) * np.arange(self.size)
+        positions += np.repeat(base, self.sizes)
+        return positions
 
     def entries(self) -> Entries:
         """Every stored value, in storage order."""

@@ -93,7 +93,7 @@ class LmConfig:
             rel_precision=1e-6,
             min_iters=0,
             patience=1,
-            max_iters=500,
+            max_iters=1000,
         )
         return replace(preset, **overrides)
 

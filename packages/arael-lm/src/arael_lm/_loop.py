@@ -16,6 +16,7 @@ from arael_lm._dogleg import Dogleg
 from arael_lm._gauss_newton import GaussNewton
 from arael_lm._levenberg import LevenbergMarquardt
 from arael_lm._result import Iteration, Status
+from arael_lm._rounding import was_reweighted
 from arael_lm._step import Method, Step
 from arael_lm._stopping import Stopping
 from arael_lm._system import System
@@ -86,8 +87,10 @@ class Descent:
     def _update_model(self) -> Status | None:
         if self.system.point is self.x:
             return None
-        self.system.linearize(self.x)
-        return self._stopping.at_gradient(self.cost)
+        cost = self.system.linearize(self.x)
+        if was_reweighted(self.system, self.x, self.cost, cost):
+            self.cost = cost
+        return self._stopping.at_cost(self.cost) or self._stopping.at_gradient(self.cost)
 
     def _attempt(self, step: Step) -> tuple[float, float]:
         """Take the step if it is good. Returns the cost that it leads to, and its gain ratio."""

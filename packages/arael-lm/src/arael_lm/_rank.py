@@ -11,6 +11,7 @@ from arael_lm._system import System, dot
 
 _NAMED = 10
 _MOST_SOLVES = 8
+_ULPS = 64  # the rounding error allowed to an entry of H
 _LOCAL = 64  # a direction that involves more unknowns than this is a mode of the whole problem
 
 
@@ -22,8 +23,7 @@ def find_loose(system: System, check_rank: bool) -> Indices:
     direction = _null_direction(system)
     if direction is None:
         return loose
-    size = np.abs(direction)
-    moved = np.flatnonzero(size >= 0.01 * size.max())
+    size, moved = np.abs(direction), _moved(direction)
     # Rounded, so that equal components keep the order of the unknowns.
     order = np.argsort(-np.round(size[moved] / size.max(), 3), kind="stable")
     return np.concatenate([loose, moved[order]])
@@ -47,31 +47,37 @@ def _null_direction(system: System) -> Floats | None:
     scale = np.where(system.held, 0, np.sqrt(system.diagonal))
     vector = _probe(system.size).astype(system.dtype)
     vector /= sqrt(dot(vector, vector))
-    null_part = inf
-    for _ in range(_MOST_SOLVES):
+    null_part = 1.0
+    for solves in range(1, _MOST_SOLVES + 1):
         image = scale * system.solve(scale * vector)
         growth = sqrt(dot(image, image))
         if not 0 < growth < inf:
             return None
         eigenvalue = dot(vector, image) / growth**2 - shift  # the Rayleigh quotient of the image
         vector = image / growth
-        if eigenvalue < _zero_below(vector, system):
+        # In float32 the slowest modes of any large, healthy graph have eigenvalue zero.
+        if system.dtype == np.float32 and len(_moved(vector)) > _LOCAL:
+            if solves > 1:
+                return None
+        elif eigenvalue < system.eps * _rounding_in_ulps(vector):
             return vector
         # A null vector grows by 1 / shift per solve, which bounds its part in the probe. A random
         # probe has a part of about 1 / sqrt(n), so a healthy system is cleared in a solve or two.
-        null_part = min(null_part, 1.0) * growth * (shift + _LOCAL * system.eps)
+        null_part = min(null_part, 1.0) * growth * (shift + _ULPS * system.eps)
         if null_part < 1e-3 / sqrt(system.size):
             return None
     return None
 
 
-def _zero_below(direction: Floats, system: System) -> float:
+def _moved(direction: Floats) -> Indices:
+    size = np.abs(direction)
+    return np.flatnonzero(size >= 0.01 * size.max())
+
+
+def _rounding_in_ulps(direction: Floats) -> float:
     """The rounding error of an eigenvalue: less for a wide direction, where errors average out."""
     squares = direction * direction
-    involved = 1 / dot(squares, squares)
-    if involved > _LOCAL and system.dtype == np.float32:
-        return -inf  # the slowest modes of any large, healthy graph are zero in float32
-    return system.eps * max(1.0, _LOCAL / involved)
+    return max(1.0, _ULPS * dot(squares, squares))
 
 
 def _barely_damped_factor(system: System) -> float | None:

@@ -33,49 +33,49 @@ class _Entry:
     """One entry point. Whatever its code raises makes this back end unavailable, and no other."""
 
     def __init__(self, point: EntryPoint) -> None:
-        self._point = point
+        self.point = point
 
     @cached_property
-    def _loaded(self) -> Any:
+    def loaded(self) -> Any:
         try:
-            return self._point.load()
+            return self.point.load()
         except (Exception, SystemExit) as error:
             return error
 
     @cached_property
     def reason(self) -> str | None:
-        if isinstance(self._loaded, BaseException):
-            return self._broken(self._loaded)
+        if isinstance(self.loaded, BaseException):
+            return self._broken(self.loaded)
         for method in ("analyze", "factor", "solve"):
-            if not hasattr(self._loaded, method):
-                return f"{self._point.value} is not an LmSolver: it has no method {method}()"
+            if not hasattr(self.loaded, method):
+                return f"{self.point.value} is not an LmSolver: it has no method {method}()"
         try:
-            reason = getattr(self._loaded, "unavailable", LmSolver.unavailable)()
+            reason = getattr(self.loaded, "unavailable", LmSolver.unavailable)()
         except (Exception, SystemExit) as error:
             return self._broken(error)
         return None if reason is None else str(reason)
 
     def suitability(self, pattern: BlockPattern) -> float | None:
         try:
-            score = self._loaded.suitability(pattern)
+            score = self.loaded.suitability(pattern)
             return None if score is None else float(score)
         except Exception:
             return None
 
     def create(self, threads: int, options: dict[str, Any]) -> LmSolver:
         try:
-            solver: LmSolver = self._loaded(threads=threads, **options)
+            solver: LmSolver = self.loaded(threads=threads, **options)
         except TypeError as error:
             raise BackendError(
-                f"back end {self._point.name!r} does not take the options "
+                f"back end {self.point.name!r} does not take the options "
                 f"{['threads', *options]}: {error}"
             ) from error
         return solver
 
     def _broken(self, error: BaseException) -> str:
-        package = self._point.dist.name if self._point.dist else "its package"
+        package = self.point.dist.name if self.point.dist else "its package"
         return (
-            f"loading {self._point.value} failed ({type(error).__name__}: {error}); "
+            f"loading {self.point.value} failed ({type(error).__name__}: {error}); "
             f"reinstall or remove {package}"
         )
 
@@ -141,8 +141,7 @@ def name_of(solver: LmSolver) -> str:
     """The name under which the solver's class is registered, else the name of the class."""
     kind = type(solver)
     for name, entry in _entries().items():
-        point = entry._point
-        if point.value.endswith(f":{kind.__qualname__}") and entry._loaded is kind:
+        if entry.point.value.endswith(f":{kind.__qualname__}") and entry.loaded is kind:
             return name
     return kind.__name__
 

@@ -24,6 +24,12 @@ def cost_noise(system: System, x: Floats, cost: float) -> float:
     return noise if isfinite(noise) else 0.0
 
 
+def was_reweighted(system: System, x: Floats, cost: float, again: float) -> bool:
+    """Whether two costs of one point differ by more than rounding: the problem itself changed."""
+    change = abs(again - cost)
+    return change > sqrt(system.eps) * abs(cost) and change > 100 * cost_noise(system, x, cost)
+
+
 def is_minimum(system: System, x: Floats, cost: float) -> bool:
     """Whether `x`, from which no step of any length succeeded, is a minimum.
 
@@ -41,6 +47,7 @@ def is_minimum(system: System, x: Floats, cost: float) -> bool:
         if not probe.any():
             return False
     ahead, behind = (system.cost(system.retract(x, side)) - cost for side in (probe, -probe))
-    if not isfinite(ahead + behind):
+    jumps = resolution / 2 < behind < 2 * resolution and ahead > 100 * resolution
+    if jumps or not isfinite(ahead + behind):
         return False
     return ahead == behind == 0 or (ahead + behind > resolution and min(ahead, behind) >= 0)
