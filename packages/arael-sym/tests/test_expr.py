@@ -46,6 +46,8 @@ x, y, z = sym.symbols("x, y z")
         ((x < y) | True, as_expr(1)),
         ((x < y) * z, where(x < y, 1, 0) * z),
         (~~(x < y), x < y),
+        (~(x < y) * z, where(x < y, 0, 1) * z),
+        (as_expr(2) == x, x == 2),
     ],
 )
 def test_folding(built, expected):

@@ -70,6 +70,7 @@ def test_numpy_and_symbols_mix():
     assert (np.float32(2) < x) is (x > 2)
     assert np.exp(x * np.array([1, 2])) == sym.Vec2(sym.exp(x), sym.exp(2 * x))
     assert (np.array([x, y]) * 3 - 1).sum().eval(x=1, y=2) == 7
+    assert np.arctan2(np.sin([x, y]), 2)[1] is sym.atan2(sym.sin(y), 2)
     assert np.linalg.norm(sym.Vec2(x, y)).eval(x=3, y=4) == 5
 
 

@@ -59,6 +59,7 @@ def test_products_match_numpy():
         (Vec(u).normalized(), u / np.linalg.norm(u)),
         (Mat(b)[:, -1], b[:, -1]),
         (Mat.diag(u).trace(), u.sum()),
+        (2 ** Vec(u), 2**u),
         (abs(-Vec(u)) ** 3, abs(u) ** 3),
     ]
     for ours, expected in pairs:

@@ -177,6 +177,9 @@ class Linear(Aggregate):
     def __pow__(self, exponent: Any) -> Self:
         return arael_sym.power(self, exponent)  # type: ignore[no-any-return]
 
+    def __rpow__(self, base: Any) -> Self:
+        return arael_sym.power(base, self)  # type: ignore[no-any-return]
+
     def __neg__(self) -> Self:
         return self._like(-item for item in self._items)
 

@@ -194,6 +194,14 @@ class Expr(Fields):
         return arael_sym.latex(self)
 
 
+# On an array of objects, NumPy looks for a method named after the ufunc.
+for _ufunc in (
+    *(np.sqrt, np.exp, np.expm1, np.log, np.log1p, np.log2, np.log10, np.hypot),
+    *(np.sin, np.cos, np.tan, np.arcsin, np.arccos, np.arctan, np.arctan2),
+    *(np.sinh, np.cosh, np.tanh, np.arcsinh, np.arccosh, np.arctanh),
+):
+    setattr(Expr, _ufunc.__name__, lambda *args, ufunc=_ufunc: ufunc(*args))
+
 Scalar: TypeAlias = Expr | float
 
 

@@ -111,28 +111,32 @@ def power(a: Expr, b: Expr) -> Expr:
 
 
 def _generic(op: str, *args: Expr) -> Expr:
-    first, last = args[0], args[-1]
-    if first.op == "const" == last.op:
+    first = args[0]
+    if first.op == "const" == args[-1].op:
         return const(compute(op, *(arg.value for arg in args)))
     if first.op == "neg" and op in _EVEN:
         return node(op, first.args[0])
     if first.op == "neg" and op in _ODD:
         return neg(node(op, first.args[0]))
-    if first is last and op in ("eq", "ne"):
-        return const(float(op == "eq"))
     return node(op, *args)
+
+
+def _equality(op: str, a: Expr, b: Expr) -> Expr:
+    if a.op == "const":
+        return _generic(op, b, a)
+    return const(float(op == "eq")) if a is b else node(op, a, b)
 
 
 def number(a: Expr) -> Expr:
     """`a` as a number: a condition counts as 1 or 0."""
-    return node("where", a, const(1.0), const(0.0)) if a.op in CONDITIONS else a
+    return where(a, const(1.0), const(0.0)) if a.op in CONDITIONS else a
 
 
 def condition(a: Expr) -> Expr:
     """`a` as a condition, or as the constant 1 or 0: a number means `a != 0`."""
-    if a.op == "where" and a.args[1].value == 1 and a.args[2].value == 0:
-        return a.args[0]
-    return a if a.op in CONDITIONS else _generic("ne", a, const(0.0))
+    if a.op == "where" and {a.args[1].value, a.args[2].value} == {0, 1}:
+        return a.args[0] if a.args[1].value else _not(a.args[0])
+    return a if a.op in CONDITIONS else _equality("ne", a, const(0.0))
 
 
 def _connective(op: str, a: Expr, b: Expr) -> Expr:
@@ -170,6 +174,8 @@ BUILD: dict[str, Callable[..., Expr]] = {op: partial(_generic, op) for op in NUM
     "div": div,
     "neg": neg,
     "pow": power,
+    "eq": partial(_equality, "eq"),
+    "ne": partial(_equality, "ne"),
     "and": partial(_connective, "and"),
     "or": partial(_connective, "or"),
     "not": _not,

@@ -11,7 +11,7 @@ from ._graph import topological, use_counts
 LOWEST, COMPARISON, SUM, PRODUCT, UNARY, POWER, ATOM = range(7)
 
 _LONGEST_PHRASE = 60  # a longer operand gets its own statement
-_MIRRORED = {"lt": " > ", "le": " >= ", "eq": " == ", "ne": " != "}
+_MIRRORED = {"lt": " > ", "le": " >= "}
 
 
 class Phrase(NamedTuple):
@@ -72,7 +72,7 @@ class Printer:
         if node.op not in self.infix:
             return self.apply(node, args)
         sign, level = self.infix[node.op]
-        if level == COMPARISON and node.args[0].op == "const":
+        if node.op in _MIRRORED and node.args[0].op == "const":
             sign, args = _MIRRORED[node.op], args[::-1]
         return Phrase(args[0].within(level) + sign + args[1].within(level + 1), level)
 
