@@ -20,7 +20,8 @@ class CheckedSolver(LmSolver):
     """A back end whose three hooks see only valid, finite, non-empty systems, in the right order.
 
     Vectors reach the hooks contiguous and in the analysed dtype. They may be the caller's own
-    arrays, so the hooks must not write to them.
+    arrays, so the hooks must not write to them. A copied or unpickled solver keeps its public
+    attributes, repeats the analysis, and needs a new factorisation.
     """
 
     def __init__(self, threads: int = 1) -> None:
@@ -69,6 +70,15 @@ class CheckedSolver(LmSolver):
         with np.errstate(all="ignore"):
             return self._solve(rhs).astype(self._dtype, copy=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        options = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return options | {"_pattern": self._pattern, "_dtype": self._dtype, "_factored": False}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._pattern is not None:
+            self.analyze(self._pattern, self._dtype)
+
     @abstractmethod
     def _analyze(self, pattern: BlockPattern) -> None:
         """Prepare for matrices of `pattern` and `self._dtype`."""
@@ -88,7 +98,7 @@ class CheckedSolver(LmSolver):
         if array.shape != (size,):
             raise ValueError(f"{name} must be a vector of length {size}, got shape {array.shape}")
         with np.errstate(over="ignore"):
-            return np.ascontiguousarray(array, self._dtype)
+            return np.require(array, self._dtype, ["C", "ALIGNED"])
 
 
 def checked_integer(name: str, value: int, minimum: int) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,12 @@ class OpenClSolver(CheckedSolver):
     def unavailable(cls) -> str | None:
         failure = import_failure("pyopencl", "run `pip install pyopencl`")
         return failure or (None if list_devices() else NO_DEVICE)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"device": list_devices().index(self.device)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state | {"device": select_device(state["device"])})
 
     def _analyze(self, pattern: BlockPattern) -> None:
         if pattern.value_count > np.iinfo(np.int32).max:
