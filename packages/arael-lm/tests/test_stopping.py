@@ -94,6 +94,14 @@ def test_scale_does_not_matter(residuals, decay, config, weight, units):
     np.testing.assert_allclose(result.x / units, expected, rtol=1e-4)
 
 
+@pytest.mark.parametrize("unit", [1e3, 1e6, 1e12])
+def test_unscaled_damping_does_not_freeze_a_weak_unknown(residuals, config, unit):
+    problem = residuals(lambda x: np.array([x[0] - 1, x[0] - 2, x[1] / unit - 1]), 2)
+    result = minimize(problem, [5.0, 0.0], config(scaling="identity"))
+    assert result.converged
+    np.testing.assert_allclose(result.x, [1.5, unit], rtol=1e-3)
+
+
 def test_huge_initial_damping_is_not_convergence(decay):
     expected = minimize(decay, [1, 1]).end_cost
     for preset in PRESETS:

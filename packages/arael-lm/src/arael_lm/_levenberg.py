@@ -40,12 +40,15 @@ class LevenbergMarquardt(Method):
 
     def relax(self) -> bool:
         self.lam *= 1e-3
-        return self.lam > self.system.eps**2 * self.lambda_unit
+        return self.lam > self.system.eps * self._least_effective()
 
     def _raise(self, failures: int, cutoff: float) -> None:
-        # Less damping than this vanishes when it is added to the diagonal.
-        least = self.system.eps * float((self.system.diagonal / self.weights).min())
-        self._set(self._policy.after_failure(max(self.lam, least), failures, cutoff))
+        lam = max(self.lam, self._least_effective())
+        self._set(self._policy.after_failure(lam, failures, cutoff))
+
+    def _least_effective(self) -> float:
+        """Less damping than this vanishes when it is added to the diagonal."""
+        return self.system.eps * float((self.system.diagonal / self.weights).min())
 
     def _set(self, lam: float) -> None:
         NON_NEGATIVE.check("the lambda from the damping policy", lam)

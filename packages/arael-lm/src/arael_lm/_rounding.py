@@ -38,7 +38,7 @@ def is_minimum(system: System, x: Floats, cost: float) -> bool:
     difference; a wrong derivative shows as a straight line, and a wall as NaN or a jump.
     """
     resolution = system.eps ** (1 / 3) * abs(cost)
-    promised = system.coordinate_decrease()
+    promised = float(system.coordinate_decreases().sum())
     if promised <= max(resolution, 4 * cost_noise(system, x, cost)):
         return True
     probe = system.descent / system.diagonal * (resolution / (2 * promised))

@@ -90,4 +90,8 @@ def damped_step(system: System, lam: float, weights: Floats) -> Step | None:
         return None  # uphill: the matrix is indefinite within rounding
     # The minimum of the undamped model along s is lower by the factor 1 / (1 - share^2).
     share = damped / slope if slope else 0.0
-    return Step(step, predicted, predicted / (1 - share**2) if share < 1 else inf)
+    potential = predicted / (1 - share**2) if share < 1 else inf
+    if weights is not system.diagonal:
+        # Unscaled damping can freeze a weakly determined unknown while the others move freely.
+        potential = max(potential, float(system.coordinate_decreases().max()))
+    return Step(step, predicted, potential)

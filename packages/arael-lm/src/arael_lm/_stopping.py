@@ -83,7 +83,7 @@ class Stopping:
         if step.potential <= 4 * decrease:
             return True
         poor_model = decrease < 0.75 * step.predicted
-        return poor_model and self._is_small(self._system.coordinate_decrease(), cost)
+        return poor_model and self._is_small(float(self._system.coordinate_decreases().sum()), cost)
 
     def _has_vanished(self, step: Step, before: float, after: float) -> bool:
         """At a multiple root the cost falls by a steady factor for ever, so no step is small."""

@@ -119,10 +119,10 @@ class System:
         """`m(0) - m(step)` for any step, at the price of a product with H."""
         return -dot(self.gradient, step) - dot(step, self.hessian @ step) / 2
 
-    def coordinate_decrease(self) -> float:
-        """What the model promises each unknown on its own, summed: a gradient in units of cost."""
+    def coordinate_decreases(self) -> Floats:
+        """What the model promises each unknown on its own: the gradient in units of cost."""
         step = self.descent / self.diagonal
-        return dot(self.descent, step if self.box is None else self.box.clip(step)) / 2
+        return self.descent * (step if self.box is None else self.box.clip(step)) / 2
 
     def _timed(
         self,
