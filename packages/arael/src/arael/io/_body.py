@@ -51,7 +51,7 @@ def load_clean(
 def data_rows(source: Source, rows: Iterable[Row], layout: Layout) -> list[Row]:
     """The rows of data, without comments, repeats of the header and notes at the end."""
     data = [row for row in rows if row.comment is None or is_labelled_data(row, layout)]
-    if layout.header:
+    if layout.header and any(is_text(layout.header.at(k)) for k in layout.numeric):
         headings = (layout.header.cells, layout.units)
         if repeats := [row for row in data if row.cells in headings]:
             source.warn(repeats[0].line, f"skipped {counted(len(repeats), 'repeated header row')}")

@@ -13,6 +13,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
     | dict.fromkeys("'\N{RIGHT SINGLE QUOTATION MARK}", " ")
     | dict.fromkeys("EDd", "e")  # Fortran writes 1.5D+03
+    | {chr(code + 0xFEE0): chr(code) for code in b"+-.0123456789"}  # full-width forms
 )
 
 

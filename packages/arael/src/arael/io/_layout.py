@@ -26,6 +26,7 @@ class Layout:
 
     `typical` is a row of the most common pattern of numbers, which are in the columns `numeric`.
     `support` counts the rows of its width that hold numbers, and `numbers` the numbers in them.
+    `widths` are the cell counts that a header may have, and `rest` counts the rows from `typical`.
     """
 
     delimiter: str
@@ -33,13 +34,15 @@ class Layout:
     numeric: list[int]
     support: int
     numbers: int
+    widths: set[int]
+    rest: int
     start: int = 0
     header: Row | None = None
     units: list[str] = field(default_factory=list)
 
     @property
     def header_fits(self) -> bool:
-        return self.header is not None and len(self.header.cells) >= self.typical.extent
+        return self.header is not None and len(self.header.cells) > self.numeric[-1]
 
 
 def find_layout(rows: Sequence[Row], delimiter: str, header_line: int | None) -> Layout | None:
@@ -74,10 +77,16 @@ def _typical(rows: Sequence[Row], delimiter: str) -> Layout | None:
     # Rows that are mostly numbers outweigh lines of prose that mention some.
     best = max(counts, key=lambda pattern: counts[pattern] * sum(pattern) ** 2 / len(pattern))
     alike = {pattern: count for pattern, count in counts.items() if len(pattern) == len(best)}
+    numeric, first = [k for k, number in enumerate(best) if number], patterns.index(best)
+    widths, end = {len(best)}, numeric[-1] + 1
+    if is_spaces(delimiter) and any(p[:end] == best[:end] and not all(p[end:]) for p in counts):
+        widths.add(end + 1)  # a remark of any number of words
     return Layout(
         delimiter,
-        typical=rows[patterns.index(best)],
-        numeric=[column for column, numeric in enumerate(best) if numeric],
+        typical=rows[first],
+        numeric=numeric,
+        widths=widths,
+        rest=len(rows) - first,
         support=sum(alike.values()),
         numbers=sum(count * sum(pattern) for pattern, count in alike.items()),
     )
@@ -89,7 +98,7 @@ def _is_data(row: Row, layout: Layout) -> bool:
         return is_labelled_data(row, layout)
     cells = [row.at(column) for column in layout.numeric]
     if is_spaces(layout.delimiter) and len(row.cells) != len(layout.typical.cells):
-        return is_number(row.cells[0]) and not all(map(is_text, row.cells[1:2] or ["text"]))
+        return all(map(is_number, cells)) or (is_number(row.at(0)) and not is_text(row.at(1)))
     if any(map(is_number, cells)):
         return not _is_units(row, layout) or not any(map(is_text, cells))
     return not any(map(is_text, cells)) and (row.filled > 1 or any(cells))
@@ -125,6 +134,9 @@ def _find_header(layout: Layout, above: list[Row], data: list[Row]) -> None:
                 break
         if layout.header:
             break
+    # Dashes for "no unit" passed for missing values.
+    if layout.header and not layout.units and _is_only_units(data[-1], layout):
+        layout.units, layout.start = data[-1].cells, data[-1].line + 1
     # Some names are numbers, as in "time, 2020, 2021", so the header passed for data.
     mixed = [row for row in data if any(is_text(row.at(column)) for column in layout.numeric)]
     mixed = [row for row in mixed if row.comment is None and row.filled >= layout.typical.filled]
@@ -143,6 +155,11 @@ def _is_units(row: Row, layout: Layout) -> bool:
     return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
 
+def _is_only_units(row: Row, layout: Layout) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    return _is_units(row, layout) and all(_UNIT.fullmatch(c) and not is_number(c) for c in cells)
+
+
 def _as_header(row: Row, layout: Layout) -> Row | None:
     """`row` split into one name per column, or None if it is a title or a remark."""
     width, spaces = len(layout.typical.cells), is_spaces(layout.delimiter)
@@ -156,7 +173,7 @@ def _as_header(row: Row, layout: Layout) -> Row | None:
         splits = [split_line(row.comment, mark) for mark in marks]
     for cells in splits:
         for names in (cells, _without_decoration(cells)):
-            if len(names) == width and not all(map(is_number, names)):
+            if len(names) in layout.widths and not all(map(is_number, names)):
                 return Row(row.line, names)
     # R writes no name for its column of row names.
     if row.comment is None and len(row.cells) == width - 1 > 1 and _has_row_names(layout):

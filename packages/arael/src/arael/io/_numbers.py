@@ -87,7 +87,8 @@ def parse_records(
     The integers come as int64, uint64 or Python objects. `name` is for messages.
     """
     tag: list[Any] = [("tag", "U1")] if tagged else []
-    for kind in (np.int64, np.uint64):
+    # Given a character beyond ASCII, NumPy's integer parser takes it for a digit or crashes.
+    for kind in (np.int64, np.uint64) if all(map(str.isascii, records)) else ():
         table = load(records, [*tag, ("ids", kind, (integers,)), ("numbers", float, (floats,))])
         if table is not None and np.isfinite(table["numbers"]).all():
             return table["ids"], table["numbers"]

@@ -144,7 +144,7 @@ class DataTable(Mapping[str, Floats]):
                 raise self._source.error(
                     self.lines[row],
                     f"{place} is not a finite number{style}",
-                    "write a plain number, or leave the cell empty if the value is missing",
+                    "write a plain number such as -1.5, or leave the cell empty",
                 )
             numbers[row] = values[mark]
         return numbers

@@ -18,6 +18,7 @@ from ._table import DataTable
 
 # Of two that explain a file equally well, the first wins: "1,5 2,5" is two numbers.
 _DELIMITERS = ("\t", ";", "|", SPACES, WIDE_SPACES, ",")
+_OPENING_LINES = 10_000  # the first row of numbers is among these
 _DECLARATION = re.compile(r'(?i)"?sep=([^"\w])"?[,;\t ]*')
 
 
@@ -95,11 +96,12 @@ def _sample(source: Source, lines: list[str], delimiter: str, header: int | None
     rows: list[Row] = []
     # A stray quote ends the sample. If this delimiter wins, the full pass reports it.
     with contextlib.suppress(FileFormatError):
-        uncommented = 0
+        weight = 0
         for row in split_rows(source, lines, delimiter):
             rows.append(row)
-            uncommented += row.comment is None and row.line > (header or 0)
-            if uncommented == SAMPLE_ROWS or len(rows) > 20 * SAMPLE_ROWS + (header or 0):
+            if row.comment is None and row.line > (header or 0):
+                weight += min(1 + len(row.cells) // 50, 20)  # fewer rows of a wide table
+            if weight >= SAMPLE_ROWS or row.line > _OPENING_LINES + (header or 0):
                 break
     return rows
 
@@ -108,7 +110,7 @@ def _best_layout(
     source: Source, lines: list[str], delimiter: str | None, header: int | None
 ) -> Layout | None:
     """The layout under the delimiter that fits the header and yields the most numbers."""
-    opening = "\n".join(lines[: 20 * SAMPLE_ROWS + (header or 0)])
+    opening = "\n".join(lines[: _OPENING_LINES + (header or 0)])
     candidates = [delimiter] if delimiter else [d for d in _DELIMITERS if d in f"{opening} "]
     found = (find_layout(_sample(source, lines, d, header), d, header) for d in candidates)
     layouts = [layout for layout in found if layout]
@@ -117,8 +119,16 @@ def _best_layout(
             list(itertools.islice(split_rows(source, lines, candidate), SAMPLE_ROWS))
         return None
     most = max(layout.support for layout in layouts)
-    plausible = [layout for layout in layouts if 2 * layout.support > most]
-    return max(plausible, key=lambda layout: (layout.header_fits, layout.numbers))
+    # Not one that explains only a few lines of the preamble.
+    plausible = [layout for layout in layouts if 2 * layout.support > min(most, layout.rest)]
+    richest = max(plausible, key=lambda layout: layout.numbers)
+    # A "header" that is a row of numbers under another delimiter counts for nothing.
+    headed = [
+        layout
+        for layout in plausible
+        if layout.header_fits and layout.header and layout.header.line < richest.typical.line
+    ]
+    return max(headed, key=lambda layout: layout.numbers, default=richest)
 
 
 def _checked(source: Source, layout: Layout | None, header: int | None) -> Layout:
