@@ -66,7 +66,7 @@ def compilation_units() -> list[list[str]]:
 
 
 def build_library(folder: Path) -> Path:
-    """Build into `folder`, replacing the library in one step: a running process may have it open."""
+    """Build into `folder`. An old library is replaced, not rewritten: a process may be using it."""
     units = compilation_units()
     folder.mkdir(parents=True, exist_ok=True)
     with (

@@ -23,8 +23,13 @@ static void cut_panels(Plan *plan, const Supernodes *supernodes, int lanes) {
         for (int done = 0, width; done < supernode->width; done += width) {
             width = panel_width(supernode->width - done);
             int stride = round_up(width, lanes), height = supernode->height - done;
-            plan->panels[plan->panel_count] =
-                (Panel){plan->factor_size, supernode->rows + done, first, width, stride, height};
+            plan->panels[plan->panel_count] = (Panel){.values = plan->factor_size,
+                                                      .rows = supernode->rows + done,
+                                                      .first = first,
+                                                      .height = height,
+                                                      .width = width,
+                                                      .stride = (short)stride,
+                                                      .continues = done > 0};
             for (int k = 0; k < width; k++) plan->panel_of[first++] = plan->panel_count;
             plan->panel_count++;
             plan->factor_size += (int64_t)stride * height;
@@ -50,9 +55,8 @@ static void analyze(Arena *scratch, Plan *plan, const Pattern *pattern, Ordering
 }
 
 /* The arenas belong to the caller, as a jump leaves this function's own variables undefined. */
-__attribute__((noinline)) static bool try_to_analyze(Arena *scratch, Plan *plan,
-                                                     const Pattern *pattern, Ordering ordering,
-                                                     int lanes) {
+__attribute__((noinline)) static bool
+try_to_analyze(Arena *scratch, Plan *plan, const Pattern *pattern, Ordering ordering, int lanes) {
     jmp_buf on_failure;
     scratch->on_failure = plan->arena.on_failure = &on_failure;
     if (setjmp(on_failure)) return false;

@@ -12,7 +12,9 @@ enum { MAX_WIDTH = 96 };
 typedef struct {
     int64_t values;  /* where it starts in the factor */
     const int *rows; /* ascending */
-    int first, width, stride, height;
+    int first, height, width;
+    short stride;
+    bool continues; /* the supernode of the panel before */
 } Panel;
 
 /* Rows first..first+count-1 of panel `source` are columns of the panel that is updated. */
@@ -28,6 +30,15 @@ typedef struct {
     uint8_t column, width; /* within the panel */
     bool transposed;
 } Piece;
+
+/* Entry (i, j) of a piece stands at values + i * row_step + j * column_step in the matrix. */
+INLINE ptrdiff_t row_step(const Piece *piece) {
+    return piece->transposed ? 1 : piece->block_stride;
+}
+
+INLINE ptrdiff_t column_step(const Piece *piece) {
+    return piece->transposed ? piece->block_stride : 1;
+}
 
 /* A run of panels that one thread factors. */
 typedef struct {

@@ -24,8 +24,14 @@ static double product_cycles(double rows, double columns, double depth) {
     return 150 + rows * (columns + 2) * (depth + 2) / 6;
 }
 
-static int parent_of(const Plan *plan, const Panel *panel) {
-    return panel->height > panel->width ? plan->panel_of[panel->rows[panel->width]] : NONE;
+/* The next panel of the same supernode, else the first panel of the parent supernode, even if the
+ * update skips it: only so is every subtree a run of consecutive panels. */
+static int parent_of(const Plan *plan, int p) {
+    const Panel *panel = &plan->panels[p];
+    if (panel->height == panel->width) return NONE;
+    int parent = plan->panel_of[panel->rows[panel->width]];
+    while (parent > p + 1 && plan->panels[parent].continues) parent--;
+    return parent;
 }
 
 /* Estimate each panel's work, and count its updates in `update_start`. Returns the total. */
@@ -39,7 +45,8 @@ static double estimate(Plan *plan, Work *work) {
         work[p].own += factoring;
         work[p].subtree += work[p].own;
         total += work[p].own;
-        if (parent_of(plan, panel) != NONE) work[parent_of(plan, panel)].subtree += work[p].subtree;
+        int parent = parent_of(plan, p);
+        if (parent != NONE) work[parent].subtree += work[p].subtree;
         double available = MIN(work[p].finish + HANDOVER_CYCLES, work[p].subtree);
         for (int first = panel->width, count; first < panel->height; first += count) {
             count = rows_in_one_panel(plan, panel, first);
@@ -70,7 +77,7 @@ static void form_tasks(Arena *scratch, Plan *plan, const Work *work, double tota
             first = p + 1;
             continue;
         }
-        int parent = parent_of(plan, &plan->panels[p]);
+        int parent = parent_of(plan, p);
         if (parent != NONE && work[parent].subtree <= limit) continue;
         /* A whole subtree ends here. It extends the last task if that is adjacent and small. */
         if (!count || tasks[count - 1].end != first || gathered > limit) {

@@ -2,9 +2,9 @@
 
 /* Rough processor cycles that a supernode adds to one factorisation and solve: a fixed part, a
  * part per row, the traffic of its values, scattering its update, and the arithmetic. */
-static double cycles(int width, int below, int lanes) {
+INLINE double cycles(int width, int below, int lanes) {
     double rows = below, stored = ((width + lanes - 1) & -lanes) * (0.5 * width + rows);
-    return 400 + 20 * rows + 3 * stored + 0.15 * rows * rows +
+    return 400 + 10 * rows + 7 * stored + 0.15 * rows * rows +
            elimination_operations(width, below) * (1.0 / 12);
 }
 

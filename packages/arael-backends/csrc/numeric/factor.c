@@ -9,37 +9,40 @@ typedef struct {
     const Plan *plan;
     const real *matrix, *damping;
     real *factor;
-    int *positions;        /* `plan->size` for each thread */
+    real **row_tables;     /* `plan->size` for each thread */
     atomic_bool *finished; /* by panel; NULL on one thread */
     _Alignas(64) atomic_bool failed;
     _Alignas(64) atomic_int next_thread, next_task;
 } Job;
 
-INLINE void load_piece(int width, const Piece *piece, const real *from, real *to, int stride) {
-    ptrdiff_t down = row_step(piece), across = column_step(piece);
-    for (int i = 0, height = piece->height; i < height; i++, from += down, to += stride)
-        for (int j = 0; j < width; j++) to[j] = from[j * across];
+INLINE void load_columns(int width, int first, Piece piece, const real *from, real *to,
+                         int stride) {
+    ptrdiff_t down = row_step(&piece), across = column_step(&piece);
+    from += first * across, to += first;
+    for (int i = 0; i < piece.height; i++, from += down, to += stride)
+        UNROLLED_FOR(int j = 0; j < width; j++) to[j] = from[j * across];
+}
+
+INLINE void load_piece(Piece piece, const real *from, real *to, int stride) {
+    int done = 0;
+    for (; done + 6 <= piece.width; done += 6) load_columns(6, done, piece, from, to, stride);
+    if (done + 3 <= piece.width) load_columns(3, done, piece, from, to, stride), done += 3;
+    if (done + 2 == piece.width) load_columns(2, done, piece, from, to, stride);
+    if (done + 1 == piece.width) load_columns(1, done, piece, from, to, stride);
 }
 
 static void load_panel(const Job *job, int p, Target *target) {
     const Plan *plan = job->plan;
     const Panel panel = plan->panels[p];
-    real *values = target->values = job->factor + panel.values;
-    int *position = target->position;
+    real *values = job->factor + panel.values, **row_at = target->row_at;
     target->first = panel.first;
     target->stride = panel.stride;
     memset(values, 0, sizeof(real) * (size_t)panel.stride * (size_t)panel.height);
-    for (int i = 0; i < panel.height; i++) position[panel.rows[i]] = i;
+    for (ptrdiff_t i = 0; i < panel.height; i++) row_at[panel.rows[i]] = values + i * panel.stride;
     for (int64_t k = plan->piece_start[p]; k < plan->piece_start[p + 1]; k++) {
-        const Piece *piece = &plan->pieces[k];
-        const real *from = job->matrix + piece->values;
-        real *to = values + (ptrdiff_t)position[piece->row] * panel.stride + piece->column;
-        switch (piece->width) {
-        case 2: load_piece(2, piece, from, to, panel.stride); break;
-        case 3: load_piece(3, piece, from, to, panel.stride); break;
-        case 6: load_piece(6, piece, from, to, panel.stride); break;
-        default: load_piece(piece->width, piece, from, to, panel.stride);
-        }
+        Piece piece = plan->pieces[k];
+        load_piece(piece, job->matrix + piece.values, row_at[piece.row] + piece.column,
+                   panel.stride);
     }
     if (job->damping)
         for (int i = 0; i < panel.width; i++)
@@ -72,7 +75,7 @@ static bool take_task(Job *job, Task *task) {
 static void *work(void *context) {
     Job *job = context;
     ptrdiff_t thread = atomic_fetch_add(&job->next_thread, 1);
-    Target target = {.position = job->positions + thread * job->plan->size};
+    Target target = {.row_at = job->row_tables + thread * job->plan->size};
     KERNEL(prepare_target)(&target);
     for (Task task; take_task(job, &task);)
         for (int p = task.first; p < task.end; p++) {
@@ -89,11 +92,11 @@ static void *work(void *context) {
 EXPORT Status KERNEL(factor)(const Plan *plan, const real *matrix, const real *damping,
                              real *factor, int threads) {
     Job job = {.plan = plan, .matrix = matrix, .damping = damping, .factor = factor};
-    job.positions = malloc(sizeof(int) * ((size_t)plan->size * (size_t)threads + 1));
-    if (!job.positions) return OUT_OF_MEMORY;
+    job.row_tables = malloc(sizeof(real *) * ((size_t)plan->size * (size_t)threads + 1));
+    if (!job.row_tables) return OUT_OF_MEMORY;
     if (threads > 1) job.finished = calloc((size_t)plan->panel_count, sizeof *job.finished);
     run_on_threads(job.finished ? threads : 1, work, &job);
-    free(job.positions);
+    free(job.row_tables);
     free(job.finished);
     return job.failed ? FAILED : SUCCEEDED;
 }

@@ -21,8 +21,8 @@ INLINE void add_tile(int rows, int vectors, int depth, real sign, Strided a, con
                      ptrdiff_t stride) {
     Vector sum[TILE_ROWS][TILE_VECTORS];
     multiply_tile(rows, vectors, depth, a, b, stride, sum);
-    UNROLL for (int i = 0; i < rows; i++)
-        UNROLL for (int v = 0; v < vectors; v++) {
+    UNROLLED_FOR(int i = 0; i < rows; i++)
+        UNROLLED_FOR(int v = 0; v < vectors; v++) {
             real *to = c + i * stride + v * LANES;
             store(to, load(to) + sign * sum[i][v]);
         }
@@ -67,7 +67,8 @@ static void invert_diagonal(const Job *job, const Panel *panel) {
         real *rest = cleared(job->gathered, count, stride);
         for (int i = 0; i < count; i++) rest[i * stride + done + i] = 1;
         add_product(count, done, -1, as_stored(strip, stride), m, rest, stride);
-        add_product(count, count, 1, as_stored(strip + done, stride), rest, m + done * stride, stride);
+        add_product(count, count, 1, as_stored(strip + done, stride), rest, m + done * stride,
+                    stride);
     }
 }
 

@@ -8,22 +8,22 @@ INLINE void multiply_columns(int width, int64_t first, const Pattern *pattern, i
                              const real *values, const real *restrict x, real *restrict y) {
     int64_t stride = pattern->sizes[col], own = pattern->offsets[col] + first;
     real known[MAX_SLICE], sum[MAX_SLICE];
-    UNROLL for (int j = 0; j < width; j++) known[j] = x[own + j], sum[j] = 0;
+    UNROLLED_FOR(int j = 0; j < width; j++) known[j] = x[own + j], sum[j] = 0;
     const real *row = values + pattern->value_ptr[pattern->col_ptr[col]] + first;
     for (int64_t i = pattern->offsets[col]; i < pattern->offsets[col + 1]; i++, row += stride)
-        UNROLL for (int j = 0; j < width; j++) sum[j] += row[j] * x[i];
+        UNROLLED_FOR(int j = 0; j < width; j++) sum[j] += row[j] * x[i];
     for (int64_t k = pattern->col_ptr[col] + 1; k < pattern->col_ptr[col + 1]; k++) {
         const int64_t *offsets = pattern->offsets + pattern->block_rows[k];
         for (int64_t i = offsets[0], end = offsets[1]; i < end; i++, row += stride) {
             real dot = y[i];
-            UNROLL for (int j = 0; j < width; j++) {
+            UNROLLED_FOR(int j = 0; j < width; j++) {
                 dot += row[j] * known[j];
                 sum[j] += row[j] * x[i];
             }
             y[i] = dot;
         }
     }
-    UNROLL for (int j = 0; j < width; j++) y[own + j] += sum[j];
+    UNROLLED_FOR(int j = 0; j < width; j++) y[own + j] += sum[j];
 }
 
 EXPORT void KERNEL(multiply)(const Pattern *pattern, const real *values, const real *x, real *y) {

@@ -9,18 +9,18 @@ INLINE bool invert_triangle(int width, const real *block, ptrdiff_t stride,
                             real inverse[STRIP][STRIP]) {
     real a[STRIP][STRIP], unit[STRIP][STRIP];
     bool positive = true;
-    UNROLL for (int i = 0; i < width; i++)
-        UNROLL for (int j = 0; j <= i; j++) a[i][j] = block[i * stride + j];
-    UNROLL for (int j = 0; j < width; j++) {
+    UNROLLED_FOR(int i = 0; i < width; i++)
+        UNROLLED_FOR(int j = 0; j <= i; j++) a[i][j] = block[i * stride + j];
+    UNROLLED_FOR(int j = 0; j < width; j++) {
         real reciprocal = 1 / a[j][j];
         positive &= (reciprocal > 0) & (reciprocal < INFINITY);
         real scale = sqrt(reciprocal);
-        UNROLL for (int k = 0; k < j; k++) inverse[k][j] = unit[j][k] * scale;
+        UNROLLED_FOR(int k = 0; k < j; k++) inverse[k][j] = unit[j][k] * scale;
         inverse[j][j] = scale;
-        UNROLL for (int i = j + 1; i < width; i++) {
+        UNROLLED_FOR(int i = j + 1; i < width; i++) {
             real ratio = a[i][j] * reciprocal;
-            UNROLL for (int k = j + 1; k <= i; k++) a[i][k] -= ratio * a[k][j];
-            UNROLL for (int k = 0; k < j; k++) unit[i][k] -= ratio * unit[j][k];
+            UNROLLED_FOR(int k = j + 1; k <= i; k++) a[i][k] -= ratio * a[k][j];
+            UNROLLED_FOR(int k = 0; k < j; k++) unit[i][k] -= ratio * unit[j][k];
             unit[i][j] = -ratio;
         }
     }
@@ -33,10 +33,10 @@ INLINE bool factor_strip(int width, real *block, ptrdiff_t stride, int height) {
     real inverse[STRIP][STRIP];
     if (!invert_triangle(width, block, stride, inverse)) return false;
     Vector right[STRIP][STRIP / LANES];
-    UNROLL for (int k = 0; k < width; k++)
-        UNROLL for (int v = 0; v < vectors; v++) {
+    UNROLLED_FOR(int k = 0; k < width; k++)
+        UNROLLED_FOR(int v = 0; v < vectors; v++) {
             Vector upper = {0}, lower = {0};
-            UNROLL for (int lane = 0; lane < LANES; lane++) {
+            UNROLLED_FOR(int lane = 0; lane < LANES; lane++) {
                 int j = v * LANES + lane;
                 if (j >= k && j < width) upper[lane] = inverse[k][j];
                 if (j <= k) lower[lane] = inverse[j][k];
@@ -47,12 +47,12 @@ INLINE bool factor_strip(int width, real *block, ptrdiff_t stride, int height) {
     for (int i = width; i < height; i++) {
         real *row = block + i * stride;
         Vector sum[STRIP / LANES];
-        UNROLL for (int v = 0; v < vectors; v++) {
+        UNROLLED_FOR(int v = 0; v < vectors; v++) {
             sum[v] = row[0] * right[0][v];
-            UNROLL for (int k = 1; k < STRIP; k++)
+            UNROLLED_FOR(int k = 1; k < STRIP; k++)
                 if (k < width && k < (v + 1) * LANES) sum[v] += row[k] * right[k][v];
         }
-        UNROLL for (int v = 0; v < vectors; v++) store(row + v * LANES, sum[v]);
+        UNROLLED_FOR(int v = 0; v < vectors; v++) store(row + v * LANES, sum[v]);
     }
     return true;
 }
@@ -73,7 +73,7 @@ static bool factor_any_strip(int width, real *block, ptrdiff_t stride, int heigh
 bool KERNEL(factor_panel)(Target *target, const Panel *panel) {
     for (int done = 0; done < panel->width; done += STRIP) {
         int width = MIN(STRIP, panel->width - done), height = panel->height - done;
-        real *rows = target->values + done * panel->stride;
+        real *rows = target->row_at[panel->first + done];
         Source finished = {rows, panel->rows + done, panel->stride, height, done};
         if (done) KERNEL(subtract_update)(target, &finished, width);
         if (!factor_any_strip(width, rows + done, panel->stride, height)) return false;

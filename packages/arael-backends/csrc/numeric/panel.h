@@ -6,9 +6,8 @@
 
 /* A panel being factored. */
 typedef struct {
-    real *values;
     int first, stride;
-    int *position; /* where each row of the factor stands in this panel, if it has that row */
+    real **row_at; /* where each row of the factor starts in this panel, if it has that row */
     /* Workspace of `subtract_update`, set up by `prepare_target`. */
     const real *row_for_column[MAX_WIDTH];
 } Target;
@@ -28,12 +27,3 @@ void KERNEL(subtract_update)(Target *target, const Source *source, int count);
 
 /* Factor a fully updated panel in place. False if a pivot is not positive and finite. */
 bool KERNEL(factor_panel)(Target *target, const Panel *panel);
-
-/* Entry (i, j) of a piece stands at values + i * row_step + j * column_step in the matrix. */
-INLINE ptrdiff_t row_step(const Piece *piece) {
-    return piece->transposed ? 1 : piece->block_stride;
-}
-
-INLINE ptrdiff_t column_step(const Piece *piece) {
-    return piece->transposed ? piece->block_stride : 1;
-}

@@ -10,7 +10,7 @@ static double dot(const real *a, const real *b, int64_t size) {
     double part[PARTS] = {0}, sum = 0;
     int64_t i = 0;
     for (; i + PARTS <= size; i += PARTS)
-        UNROLL for (int k = 0; k < PARTS; k++) part[k] += (double)a[i + k] * b[i + k];
+        UNROLLED_FOR(int k = 0; k < PARTS; k++) part[k] += (double)a[i + k] * b[i + k];
     for (; i < size; i++) sum += (double)a[i] * b[i];
     for (int k = 0; k < PARTS; k++) sum += part[k];
     return sum;

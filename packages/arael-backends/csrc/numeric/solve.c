@@ -23,11 +23,11 @@ INLINE void subtract_dots_of(int count, int vectors, Rows rows, int first, const
                              real *x) {
     const real *values = rows.values + first * rows.stride;
     Vector sum[ROWS_AT_ONCE];
-    UNROLL for (int i = 0; i < count; i++) sum[i] = load(values + i * rows.stride) * known[0];
+    UNROLLED_FOR(int i = 0; i < count; i++) sum[i] = load(values + i * rows.stride) * known[0];
     for (int v = 1; v < vectors; v++)
-        UNROLL for (int i = 0; i < count; i++)
+        UNROLLED_FOR(int i = 0; i < count; i++)
             sum[i] += load(values + i * rows.stride + v * LANES) * known[v];
-    UNROLL for (int i = 0; i < count; i++) x[rows.index[first + i]] -= sum_lanes(sum[i]);
+    UNROLLED_FOR(int i = 0; i < count; i++) x[rows.index[first + i]] -= sum_lanes(sum[i]);
 }
 
 /* x[rows] -= rows * known, over the first `vectors` of each row. */
@@ -42,10 +42,10 @@ INLINE void add_multiples_of(int count, int vectors, Rows rows, int first, const
                              Vector *total) {
     const real *values = rows.values + first * rows.stride;
     real scale[ROWS_AT_ONCE];
-    UNROLL for (int i = 0; i < count; i++) scale[i] = x[rows.index[first + i]];
+    UNROLLED_FOR(int i = 0; i < count; i++) scale[i] = x[rows.index[first + i]];
     for (int v = 0; v < vectors; v++) {
         Vector sum = scale[0] * load(values + v * LANES);
-        UNROLL for (int i = 1; i < count; i++)
+        UNROLLED_FOR(int i = 1; i < count; i++)
             sum += scale[i] * load(values + i * rows.stride + v * LANES);
         total[v] += sum;
     }
@@ -59,42 +59,59 @@ INLINE void add_multiples(int vectors, Rows rows, const real *restrict x, Vector
     for (; i < rows.count; i++) add_multiples_of(1, vectors, rows, i, x, total);
 }
 
+/* Solve for one strip's unknowns, which go to `known` as well as to x. */
+INLINE void forward_strip(int count, int done, const Panel *panel, const real *factor,
+                          Vector *known, real *x) {
+    Rows strip = rows_of(panel, factor, done, done + count);
+    if (done) subtract_dots(done / LANES, strip, known, x);
+    real *own = x + panel->first + done, rest[STRIP], solved[STRIP] = {0};
+    UNROLLED_FOR(int i = 0; i < STRIP; i++) {
+        if (i == count) break;
+        const real *inverse = strip.values + i * strip.stride + done;
+        rest[i] = own[i];
+        real sum = inverse[0] * rest[0];
+        UNROLLED_FOR(int j = 1; j <= i; j++) sum += inverse[j] * rest[j];
+        solved[i] = own[i] = sum;
+    }
+    UNROLLED_FOR(int v = 0; v < STRIP / LANES; v++) {
+        Vector lanes = {0};
+        UNROLLED_FOR(int lane = 0; lane < LANES; lane++) lanes[lane] = solved[v * LANES + lane];
+        known[done / LANES + v] = lanes;
+    }
+}
+
+/* Solve for one strip's unknowns, given the `total` effect of later ones, and add theirs. */
+INLINE void backward_strip(int count, int done, const Panel *panel, const real *factor,
+                           Vector *total, real *x) {
+    Rows strip = rows_of(panel, factor, done, done + count);
+    real *own = x + panel->first + done;
+    Vector solved[STRIP / LANES] = {{0}};
+    UNROLLED_FOR(int i = 0; i < STRIP; i++) {
+        if (i == count) break;
+        real rest = own[i] - total[done / LANES + i / LANES][i % LANES];
+        UNROLLED_FOR(int v = 0; v <= i / LANES; v++)
+            solved[v] += rest * load(strip.values + i * strip.stride + done + v * LANES);
+    }
+    UNROLLED_FOR(int i = 0; i < STRIP; i++) {
+        if (i == count) break;
+        own[i] = solved[i / LANES][i % LANES];
+    }
+    if (done) add_multiples(done / LANES, strip, x, total);
+}
+
 INLINE void forward_panel(int width, const Panel *panel, const real *factor, real *x) {
     Vector known[MAX_VECTORS];
-    real *own = x + panel->first;
-    for (int done = 0; done < width; done += STRIP) {
-        int count = MIN(STRIP, width - done);
-        Rows strip = rows_of(panel, factor, done, done + count);
-        if (done) subtract_dots(done / LANES, strip, known, x);
-        for (int v = 0; v < vectors_for(count); v++) known[done / LANES + v] = (Vector){0};
-        for (int i = count - 1; i >= 0; i--) {
-            const real *inverse = strip.values + i * strip.stride + done;
-            real sum = inverse[0] * own[done];
-            for (int j = 1; j <= i; j++) sum += inverse[j] * own[done + j];
-            known[(done + i) / LANES][(done + i) % LANES] = own[done + i] = sum;
-        }
-    }
+    for (int done = 0; done < width; done += STRIP)
+        forward_strip(MIN(STRIP, width - done), done, panel, factor, known, x);
     subtract_dots(vectors_for(width), rows_of(panel, factor, width, panel->height), known, x);
 }
 
 INLINE void backward_panel(int width, const Panel *panel, const real *factor, real *x) {
     Vector total[MAX_VECTORS];
-    real *own = x + panel->first;
     for (int v = 0; v < vectors_for(width); v++) total[v] = (Vector){0};
     add_multiples(vectors_for(width), rows_of(panel, factor, width, panel->height), x, total);
-    for (int done = (width - 1) / STRIP * STRIP; done >= 0; done -= STRIP) {
-        int count = MIN(STRIP, width - done);
-        Rows strip = rows_of(panel, factor, done, done + count);
-        Vector solved[STRIP / LANES] = {{0}};
-        for (int i = 0; i < count; i++) {
-            real rest = own[done + i] - total[(done + i) / LANES][(done + i) % LANES];
-            UNROLL for (int v = 0; v < STRIP / LANES; v++)
-                if (v * LANES < count)
-                    solved[v] += rest * load(strip.values + i * strip.stride + done + v * LANES);
-        }
-        for (int i = 0; i < count; i++) own[done + i] = solved[i / LANES][i % LANES];
-        if (done) add_multiples(done / LANES, strip, x, total);
-    }
+    for (int done = (width - 1) / STRIP * STRIP; done >= 0; done -= STRIP)
+        backward_strip(MIN(STRIP, width - done), done, panel, factor, total, x);
 }
 
 /* The commonest widths get code of their own, without loops over the columns. */
@@ -103,6 +120,8 @@ INLINE void backward_panel(int width, const Panel *panel, const real *factor, re
     case 2: function(2, panel, __VA_ARGS__); break;                                                \
     case 3: function(3, panel, __VA_ARGS__); break;                                                \
     case 6: function(6, panel, __VA_ARGS__); break;                                                \
+    case 9: function(9, panel, __VA_ARGS__); break;                                                \
+    case 12: function(12, panel, __VA_ARGS__); break;                                              \
     default: function((panel)->width, panel, __VA_ARGS__);                                         \
     }
 

@@ -16,13 +16,17 @@ typedef struct {
  * `rows` and `vectors` must be constants. */
 INLINE void multiply_tile(int rows, int vectors, int depth, Strided a, const real *b,
                           ptrdiff_t b_stride, Vector sum[TILE_ROWS][TILE_VECTORS]) {
-    UNROLL for (int i = 0; i < rows; i++)
-        UNROLL for (int v = 0; v < vectors; v++) sum[i][v] = (Vector){0};
+    UNROLLED_FOR(int i = 0; i < rows; i++)
+        UNROLLED_FOR(int v = 0; v < vectors; v++) sum[i][v] = (Vector){0};
+    /* The next tile of a row-major `a` follows this one: fetch it at the pace of the arithmetic. */
+    uintptr_t ahead = (uintptr_t)a.at + sizeof(real) * (size_t)(rows * a.row_step);
     for (int k = 0; k < depth; k++, a.at += a.column_step, b += b_stride) {
+        if (rows == TILE_ROWS)
+            __builtin_prefetch((const void *)(ahead + sizeof(real) * TILE_ROWS * (size_t)k));
         Vector right[TILE_VECTORS];
-        UNROLL for (int v = 0; v < vectors; v++) right[v] = load(b + v * LANES);
-        UNROLL for (int i = 0; i < rows; i++)
-            UNROLL for (int v = 0; v < vectors; v++) sum[i][v] += a.at[i * a.row_step] * right[v];
+        UNROLLED_FOR(int v = 0; v < vectors; v++) right[v] = load(b + v * LANES);
+        UNROLLED_FOR(int i = 0; i < rows; i++)
+            UNROLLED_FOR(int v = 0; v < vectors; v++) sum[i][v] += a.at[i * a.row_step] * right[v];
     }
 }
 

@@ -39,39 +39,42 @@ INLINE void cover_columns(Target *target, const Source *source, int count, Cover
     }
 }
 
-/* Transpose the source rows under one vector of the cover into out[0], out[step], ... */
-INLINE void pack(Target *target, int column, int depth, Vector *out, int step) {
-    const real *rows[LANES];
-    UNROLL for (int lane = 0; lane < LANES; lane++) {
+/* Take the source rows that lie under one vector of the cover. */
+INLINE void take_rows(Target *target, int column, const real *rows[LANES]) {
+    UNROLLED_FOR(int lane = 0; lane < LANES; lane++) {
         rows[lane] = target->row_for_column[column + lane];
         target->row_for_column[column + lane] = ZEROS;
     }
-    for (int k = 0; k < depth; k++) {
-        Vector packed = {0};
-        UNROLL for (int lane = 0; lane < LANES; lane++) packed[lane] = rows[lane][k];
-        out[k * step] = packed;
-    }
+}
+
+INLINE Vector column_of(const real *const rows[LANES], int k) {
+    Vector column = {0};
+    UNROLLED_FOR(int lane = 0; lane < LANES; lane++) column[lane] = rows[lane][k];
+    return column;
 }
 
 /* A thin source: the right operand stays in registers while the rows stream past. */
 INLINE void subtract_thin_vectors(int depth, int vectors, Target *target, const Source *source,
                                   const Cover *cover, int first) {
     Vector right[3][MAX_THIN_DEPTH];
-    real *columns[3];
-    UNROLL for (int v = 0; v < vectors; v++) {
-        pack(target, cover->column[first + v], depth, right[v], 1);
-        columns[v] = target->values + cover->column[first + v];
+    ptrdiff_t column[3];
+    UNROLLED_FOR(int v = 0; v < vectors; v++) {
+        const real *rows[LANES];
+        take_rows(target, cover->column[first + v], rows);
+        UNROLLED_FOR(int k = 0; k < depth; k++) right[v][k] = column_of(rows, k);
+        column[v] = cover->column[first + v];
     }
-    const ptrdiff_t stride = target->stride, source_stride = vectors_for(depth) * LANES;
-    const int *position = target->position, *end = source->rows + source->height;
+    const ptrdiff_t source_stride = vectors_for(depth) * LANES;
+    real *const *row_at = target->row_at;
+    const int *end = source->rows + source->height;
     const real *left = source->values + cover->first_row[first] * source_stride;
     for (const int *row = source->rows + cover->first_row[first]; row < end; row++) {
-        ptrdiff_t offset = position[*row] * stride;
+        real *to = row_at[*row];
         Vector sum[3];
-        UNROLL for (int v = 0; v < vectors; v++) sum[v] = load(columns[v] + offset);
-        UNROLL for (int k = 0; k < depth; k++)
-            UNROLL for (int v = 0; v < vectors; v++) sum[v] -= left[k] * right[v][k];
-        UNROLL for (int v = 0; v < vectors; v++) store(columns[v] + offset, sum[v]);
+        UNROLLED_FOR(int v = 0; v < vectors; v++) sum[v] = load(to + column[v]);
+        UNROLLED_FOR(int k = 0; k < depth; k++)
+            UNROLLED_FOR(int v = 0; v < vectors; v++) sum[v] -= left[k] * right[v][k];
+        UNROLLED_FOR(int v = 0; v < vectors; v++) store(to + column[v], sum[v]);
         left += source_stride;
     }
 }
@@ -88,9 +91,9 @@ INLINE void subtract_tile(int rows, int vectors, real *const *to, const int *col
                           const Vector *packed, int depth) {
     Vector sum[TILE_ROWS][TILE_VECTORS];
     multiply_tile(rows, vectors, depth, left, (const real *)packed, TILE_VECTORS * LANES, sum);
-    UNROLL for (int v = 0; v < vectors; v++) {
+    UNROLLED_FOR(int v = 0; v < vectors; v++) {
         ptrdiff_t offset = column[v];
-        UNROLL for (int i = 0; i < rows; i++)
+        UNROLLED_FOR(int i = 0; i < rows; i++)
             store(to[i] + offset, load(to[i] + offset) - sum[i][v]);
     }
 }
@@ -98,8 +101,7 @@ INLINE void subtract_tile(int rows, int vectors, real *const *to, const int *col
 INLINE void subtract_rows(int rows, int first, const Target *target, const Source *source,
                           const Cover *cover, const Vector *packed) {
     real *to[TILE_ROWS];
-    UNROLL for (int i = 0; i < rows; i++)
-        to[i] = target->values + (ptrdiff_t)target->position[source->rows[first + i]] * target->stride;
+    UNROLLED_FOR(int i = 0; i < rows; i++) to[i] = target->row_at[source->rows[first + i]];
     Strided left = {source->values + (ptrdiff_t)first * source->stride, source->stride, 1};
     int depth = source->depth, count = cover->count, v = 0;
     for (; v + 2 <= count && cover->first_row[v + 1] < first + rows; v += 2)
@@ -111,8 +113,12 @@ INLINE void subtract_rows(int rows, int first, const Target *target, const Sourc
 __attribute__((noinline)) static void subtract_deep(Target *target, const Source *source,
                                                     const Cover *cover) {
     _Alignas(64) Vector packed[MAX_VECTORS * MAX_WIDTH]; /* by pairs of vectors, interleaved */
-    for (int v = 0; v < cover->count; v++)
-        pack(target, cover->column[v], source->depth, packed + (v - v % 2) * source->depth + v % 2, 2);
+    for (int v = 0; v < cover->count; v++) {
+        const real *rows[LANES];
+        take_rows(target, cover->column[v], rows);
+        Vector *out = packed + (v - v % 2) * source->depth + v % 2;
+        for (int k = 0, depth = source->depth; k < depth; k++) out[2 * k] = column_of(rows, k);
+    }
 #define SUBTRACT(rows, first) subtract_rows(rows, first, target, source, cover, packed)
     FOR_ROW_TILES(source->height, SUBTRACT);
 }

@@ -1,9 +1,11 @@
-/* Approximate minimum degree (Amestoy, Davis and Duff), scored by approximate mean fill (Rothberg
+/* Approximate minimum degree (Amestoy, Davis and Duff), scored by approximate fill (Rothberg
  * and Eisenstat).
  *
  * The graph left by the eliminations is kept as a quotient graph: an eliminated vertex becomes an
  * element, which stands for the clique of the variables in its list. Variables with equal lists
  * merge into one. All degrees and sizes are sums of weights. */
+#include <math.h>
+
 #include "ordering/ordering.h"
 #include "ordering/queue.h"
 
@@ -33,12 +35,14 @@ typedef struct {
 } State;
 
 /* Eliminating a variable joins all pairs of its neighbours, but those in `clique` are joined
- * already. The bits of a float are a logarithmic scale: here, 64 keys per octave. */
+ * already. Discounting those only in part, and crediting a heavy variable only by a square root,
+ * gives the fewest operations on average over pose graphs and meshes.
+ * The bits of a float are a logarithmic scale: here, 64 keys per octave. */
 static void enqueue(State *state, int v, int clique) {
     const Node *node = &state->node[v];
     if (node->stage > state->stage) return;
     float degree = (float)node->degree, joined = (float)clique;
-    float score = 1 + (degree - joined) * (degree + joined) / (float)node->weight;
+    float score = 1 + (degree * degree - 0.7f * joined * joined) / sqrtf((float)node->weight);
     uint32_t bits;
     memcpy(&bits, &score, sizeof bits);
     queue_set(state->queue, v, (bits >> 17) - (127 << 6));

@@ -1,8 +1,17 @@
 #include "ordering/ordering.h"
 
-/* Dissection costs about as much per vertex or edge as it saves, over a handful of
- * factorisations, when they take this many operations per vertex or edge. */
-static const double OPERATIONS_TO_REPAY_DISSECTION = 8000;
+/* Both are operations per vertex and adjacency entry. Above the first, what dissection saves in a
+ * handful of factorisations can repay its cost. Below the second, counted in operations on whole
+ * blocks, the fronts hold so few vertices that minimum fill does as well. */
+static const double COSTLY_OPERATIONS = 8000, LARGE_FRONT_OPERATIONS = 250;
+
+static bool dissection_may_pay(const Graph *graph, double operations) {
+    if (!graph->count) return false;
+    double each = operations / (double)(graph->count + graph->start[graph->count]), weight = 0;
+    for (int v = 0; v < graph->count; v++) weight += graph->weight[v];
+    weight /= graph->count;
+    return each > COSTLY_OPERATIONS && each > LARGE_FRONT_OPERATIONS * weight * weight * weight;
+}
 
 Tree order_graph(Arena *arena, const Graph *graph, Ordering ordering) {
     int *order = NEW(arena, int, graph->count);
@@ -15,9 +24,7 @@ Tree order_graph(Arena *arena, const Graph *graph, Ordering ordering) {
         for (int v = 0; v < graph->count; v++) order[v] = v;
     }
     Tree tree = elimination_tree(arena, graph, order);
-    double size = (double)(graph->count + graph->start[graph->count]);
-    if (ordering != AUTOMATIC || tree.operations <= OPERATIONS_TO_REPAY_DISSECTION * size)
-        return tree;
+    if (ordering != AUTOMATIC || !dissection_may_pay(graph, tree.operations)) return tree;
     Tree dissected = order_graph(arena, graph, DISSECTION);
     return dissected.operations < tree.operations ? dissected : tree;
 }

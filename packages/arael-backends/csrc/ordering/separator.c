@@ -158,7 +158,8 @@ void find_separator(Arena *arena, const Graph *graph, uint8_t *side) {
     Cut cut = {.queue = queue_new(arena, graph->count)};
     cut.separator = NEW(arena, int, graph->count);
     cut.growth = NEW(arena, int, graph->count);
-    cut.log = NEW(arena, Change, 2 * (size_t)graph->count); /* a pass moves a vertex twice at most */
+    cut.log =
+        NEW(arena, Change, 2 * (size_t)graph->count); /* a pass moves a vertex twice at most */
     separate(arena, &cut, graph, side);
     arena_release(arena, mark);
 }

@@ -18,7 +18,8 @@ static int choose_uncoupled(Arena *arena, const Graph *graph, int *chosen) {
     for (int i = 0; i < graph->count; i++) {
         int v = sorted[i];
         if (excluded[v] || is_hub(graph, v)) excluded[v] = true;
-        else FOR_EDGES(e, graph, v) excluded[graph->adjacent[e]] = true;
+        else
+            FOR_EDGES(e, graph, v) excluded[graph->adjacent[e]] = true;
     }
     for (int v = 0; v < graph->count; v++)
         if (!excluded[v]) chosen[count++] = v;

@@ -17,6 +17,7 @@ ORDERINGS = ("auto", "minimum-fill", "dissection", "natural", "uncoupled-first")
 
 _MAX_SIZE = 2**29  # rows and stored blocks are counted in 32 bits, with room for sums
 _CACHE_LINE = 64
+_HUGE_PAGE = 2**21
 
 
 class Cholesky:
@@ -50,25 +51,28 @@ class Cholesky:
         return BlockMatrix(self._pattern, values)
 
     def _new_storage(self) -> Floats:
-        storage = np.empty(self.factor_size + _CACHE_LINE, self._dtype)
-        return storage[-storage.ctypes.data % _CACHE_LINE // storage.itemsize :]
+        # NumPy asks for huge pages from 4 MiB on; only whole, aligned ones spare the page faults.
+        size = self.factor_size * self._dtype.itemsize
+        unit = _HUGE_PAGE if size > _HUGE_PAGE // 2 else _CACHE_LINE
+        storage = np.empty(size + -size % unit + unit, np.uint8)
+        start = -storage.ctypes.data % unit
+        return storage[start : start + size].view(self._dtype)
 
 
 class CholeskySolver(NativeSolver):
     """A direct back end; each subclass chooses the order of elimination."""
 
     ordering: str
-    _state: Cholesky
 
     @property
     def operations(self) -> int:
         """The floating-point operations of one factorisation, known after `analyze`."""
-        return self._state.operations if self._analysed_pattern().size else 0
+        return self._cholesky.operations if self._analysed_pattern().size else 0
 
     @property
     def factor_size(self) -> int:
         """The number of values that the factor stores, padding included."""
-        return self._state.factor_size if self._analysed_pattern().size else 0
+        return self._cholesky.factor_size if self._analysed_pattern().size else 0
 
     def factor(self, matrix: BlockMatrix, damping: Floats | None = None) -> bool:
         values = matrix.values
@@ -77,7 +81,7 @@ class CholeskySolver(NativeSolver):
         # The usual case needs no pass over the values: whatever is not finite reaches a pivot.
         shift = None if damping is None else self._vector("damping", damping)
         self._factored = False
-        self._factored = self._state.factor(values, shift, self.threads)
+        self._factored = self._cholesky.factor(values, shift, self.threads)
         return self._factored
 
     def selected_inverse(self) -> BlockMatrix:
@@ -87,13 +91,13 @@ class CholeskySolver(NativeSolver):
         pattern = self._analysed_pattern()
         if not pattern.size:
             return BlockMatrix.zeros(pattern, self._dtype)
-        return self._state.selected_inverse()
+        return self._cholesky.selected_inverse()
 
     def _analyze(self, pattern: BlockPattern) -> None:
-        self._state = Cholesky(pattern, self._dtype, self.ordering)
+        self._cholesky = Cholesky(pattern, self._dtype, self.ordering)
 
     def _factor(self, values: Floats, diagonal: Floats) -> bool:
-        return self._state.factor(self._with_diagonal(values, diagonal), None, self.threads)
+        return self._cholesky.factor(self._with_diagonal(values, diagonal), None, self.threads)
 
     def _solve(self, rhs: Floats) -> Floats:
-        return self._state.solve(rhs)
+        return self._cholesky.solve(rhs)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,7 @@ from arael_lm import BackendError, BlockMatrix, BlockPattern
 
 
 class NativeSolver(CheckedSolver):
-    """A copied or unpickled solver repeats the analysis, and needs a new factorisation."""
-
-    _state: Any  # all that `_analyze` sets up
+    """A back end that is available wherever the C library is."""
 
     @classmethod
     def unavailable(cls) -> str | None:
@@ -44,11 +41,3 @@ class NativeSolver(CheckedSolver):
         if self._pattern is None:
             raise BackendError("the solver has no pattern yet: call analyze(pattern) first")
         return self._pattern
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_state"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if self._pattern is not None:
-            self.analyze(self._pattern, self._dtype)

@@ -40,7 +40,6 @@ class PcgSolver(NativeSolver):
     """
 
     direct: ClassVar[bool] = False
-    _state: _BlockJacobi
 
     def __init__(
         self, threads: int = 1, *, tolerance: float = 1e-6, max_iterations: int | None = None
@@ -53,11 +52,11 @@ class PcgSolver(NativeSolver):
         self.converged, self.iterations = False, 0
 
     def _analyze(self, pattern: BlockPattern) -> None:
-        self._state = _BlockJacobi(pattern, self._dtype)
+        self._jacobi = _BlockJacobi(pattern, self._dtype)
 
     def _factor(self, values: Floats, diagonal: Floats) -> bool:
         matrix = BlockMatrix(self._analysed_pattern(), self._with_diagonal(values, diagonal))
-        preconditioner = self._state.invert(matrix.values, self.threads)
+        preconditioner = self._jacobi.invert(matrix.values, self.threads)
         if preconditioner is not None:
             self._system = matrix, preconditioner
         return preconditioner is not None
