@@ -1,0 +1,1 @@
+"""From a constraint body to machine code: trace, differentiate, emit, cache, load."""

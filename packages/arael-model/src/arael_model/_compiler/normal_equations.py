@@ -1,0 +1,105 @@
+"""From a traced constraint to the programs for its cost, its normal equations and its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import arael_sym as sym
+from arael_model._compiler.program import ACTIVE, ZERO, Input, Program, SlotShape, fingerprint
+from arael_model._compiler.standins import Field, Setting
+from arael_model._compiler.trace import SQUARED_NORM, Column, Trace
+from arael_model._schema.members import Parameter, Whole
+from arael_sym import Expr
+
+
+class Programs:
+    """The programs of one trace. They are built only when the cache has no kernel under `key`."""
+
+    def __init__(self, trace: Trace, dtype: np.dtype[Any]) -> None:
+        self._trace, self._dtype = trace, dtype
+        self._numbers = {slot: k for k, slot in enumerate(trace.slots)}
+        self.settings = [source for source in trace.reads.values() if isinstance(source, Setting)]
+        self._inputs = {variable: self._locate(source) for variable, source in trace.reads.items()}
+        self._shapes = [
+            SlotShape(slot.uniform, layout.dtype.itemsize, layout.width, layout.dof)
+            for slot in trace.slots
+            for layout in [slot.node.layout]
+        ]
+        text, self.functions = fingerprint(trace.graph, self._inputs)
+        columns = [(self._numbers[column.slot], column.step) for column in trace.columns]
+        self.key = repr((dtype.name, self._shapes, len(trace.residuals), columns, text))
+
+    def cost(self) -> Program:
+        return Program(self._dtype, self._shapes, self._inputs, cost=self._loss[0])
+
+    def rows(self, with_jacobian: bool) -> Program:
+        outputs = self._trace.row_exprs(with_jacobian)
+        return Program(self._dtype, self._shapes, self._inputs, outputs=outputs)
+
+    def linearize(self) -> Program:
+        """The cost `rho`, the gradient `2 rho' J'r` and the blocks of the Hessian.
+
+        Those are `2 rho' J'J + 4 max(rho'', 0) (J'r)(J'r)'`: what `Corrector` gives, with no root.
+        """
+        trace, program = self._trace, self.cost()
+        _, slope, curvature = self._loss
+        weight = 2 * slope * ACTIVE
+        bend = sym.as_expr(sym.where((curvature > 0) & (slope > 0), 4 * curvature * ACTIVE, 0))
+        pulls = {id(c): _dot(c.partials, trace.residuals) for c in trace.columns}
+        columns: dict[int, list[Column]] = {}
+        for column in trace.columns:
+            slot = self._numbers[column.slot]
+            columns.setdefault(slot, []).append(column)
+            program.gradients.setdefault(slot, {})[column.step] = weight * pulls[id(column)]
+        pairs = [(self._numbers[a], self._numbers[b]) for a, b in trace.pairs]
+        for a, b in [*((slot, slot) for slot in columns), *pairs]:
+            block = program.blocks[a, b] = {}
+            for k, row in enumerate(columns[a]):
+                weighted = [weight * partial for partial in row.partials]
+                for column in columns[b][: k + 1] if a == b else columns[b]:
+                    entry = _dot(weighted, column.partials)
+                    entry += bend * pulls[id(row)] * pulls[id(column)]
+                    if entry is not ZERO:
+                        block[row.step, column.step] = entry
+                        if a == b:
+                            block[column.step, row.step] = entry
+        return program
+
+    @cached_property
+    def products(self) -> int:
+        """How many multiplications `J'J` takes."""
+        columns = self._trace.columns
+        filled = (
+            sum(column.partials[row] is not ZERO for column in columns)
+            for row in range(len(self._trace.residuals))
+        )
+        return sum(count * (count + 1) // 2 for count in filled)
+
+    @cached_property
+    def _loss(self) -> list[Expr]:
+        s = _dot(self._trace.residuals, self._trace.residuals)
+        if not self._trace.loss:
+            return [s, sym.as_expr(1), ZERO]
+        rho, slope, curvature = sym.substitute(self._trace.loss, {SQUARED_NORM: s})
+        # A bounded loss would turn a NaN into its ceiling, and the fault would go unseen.
+        return [sym.where(s < np.inf, rho, s), slope, curvature]
+
+    def _locate(self, source: Field | Setting) -> Input:
+        if isinstance(source, Setting):
+            return Input("setting", 0, self.settings.index(source))
+        member, slot = source.member, self._numbers[source.slot]
+        if isinstance(member, Parameter):
+            kind: Any = "start" if source.start else "state"
+            return Input(kind, slot, member.state.start + source.component)
+        offset = source.slot.node.layout.offset(member.name)
+        if isinstance(member, Whole):
+            return Input("bool" if member.kind is bool else "i64", slot, offset)
+        return Input("f64", slot, offset + 8 * source.component)
+
+
+def _dot(first: Iterable[Expr], second: Iterable[Expr]) -> Expr:
+    return sum((a * b for a, b in zip(first, second, strict=True)), ZERO)

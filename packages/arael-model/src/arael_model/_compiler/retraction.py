@@ -1,0 +1,44 @@
+"""A parameter's step as expressions: where it leads, and in which directions it starts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import arael_sym as sym
+from arael_model._errors import ModelError
+from arael_model._manifolds import Euclidean
+from arael_model._schema.members import Parameter
+from arael_sym import Expr, Scalar
+
+
+def step_directions(member: Parameter, state: list[Expr]) -> Sequence[Sequence[Scalar]]:
+    """For each entry of the step, the rate of each stored scalar at step zero."""
+    dof = member.manifold.dof
+    if isinstance(member.manifold, Euclidean):
+        return [[float(i == j) for i in range(dof)] for j in range(dof)]
+    step = [sym.symbol(f"step[{k}]") for k in range(dof)]
+    moved = _traced(member, state, step, normalize=False)
+    rates = sym.substitute(
+        [rate for entry in step for rate in sym.derivative(moved, {entry: 1})],
+        dict.fromkeys(step, 0.0),
+    )
+    return [rates[k : k + len(state)] for k in range(0, len(rates), len(state))]
+
+
+def stepped(member: Parameter, state: list[Expr], step: list[Expr]) -> list[Expr]:
+    """The stored scalars after a step."""
+    return sym.inline(_traced(member, state, step, normalize=True))
+
+
+def _traced(member: Parameter, state: list[Expr], step: list[Expr], normalize: bool) -> list[Expr]:
+    manifold = member.manifold
+    try:
+        argument = step[0] if len(step) == 1 else sym.Vec(step)
+        moved = sym.flatten(manifold.retract(manifold.wrap(state), argument))
+        if normalize and len(moved) == manifold.size:
+            moved = sym.flatten(manifold.normalize(manifold.wrap(moved)))
+        if len(moved) != manifold.size:
+            raise ValueError(f"it must give {manifold.size} scalars, got {len(moved)}")
+    except Exception as cause:
+        raise ModelError(f"{member.title}: {type(manifold).__name__}.retract: {cause}") from cause
+    return moved

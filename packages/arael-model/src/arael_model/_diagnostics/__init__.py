@@ -1,0 +1,1 @@
+"""Ways to look into a model: Jacobian, validation, gradient checks and covariance."""

@@ -1,0 +1,143 @@
+"""The uncertainty of the parameters, from the sparse factor: the inverse is never formed."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arael_lm import BackendError, BlockMatrix, LmConfig, Status, minimize, prepare_backend
+from arael_model._errors import ModelError, NonFiniteError, RefError, SingularError
+from arael_model._item import stored_place
+from arael_model._solving.problem import ModelProblem
+from arael_model._solving.unknowns import Part
+from arael_model._storage.store import Indices, Store
+from arael_model._storage.tables import NestedTables, Table
+
+Floats = NDArray[np.float64]
+
+
+class Ellipsoid(NamedTuple):
+    """Semi-axes in descending order, and in the columns of `directions` where each points."""
+
+    semi_axes: Floats
+    directions: Floats
+
+
+def ellipsoid(covariance: ArrayLike, sigmas: float = 1.0) -> Ellipsoid:
+    """The uncertainty ellipsoid of a covariance block, or of each in a stack of them."""
+    variances, directions = np.linalg.eigh(np.asarray(covariance, np.float64))
+    return Ellipsoid(sigmas * np.sqrt(np.maximum(variances[..., ::-1], 0)), directions[..., ::-1])
+
+
+class Covariance:
+    """Blocks of `2 H^-1`, which is `(J'J)^-1`, at the values that the model had when asked.
+
+    It takes residuals to be in units of their standard deviation. Blocks are over the step, so for
+    a rotation they are over a rotation vector in the item's own frame. A fixed parameter has zero
+    variance. `name` picks a field of an item; None takes all its parameters.
+    """
+
+    def __init__(self, problem: ModelProblem) -> None:
+        self._structure, self._pattern = problem.structure, problem.pattern
+        self._versions = {store: store.version for store in problem.structure.top.walk()}
+        try:
+            backend = prepare_backend("sparse", self._pattern)
+        except BackendError:
+            backend = prepare_backend("auto", self._pattern)
+        probe = minimize(problem, problem.x0, LmConfig(max_iters=0), backend=backend)
+        if probe.status is Status.NON_FINITE:
+            raise NonFiniteError(probe.message)
+        self._solver = backend.solver
+        if probe.loose or not self._solver.factor(problem.linearized(problem.x0)[1]):
+            loose = ", ".join(probe.loose) or "some combination of the parameters"
+            raise SingularError(
+                f"there is no covariance, as the problem is rank-deficient: {loose} can move "
+                "without changing the cost. Fix a parameter or add a prior for each such "
+                "direction; calc_jacobian().free_directions() lists them all"
+            )
+
+    def marginal(self, item: Any, name: str | None = None) -> Floats:
+        """The covariance of one item's parameters."""
+        return self.cross(item, item, name, name)
+
+    def marginals(self, table: Table[Any] | NestedTables[Any], name: str | None = None) -> Floats:
+        """`marginal` for every item of a table, as one array of shape (items, d, d)."""
+        if not isinstance(table, Table | NestedTables):
+            raise ModelError(f"marginals takes a table, got {table!r}; marginal takes one item")
+        part = self._part(table._store)
+        rows = np.arange(part.store.count)[table._rows()]
+        steps = _steps(part, name, "")
+        return self._blocks(part, rows, steps, part, rows, steps)
+
+    def cross(
+        self, first: Any, second: Any, name: str | None = None, second_name: str | None = None
+    ) -> Floats:
+        """The block with the rows of `first` and the columns of `second`.
+
+        `name` applies to both unless `second_name` is given.
+        """
+        a, b = self._locate(first, name), self._locate(second, second_name or name)
+        block: Floats = self._blocks(*a, *b)[0]
+        return block
+
+    def relative(
+        self, first: Any, second: Any, name: str | None = None, second_name: str | None = None
+    ) -> Floats:
+        """The covariance of `first - second`, in which the uncertainty that they share cancels."""
+        cross = self.cross(first, second, name, second_name)
+        if cross.shape[0] != cross.shape[1]:
+            raise ModelError(
+                f"a difference needs equal sizes, got {cross.shape[0]} and {cross.shape[1]}; "
+                'name the fields, as in relative(landmark, pose, "pos")'
+            )
+        own = self.marginal(first, name) + self.marginal(second, second_name or name)
+        return own - cross - cross.T
+
+    @cached_property
+    def _selected(self) -> BlockMatrix | None:
+        """The inverse where the Hessian has blocks, if the back end can give it."""
+        method = getattr(self._solver, "selected_inverse", None)
+        return method() if method and self._pattern.size else None
+
+    def _part(self, store: Store) -> Part:
+        if store not in self._versions:
+            raise RefError(f"{store.node.title} is not part of the model of this covariance")
+        if store.version != self._versions[store]:
+            raise ModelError(f"{store.node.title} has changed; call covariance() again")
+        if store not in self._structure.unknowns.parts:
+            raise ModelError(f"{store.layout.cls.__name__} has no parameters, so no covariance")
+        return self._structure.unknowns.parts[store]
+
+    def _locate(self, item: Any, name: str | None) -> tuple[Part, Indices, Indices]:
+        place = stored_place(item)
+        part = self._part(place.store)
+        return part, np.array([place.row()]), _steps(part, name, place.prefix)
+
+    def _blocks(
+        self, a: Part, rows_a: Indices, steps_a: Indices, b: Part, rows_b: Indices, steps_b: Indices
+    ) -> Floats:
+        found = np.zeros((len(rows_a), len(steps_a), len(steps_b)))
+        moving = np.flatnonzero((a.blocks[rows_a] >= 0) & (b.blocks[rows_b] >= 0))
+        blocks = a.blocks[rows_a[moving]]
+        if np.array_equal(blocks, b.blocks[rows_b[moving]]) and self._selected is not None:
+            starts = self._pattern.value_ptr[self._pattern.col_ptr[blocks]]
+            offsets = steps_a[:, None] * b.layout.dof + steps_b
+            found[moving] = self._selected.values[starts[:, None, None] + offsets]
+        else:
+            for k in moving:
+                columns = [self._column(b.steps[rows_b[k]] + step) for step in steps_b]
+                found[k] = np.array(columns)[:, a.steps[rows_a[k]] + steps_a].T
+        fixed = a.fixed[rows_a][:, steps_a, None] | b.fixed[rows_b][:, None, steps_b]
+        return np.where(fixed, 0, 2 * found)
+
+    def _column(self, index: int) -> Any:
+        unit = np.zeros(self._pattern.size)
+        unit[index] = 1
+        return self._solver.solve(unit)
+
+
+def _steps(part: Part, name: str | None, prefix: str) -> Indices:
+    return np.array(part.layout.steps(() if name is None else (name,), prefix), np.int64)

@@ -1,0 +1,125 @@
+"""What every instance of a model class can do."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from arael_model import _pickling
+from arael_model._errors import ModelError, suggest
+from arael_model._schema.layout import FIXED, declared
+from arael_model._schema.tree import tree_of
+from arael_model._storage import writing
+from arael_model._storage.place import Place, instance, place_of
+from arael_model._storage.refs import Ref
+from arael_model._storage.store import Store
+
+
+class FieldAccess:
+    """A field of a model class. The instance's place, stored or symbolic, has the value."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, item: Any, owner: type | None = None) -> Any:
+        return self if item is None else item._arael_place.read(self.name)
+
+    def __set__(self, item: Any, value: Any) -> None:
+        item._arael_place.write(self.name, value)
+
+
+class Item:
+    """The methods that `@model` gives a class.
+
+    An instance is a live view: it reads and writes the storage of the model that it is part of.
+    """
+
+    _arael_place: Place
+
+    def __new__(cls, *values: Any, **fields: Any) -> Self:
+        if "_arael_declaration" not in vars(cls):
+            raise ModelError(f"{cls.__name__} is not a model; decorate its class with @model")
+        store = Store(tree_of(cls))
+        store.add(1, 0)
+        if cls.__init__ is not Item.__init__:  # the class's own constructor sets the rest
+            writing.fill(store, 0, {}, strict=False)
+        item: Self = instance(cls, Place(store, 0))
+        return item
+
+    def __init__(self, /, *values: Any, **fields: Any) -> None:
+        store = self._arael_place.store
+        names = list(store.layout.scopes[""])
+        if len(values) > len(names) or not fields.keys().isdisjoint(names[: len(values)]):
+            raise ModelError(
+                f"{type(self).__name__} takes each of its fields once: {', '.join(names)}"
+            )
+        given = writing.flatten(store.layout, dict(zip(names, values, strict=False)) | fields, "")
+        writing.fill(store, 0, given)
+        if finish := getattr(self, "__post_init__", None):
+            finish()
+
+    def fix(self, *names: str) -> Self:
+        """Hold parameters at their values: all, or those named (`"pos"`, `"pos.x"`)."""
+        place = stored_place(self)
+        writing.set_fixed(place.store, place.row(), names, place.prefix, True)
+        return self
+
+    def free(self, *names: str) -> Self:
+        """Undo `fix`."""
+        place = stored_place(self)
+        writing.set_fixed(place.store, place.row(), names, place.prefix, False)
+        return self
+
+    def is_fixed(self, *names: str) -> bool:
+        """Whether all parameters, or all of those named, are fixed."""
+        place = stored_place(self)
+        steps = place.store.layout.steps(names, place.prefix)
+        return bool(place.store.records[FIXED][place.row(), steps].all())
+
+    def set_bounds(
+        self, name: str, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    ) -> Self:
+        """Keep a scalar or vector parameter within limits. None leaves a side open."""
+        place = stored_place(self)
+        writing.set_bounds(place.store, place.row(), place.prefix + name, lower, upper)
+        return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        declaration = declared(type(self))
+        # Views come and go, so an attribute that is no field would be lost; only a root lasts.
+        if not (declaration.root or hasattr(type(self), name)):
+            raise AttributeError(
+                f"{type(self).__name__} has no field {name!r}; {suggest(name, declaration.options)}"
+            )
+        object.__setattr__(self, name, value)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether both are views of the same item."""
+        place = place_of(self)
+        return self is other if place is None else Ref(place) == other
+
+    def __hash__(self) -> int:
+        place = place_of(self)
+        return id(self) if place is None else hash(Ref(place))
+
+    def __repr__(self) -> str:
+        place = place_of(self)
+        if place is None or place.store.row_of(place.key) < 0:
+            return f"<{'symbolic' if place is None else 'removed'} {type(self).__name__}>"
+        fields = (f"{name}={getattr(self, name)!r}" for name in declared(type(self)).options)
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        attributes = {name: value for name, value in vars(self).items() if name != "_arael_place"}
+        return _pickling.load_item, (stored_place(self),), attributes or None
+
+
+def stored_place(item: Any) -> Place:
+    place = place_of(item)
+    if place is None:
+        raise ModelError(
+            f"expected an item of a model or a Ref, got {item!r}; "
+            "inside a constraint, items can only be read"
+        )
+    return place

@@ -1,0 +1,1 @@
+"""Machine code for programs: LLVM IR, its compilation, the disk cache and loading."""

@@ -1,0 +1,68 @@
+"""The disk cache of machine code. Whatever goes wrong with it only costs a compilation."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import threading
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from arael_model._native import llvm
+
+_DIGEST_BYTES = 32
+
+
+def name_for(description: str) -> str:
+    """The cache key of a kernel: what it computes, the code that generates it, and the CPU."""
+    text = "\n".join([_generator(), llvm.host(), description])
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def read(name: str) -> bytes | None:
+    try:
+        with open(_folder() / name, "rb") as file:
+            # The content is executed, so it must be this user's own.
+            if hasattr(os, "geteuid") and os.fstat(file.fileno()).st_uid != os.geteuid():
+                return None
+            content = file.read()
+    except (OSError, RuntimeError):
+        return None
+    code = content[_DIGEST_BYTES:]
+    return code if content[:_DIGEST_BYTES] == _digest(name, code) else None
+
+
+def write(name: str, code: bytes) -> None:
+    with suppress(OSError, RuntimeError):
+        folder = _folder()
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        draft = folder / f"{name}.{os.getpid()}.{threading.get_ident()}"
+        try:
+            with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+                file.write(_digest(name, code) + code)
+            draft.replace(folder / name)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _folder() -> Path:
+    if chosen := os.environ.get("ARAEL_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "arael"
+
+
+def _digest(name: str, code: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + code).digest()
+
+
+@cache
+def _generator() -> str:
+    """The version, and the compiler's own source, which an editable install can change."""
+    from arael_model import __version__
+
+    digest = hashlib.sha256()
+    for part in ("_compiler", "_native"):
+        for path in sorted((Path(__file__).parent.parent / part).glob("*.py")):
+            digest.update(path.read_bytes())
+    return f"{__version__} {digest.hexdigest()}"

@@ -1,0 +1,237 @@
+"""What a whole problem can do: solve, evaluate, take run-time constraints, and explain itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arael_lm import Iteration, LmConfig, LmResult, LmSolver, minimize, minimize_async
+from arael_model._compiler.trace import traces_of
+from arael_model._diagnostics import code, gradients, jacobian, validation
+from arael_model._diagnostics.covariance import Covariance
+from arael_model._errors import ModelError, suggest
+from arael_model._item import Item, stored_place
+from arael_model._losses import Loss
+from arael_model._runtime import NumericConstraint, Residual, RuntimeConstraint
+from arael_model._schema.declaration import Guard, LossSource
+from arael_model._solving.problem import ModelProblem
+from arael_model._solving.solve import Solve
+from arael_model._solving.structure import structure_of
+from arael_model._solving.unknowns import Unknowns
+from arael_model._solving.use import uses_of
+from arael_model._storage.store import Store
+from arael_model._storage.tables import NestedTables, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FLOAT64 = np.dtype(np.float64)
+
+
+class Root(Item):
+    """The methods that `@model(root=True)` gives a class.
+
+    Gradients, Hessians and Jacobians have one entry per free degree of freedom, in the order of
+    `parameter_names()`. Where a method takes `x`, that is a vector from `serialize()`, used in
+    place of the current values.
+    """
+
+    def solve(
+        self,
+        config: LmConfig | None = None,
+        *,
+        backend: str | LmSolver = "auto",
+        threads: int = 1,
+        callback: Callable[[Iteration], object] | None = None,
+    ) -> LmResult:
+        """Minimise the cost, leaving the model at the last accepted step whatever happens.
+
+        The callback stops the solve by returning True. `result.x` is what `serialize()` gives, and
+        `result.seconds` gains "compile" and "structure". A NaN at the start raises
+        `NonFiniteError`.
+        """
+        run = Solve(root_store(self), backend, threads)
+        with run.running():
+            problem = run.problem
+            result = minimize(problem, problem.x0, config, backend=run.backend, callback=callback)
+        return run.finish(result)
+
+    async def solve_async(
+        self,
+        config: LmConfig | None = None,
+        *,
+        backend: str | LmSolver = "auto",
+        threads: int = 1,
+        callback: Callable[[Iteration], object] | None = None,
+    ) -> LmResult:
+        """`solve`, yielding to the asyncio event loop after each iteration."""
+        run = Solve(root_store(self), backend, threads)
+        with run.running():
+            result = await minimize_async(
+                run.problem, run.problem.x0, config, backend=run.backend, callback=callback
+            )
+        return run.finish(result)
+
+    def serialize(self) -> NDArray[np.float64]:
+        """The stored scalars of all free parameters: by table, then by item, then by field."""
+        unknowns = Unknowns(root_store(self))
+        return unknowns.serialize(unknowns.pack(_FLOAT64))
+
+    def deserialize(self, x: ArrayLike) -> None:
+        """Set the free parameters from a vector that `serialize` gave."""
+        unknowns = Unknowns(root_store(self))
+        unknowns.save(unknowns.deserialize(unknowns.pack(_FLOAT64), x))
+
+    def parameter_names(self) -> list[str]:
+        """The name of each free degree of freedom, such as `poses[3].pos.x`."""
+        return Unknowns(root_store(self)).free_names()
+
+    def calc_cost(self, x: ArrayLike | None = None) -> float:
+        """The sum of squared residuals; under a loss, of `rho` for each block."""
+        problem, state = _evaluating(self, x)
+        return problem.cost(state)
+
+    def calc_gradient(self, x: ArrayLike | None = None) -> NDArray[Any]:
+        """`2 J'r`, the gradient of the cost."""
+        problem, state = _evaluating(self, x)
+        return problem.linearized(state)[0][~problem.unknowns.held]
+
+    def calc_hessian(self, x: ArrayLike | None = None, *, sparse: bool = False) -> Any:
+        """`2 J'J`, the Gauss-Newton Hessian, as a NumPy array or a SciPy sparse one."""
+        problem, state = _evaluating(self, x)
+        hessian, free = problem.linearized(state)[1], np.flatnonzero(~problem.unknowns.held)
+        return (hessian.to_scipy() if sparse else hessian.to_dense())[free][:, free]
+
+    def calc_jacobian(
+        self, x: ArrayLike | None = None, *, robust: bool = True
+    ) -> jacobian.Jacobian:
+        """The residuals and their sparse Jacobian in float64; `robust` applies the losses."""
+        return jacobian.jacobian_of(*_evaluating(self, x, _FLOAT64), robust)
+
+    def calc_residuals(self, label: str, x: ArrayLike | None = None) -> jacobian.Residuals:
+        """The residual blocks of one constraint before any loss, with the items they belong to."""
+        _require_label(root_store(self), label)
+        return jacobian.residuals_of(*_evaluating(self, x, _FLOAT64), label)
+
+    def calc_cost_table(self, x: ArrayLike | None = None) -> jacobian.CostTable:
+        """The cost and the number of rows under each label."""
+        return jacobian.cost_table(*_evaluating(self, x, _FLOAT64), _labels(root_store(self)))
+
+    def covariance(self) -> Covariance:
+        """The covariance `2 H^-1` at the current values; `SingularError` if there is none."""
+        return Covariance(_evaluating(self, None, _FLOAT64)[0])
+
+    def validate(self) -> list[validation.Finding]:
+        """Everything that would stop or spoil a solve; empty if there is nothing."""
+        return validation.validate(root_store(self))
+
+    def check_gradients(self, tolerance: float = 1e-5) -> gradients.GradientCheck:
+        """Compare the derivatives of every constraint with finite differences."""
+        return gradients.check(_evaluating(self, None, _FLOAT64)[0], tolerance)
+
+    def generated_code(self, label: str) -> str:
+        """What the kernel of a constraint computes, as readable Python, with its source line."""
+        top = root_store(self)
+        _require_label(top, label)
+        return code.listing([use for use in uses_of(top) if use.rule.label == label])
+
+    def plot_hessian(self, path: Any = None, *, axes: Axes | None = None) -> Axes:
+        """Draw which blocks of the Hessian are filled, and save it if `path` is given."""
+        from arael_model._diagnostics.sparsity import plot
+
+        return plot(structure_of(root_store(self)), path, axes)
+
+    def set_loss(self, label: str, loss: LossSource) -> None:
+        """Give this model's constraints with that label another loss, or None for no loss."""
+        top = root_store(self)
+        top.require_unlocked()
+        _require_label(top, label)
+        for use in uses_of(top):
+            if use.rule.label == label:
+                traces_of(use.rule, loss)  # a faulty loss is refused here, not at the next solve
+        top.losses[label] = loss
+
+    def add_constraint(
+        self,
+        residual: Residual,
+        *,
+        over: Table[Any] | NestedTables[Any] | None = None,
+        bind: Mapping[str, Any] | None = None,
+        name: str = "formula",
+        guard: Guard = None,
+        loss: LossSource = None,
+        functions: Any = None,
+    ) -> RuntimeConstraint:
+        """Add a constraint to this model alone. It is compiled like a declared one.
+
+        Args:
+            residual: A formula, an expression or a list of them. Each name in it is looked up in
+                `bind`, then among the fields of the item, then among those of the root. Or a
+                function that takes the item, and by name any of `root`, `parent` and `bind`.
+            over: A table of this model, for one residual block per item; by default, one block.
+            bind: Names for single items (`Ref`) and for numbers, vectors and matrices.
+            name: The label in diagnostics.
+            functions: A `FunctionBag` for the formulas.
+        """
+        top = root_store(self)
+        store = top if over is None else _whole_table(top, over)
+        added = RuntimeConstraint(store, residual, bind or {}, name, guard, loss, functions)
+        traces_of(added._rule(), loss)
+        added._join()
+        return added
+
+    def add_numeric_constraint(
+        self,
+        function: Callable[..., tuple[ArrayLike, ArrayLike]],
+        items: Iterable[Any],
+        *,
+        name: str = "numeric",
+        loss: Loss | None = None,
+    ) -> NumericConstraint:
+        """Add a residual block that ordinary numerical code computes.
+
+        `function(*items)` sees the items at the trial point, and returns the residuals and their
+        Jacobian, with a column for each degree of freedom of the items in order, fixed or not.
+        """
+        added = NumericConstraint(root_store(self), function, items, name, loss)
+        added._join()
+        return added
+
+
+def root_store(model: Any) -> Store:
+    store = stored_place(model).store
+    if store.parent is not None or not store.rooted:
+        raise ModelError(f"{type(model).__name__} is not a root; declare it @model(root=True)")
+    return store
+
+
+def _evaluating(
+    model: Any, x: ArrayLike | None, dtype: np.dtype[Any] | None = None
+) -> tuple[ModelProblem, NDArray[Any]]:
+    problem = ModelProblem(structure_of(root_store(model), dtype))
+    return problem, problem.x0 if x is None else problem.unknowns.deserialize(problem.x0, x)
+
+
+def _labels(top: Store) -> list[str]:
+    labels = [use.rule.label for use in uses_of(top)] + [added.name for added in top.added]
+    return list(dict.fromkeys(labels))
+
+
+def _require_label(top: Store, label: str) -> None:
+    if label not in (labels := _labels(top)):
+        raise ModelError(f"{top.node.title} has no constraint {label!r}; {suggest(label, labels)}")
+
+
+def _whole_table(top: Store, table: Any) -> Store:
+    store: Store | None = table._store if isinstance(table, Table | NestedTables) else None
+    if store is None or store.top is not top:
+        raise ModelError(f"`over` must be a table of this {top.node.title}, got {table!r}")
+    if isinstance(table, Table) and store.parent is not top:
+        raise ModelError(
+            f"`over` takes all of {store.node.title}, not one item's table; "
+            'pass the column of tables, as in model.poses["features"]'
+        )
+    return store

@@ -1,0 +1,1 @@
+"""A model seen as a least-squares problem: unknowns, terms and block-sparse assembly."""

@@ -1,0 +1,58 @@
+"""A residual block whose values and derivatives come from the user's own numerical code."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from arael_model._errors import ModelError
+from arael_model._runtime import NumericConstraint
+from arael_model._schema.layout import STATE
+from arael_model._solving.reach import bound_row
+from arael_model._solving.term import Point, Rows, Term
+from arael_model._solving.unknowns import Floats, Unknowns
+from arael_model._storage.place import Place
+from arael_model._storage.store import Store
+
+
+class NumericTerm(Term):
+    def __init__(self, constraint: NumericConstraint, top: Store, unknowns: Unknowns) -> None:
+        self.added = self._constraint = constraint
+        self.label = self.title = constraint.name
+        self.count, self.store, self.own_rows = 1, top, np.zeros(1, np.int64)
+        located = [bound_row(top, f"item {k}", item) for k, item in enumerate(constraint._items)]
+        self._views = [Place(store, int(store.keys[rows[0]])).view() for store, rows in located]
+        self.movers = [(unknowns.parts[s], rows) for s, rows in located if s in unknowns.parts]
+        self.pairs = list(combinations(range(len(self.movers)), 2))
+        self.columns = [
+            (k, entry)
+            for k, (part, _) in enumerate(self.movers)
+            for entry in range(part.layout.dof)
+        ]
+
+    def rows(self, at: Point, with_jacobian: bool) -> Rows:
+        # The function reads ordinary items, so they hold the trial values while it runs.
+        saved = [part.store.records[STATE][rows] for part, rows in self.movers]
+        try:
+            for part, rows in self.movers:
+                part.store.records[STATE][rows] = part.view(at.x)[rows]
+            answer = self._constraint._function(*self._views)
+        finally:
+            for (part, rows), values in zip(self.movers, saved, strict=True):
+                part.store.records[STATE][rows] = values
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            raise ModelError(f"constraint {self.title}: return the pair (residuals, jacobian)")
+        residuals, jacobian = np.array(answer[0], at.x.dtype), np.array(answer[1], at.x.dtype)
+        shape = residuals.size, len(self.columns)
+        if jacobian.shape != shape and not (1 in shape and jacobian.size == shape[0] * shape[1]):
+            raise ModelError(
+                f"constraint {self.title}: expected a Jacobian of shape {shape}, a row per "
+                "residual and a column per degree of freedom of the items in order, "
+                f"got {jacobian.shape}"
+            )
+        return Rows(residuals.reshape(1, -1), jacobian.reshape(1, *shape))
+
+    def loss(self, s: Floats) -> list[Floats] | None:
+        loss = self.store.losses.get(self.label, self._constraint._loss)
+        return None if loss is None else list(loss.evaluate(s))

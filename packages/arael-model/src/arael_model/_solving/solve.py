@@ -1,0 +1,83 @@
+"""One solve of a model, from its structure to the result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+from arael_lm import (
+    LmResult,
+    PreparedBackend,
+    Status,
+    StructureError,
+    load_backends,
+    prepare_backend,
+)
+from arael_model._errors import ModelError, NonFiniteError
+from arael_model._solving.problem import ModelProblem
+from arael_model._solving.structure import structure_of
+from arael_model._storage.store import Store
+
+_loaded_backends: set[str] = set()
+
+
+class Solve:
+    """What surrounds the call of the minimiser, be it the blocking or the asynchronous one."""
+
+    def __init__(self, top: Store, backend: Any, threads: int) -> None:
+        if top.solve_start is not None:
+            raise ModelError(f"this {top.node.title} is being solved already; solve a deep copy")
+        self._top, self._started = top, perf_counter()
+        if isinstance(backend, str) and backend not in _loaded_backends:
+            load_backends(backend)
+            _loaded_backends.add(backend)
+        loaded = perf_counter()
+        self._structure = structure_of(top)
+        self._compile_seconds = loaded - self._started + self._structure.compile_seconds
+        self.problem = ModelProblem(self._structure, solving=True)
+        self._built = perf_counter()
+        self.backend = self._prepare(backend, threads)
+        self._analyzed = perf_counter()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self._top.solve_start = self.problem.start
+        try:
+            yield
+        finally:
+            self._top.solve_start = None
+
+    def finish(self, result: LmResult) -> LmResult:
+        if result.status is Status.NON_FINITE and not result.accepted_steps:
+            raise NonFiniteError(result.message)
+        unknowns = self._structure.unknowns
+        seconds = result.seconds | {
+            "compile": self._compile_seconds,
+            "structure": self._built - self._started - self._compile_seconds,
+            "analyze": self._analyzed - self._built,
+        }
+        return replace(
+            result,
+            x=unknowns.serialize(result.x),
+            parameters=unknowns.free_count,
+            warnings=self._structure.warnings + result.warnings,
+            seconds=seconds | {"total": perf_counter() - self._started},
+        )
+
+    def _prepare(self, backend: Any, threads: int) -> PreparedBackend:
+        structure, request = self._structure, (backend, threads)
+        # A solver object may have served another model since, so only names are remembered.
+        if isinstance(backend, str) and structure.backend and structure.backend[0] == request:
+            return structure.backend[1]
+        try:
+            prepared = prepare_backend(backend, structure.pattern, structure.dtype, threads)
+        except StructureError as error:
+            if error.blocks is None:
+                raise
+            names = " and ".join(map(structure.unknowns.block_name, error.blocks))
+            raise StructureError(f"A constraint couples {names}: {error}", error.blocks) from None
+        structure.backend = request, prepared
+        return prepared

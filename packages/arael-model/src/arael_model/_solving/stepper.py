@@ -1,0 +1,62 @@
+"""Applying a step to all items of a table whose parameters lie on manifolds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import arael_sym as sym
+from arael_model._compiler.program import Input, Program, SlotShape, fingerprint
+from arael_model._compiler.retraction import stepped
+from arael_model._native.emit import SlotTable
+from arael_model._native.kernel import Kernel
+from arael_model._schema.tree import Node
+from arael_model._storage.store import Indices
+
+
+class Stepper:
+    """The retraction of one class of items, as a kernel or, without `jit`, through NumPy."""
+
+    def __init__(self, node: Node, dtype: np.dtype[Any], jit: bool) -> None:
+        layout = node.layout
+        self._state = [sym.symbol(f"state[{k}]") for k in range(layout.width)]
+        self._step = [sym.symbol(f"step[{k}]") for k in range(layout.dof)]
+        self._moved = [
+            scalar
+            for member in layout.parameters
+            for scalar in stepped(member, self._state[member.state], self._step[member.tangent])
+        ]
+        self._kernel = None
+        if jit:
+            inputs = {symbol: Input("state", 0, k) for k, symbol in enumerate(self._state)}
+            inputs |= {symbol: Input("step", 1, k) for k, symbol in enumerate(self._step)}
+            shapes = [SlotShape(False, 0, layout.width, layout.dof)] * 2
+            program = Program(dtype, shapes, inputs, outputs=self._moved)
+            text, functions = fingerprint(self._moved, inputs)
+            self._kernel = Kernel(
+                repr(("step", dtype.name, shapes, text)), lambda: program, functions
+            )
+
+    def __call__(self, state: NDArray[Any], rows: Indices, steps: NDArray[Any]) -> NDArray[Any]:
+        """The new `state[rows]`. Both matrices are contiguous, and `steps` has a row per entry."""
+        moved = np.empty((len(rows), state.shape[1]), state.dtype)
+        if self._kernel is None:
+            values = dict(zip(self._state + self._step, [*state[rows].T, *steps.T], strict=True))
+            for k, column in enumerate(sym.evaluate(self._moved, values, state.dtype)):
+                moved[:, k] = column
+        elif len(rows):
+            order = np.arange(len(rows))
+            slots = SlotTable(rows.ctypes.data), SlotTable(order.ctypes.data, steps.ctypes.data)
+            table = np.array(slots, np.uint64)
+            pointers = state.ctypes.data, None, None, moved.ctypes.data, None
+            self._kernel(table.ctypes.data, *pointers, 0, len(rows))
+        return moved
+
+
+def stepper_for(node: Node, dtype: np.dtype[Any], jit: bool) -> Stepper:
+    if (dtype, jit) not in node.steppers:
+        node.steppers[dtype, jit] = Stepper(node, dtype, jit)
+    stepper: Stepper = node.steppers[dtype, jit]
+    return stepper

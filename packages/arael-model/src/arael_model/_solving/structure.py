@@ -1,0 +1,174 @@
+"""All that a solve derives from a model's shape, kept until that shape changes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael_lm import BlockPattern, PreparedBackend
+from arael_model._compiler.trace import Trace
+from arael_model._errors import ModelError
+from arael_model._native.kernel import NoJitError, jit_enabled
+from arael_model._runtime import NumericConstraint
+from arael_model._schema.members import Whole
+from arael_model._solving.numeric_term import NumericTerm
+from arael_model._solving.reach import Reach
+from arael_model._solving.stepper import stepper_for
+from arael_model._solving.term import Term
+from arael_model._solving.traced_term import CompiledTerm, TracedTerm
+from arael_model._solving.unknowns import Unknowns
+from arael_model._solving.use import Use, uses_of
+from arael_model._storage.store import Indices, Store
+
+
+class Structure:
+    """The unknowns, the terms with their kernels and positions, and the Hessian's pattern.
+
+    Given a list of `faults`, a constraint that cannot be set up is noted there and left out.
+    """
+
+    def __init__(
+        self, top: Store, dtype: np.dtype[Any], jit: bool, faults: list[ModelError] | None = None
+    ) -> None:
+        self.top, self.dtype, self.jit, self._faults = top, dtype, jit, faults
+        self.compile_seconds = 0.0
+        self.warnings: tuple[str, ...] = ()
+        self.backend: tuple[Any, PreparedBackend] | None = None  # with what it was asked for
+        self.unknowns = Unknowns(top)
+        self.terms: list[Term] = []
+        self._checks: list[Callable[[], bool]] = []
+        for use in uses_of(top):
+            if use.store.count or faults is not None:
+                with self._noting():
+                    self._add_terms(use)
+        for constraint in top.added:
+            if isinstance(constraint, NumericConstraint):
+                with self._noting():
+                    self.terms.append(NumericTerm(constraint, top, self.unknowns))
+        with self._compiling():
+            for term in self.terms:
+                term.compile(dtype)
+            for part in self.unknowns.moving:
+                part.stepper = stepper_for(part.store.node, dtype, jit) if part.is_curved else None
+        self.pattern = self._connect()
+        self.held_values, self.held_diagonal = self._held_positions()
+        self.first_ids = self._number_items()
+        self._versions = _versions(top)
+
+    def is_current(self) -> bool:
+        return self._versions == _versions(self.top) and all(check() for check in self._checks)
+
+    def constraint_ids(self, term: Term) -> Indices:
+        """One id per item; a constraint added on the root at run time has an id of its own."""
+        own_id = term.added is not None and term.store.parent is None
+        return self.first_ids[term.added if own_id else term.store] + term.own_rows
+
+    def _add_terms(self, use: Use) -> None:
+        with self._compiling():
+            traces = use.traces()
+        self._checks.append(lambda: use.traces() is traces)
+        for trace in traces:
+            candidates = use.candidates(trace)
+            passing = use.passing(trace, candidates)
+            if trace.guard is not None:
+                self._watch_guard(use, trace, candidates, passing)
+            reach = candidates.where(passing)
+            use.require_traceable(trace, reach)
+            if len(reach):
+                with self._compiling():
+                    _ = trace.slots, trace.pairs
+                kind = CompiledTerm if self.jit else TracedTerm
+                self.terms.append(kind(trace, reach, self.unknowns, use.setting))
+                self.terms[-1].added = use.added
+
+    def _watch_guard(self, use: Use, trace: Trace, reach: Reach, passing: NDArray[Any]) -> None:
+        self._checks.append(lambda: np.array_equal(use.passing(trace, reach), passing))
+
+    def _connect(self) -> BlockPattern:
+        coupled = [term.coupled_blocks() for term in self.terms]
+        none = [np.empty(0, np.int64)]
+        first, second = (
+            np.concatenate(none + [pair[side] for pairs in coupled for pair in pairs])
+            for side in (0, 1)
+        )
+        pattern = BlockPattern(self.unknowns.block_sizes, first, second)
+        starts, taken = pattern.locate(first, second), 0
+        for term, pairs in zip(self.terms, coupled, strict=True):
+            positions = []
+            for blocks, _, both in pairs:
+                positions.append(np.full(len(both), -1))
+                positions[-1][both] = starts[taken : taken + len(blocks)]
+                taken += len(blocks)
+            term.attach(pattern, positions)
+        return pattern
+
+    def _held_positions(self) -> tuple[Indices, Indices]:
+        held = self.unknowns.held
+        if not held.any():
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        rows, cols, positions = self.pattern.entries()
+        return positions[held[rows] | held[cols]], self.pattern.diagonal[held]
+
+    def _number_items(self) -> dict[object, int]:
+        first_ids: dict[object, int] = {}
+        taken = 0
+        for store in self.top.walk():
+            first_ids[store] = taken
+            for member in store.layout.members.values():
+                if isinstance(member, Whole) and member.options.constraint_id:
+                    store.records[member.name] = taken + np.arange(store.count)
+            taken += store.count
+        return first_ids | {added: taken + k for k, added in enumerate(self.top.added)}
+
+    @contextmanager
+    def _noting(self) -> Iterator[None]:
+        try:
+            yield
+        except ModelError as error:
+            if self._faults is None:
+                raise
+            self._faults.append(error)
+
+    @contextmanager
+    def _compiling(self) -> Iterator[None]:
+        started = perf_counter()
+        yield
+        self.compile_seconds += perf_counter() - started
+
+
+def structure_of(top: Store, dtype: np.dtype[Any] | None = None) -> Structure:
+    """The model's structure, built again only if something that shapes it has changed."""
+    dtype = np.dtype(dtype or top.layout.declaration.dtype)
+    key = dtype, jit_enabled()
+    old: Structure | None = top.structures.get(key)
+    if old is not None and old.is_current():
+        old.compile_seconds = 0.0
+        return old
+    for store in top.walk():
+        store.compact()
+    try:
+        new = Structure(top, *key)
+    except NoJitError as error:
+        new = Structure(top, dtype, jit=False)
+        new.warnings = (
+            f"Machine code cannot be generated here ({error}), so the slower NumPy evaluator runs; "
+            "check the llvmlite installation.",
+        )
+    if old is not None and _same_pattern(old.pattern, new.pattern):
+        new.pattern, new.backend = old.pattern, old.backend  # as in a sliding window
+    top.structures[key] = new
+    return new
+
+
+def _versions(top: Store) -> list[int]:
+    return [store.version for store in top.walk()]
+
+
+def _same_pattern(a: BlockPattern, b: BlockPattern) -> bool:
+    parts = "sizes", "col_ptr", "block_rows"
+    return all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts)

@@ -1,0 +1,146 @@
+"""A group of residual blocks of one kind, and their assembly from explicit rows with NumPy."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael_lm import BlockPattern
+from arael_model._robust import Corrector
+from arael_model._solving.unknowns import Floats, Part
+from arael_model._storage.store import Indices, Store
+
+_CHUNK = 1 << 20  # Hessian entries formed at a time
+
+
+class Point(NamedTuple):
+    """The state to evaluate at, and the state at the start of the solve."""
+
+    x: Floats
+    start: Floats
+
+
+class Rows(NamedTuple):
+    residuals: Floats  # (instances, residuals)
+    jacobian: Floats  # (instances, residuals, columns); no columns unless asked for
+
+
+class Term(ABC):
+    """`count` residual blocks, each of which moves one item from each of `movers`."""
+
+    label: str
+    title: str
+    count: int
+    store: Store  # the instances belong to its items `own_rows`
+    own_rows: Indices
+    added: object | None = None  # its handle, if it was added at run time
+    movers: list[tuple[Part, Indices]]  # the rows are one per instance, or one for all
+    pairs: list[tuple[int, int]]  # the movers that share a block of the Hessian
+    columns: list[tuple[int, int]]  # the mover and the entry of its step, per Jacobian column
+
+    @abstractmethod
+    def rows(self, at: Point, with_jacobian: bool) -> Rows:
+        """The residuals and derivatives before any loss."""
+
+    @abstractmethod
+    def loss(self, s: Floats) -> list[Floats] | None:
+        """`rho`, `rho'` and `rho''` for each instance's squared norm; None without a loss."""
+
+    def height(self, at: Point) -> int:
+        """The number of residuals in each block."""
+        return int(self.rows(at, False).residuals.shape[1])
+
+    def compile(self, dtype: np.dtype[Any]) -> None:  # noqa: B027
+        """Obtain whatever kernels the term needs."""
+
+    def refresh(self) -> None:  # noqa: B027
+        """Read again the numbers that may change between solves."""
+
+    def bad_inputs(self, at: Point, instance: int) -> list[str]:
+        """Sentences about the inputs of an instance that are not finite."""
+        return []
+
+    def coupled_blocks(self) -> list[tuple[Indices, Indices, NDArray[np.bool_]]]:
+        """For each pair, the two blocks of each instance that moves both, and which those are."""
+        coupled = []
+        for pair in self.pairs:
+            a, b = np.broadcast_arrays(*(self._blocks(mover) for mover in pair))
+            both = (a | b) >= 0
+            coupled.append((a[both], b[both], both))
+        return coupled
+
+    def attach(self, pattern: BlockPattern, positions: list[Indices]) -> None:
+        """Learn where the blocks of `pairs` start in the Hessian, for each instance."""
+        self.pattern, self.positions = pattern, positions
+
+    def cost(self, at: Point) -> float:
+        return float(self.costs(self.rows(at, False).residuals).sum(dtype=np.float64))
+
+    def costs(self, residuals: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            s = np.einsum("ij,ij->i", residuals, residuals)
+            loss = self.loss(s)
+        return s if loss is None else np.where(np.isfinite(s), loss[0], s)
+
+    def corrected(self, rows: Rows) -> Rows:
+        """The rows whose plain normal equations are the robust ones."""
+        residuals, jacobian = rows
+        s = np.einsum("ij,ij->i", residuals, residuals)
+        if (loss := self.loss(s)) is None:
+            return rows
+        corrector = Corrector.from_derivatives(s, loss[1], loss[2])
+        return Rows(
+            corrector.correct_residuals(residuals), corrector.correct_jacobian(residuals, jacobian)
+        )
+
+    def step_entries(self) -> Indices:
+        """By instance and column, the entry of the step, or -1 for a fixed item."""
+        entries = np.empty((self.count, len(self.columns)), np.int64)
+        for k, (mover, entry) in enumerate(self.columns):
+            part, rows = self.movers[mover]
+            entries[:, k] = np.where(part.steps[rows] < 0, -1, part.steps[rows] + entry)
+        return entries
+
+    def linearize(self, at: Point, gradient: Floats, hessian: Floats) -> float:
+        """Add to the gradient and the Hessian's values, and return the cost."""
+        plain = self.rows(at, True)
+        with np.errstate(all="ignore"):
+            residuals, jacobian = self.corrected(plain)
+            entries = self.step_entries()
+            jacobian = np.where(entries[:, None, :] < 0, 0, jacobian)
+            pulls = 2 * np.einsum("nr,nrc->nc", residuals, jacobian)
+            np.add.at(gradient, entries[entries >= 0], pulls[entries >= 0].astype(gradient.dtype))
+            size = max(1, _CHUNK // max(1, len(self.columns) ** 2))
+            for begin in range(0, self.count, size):
+                chunk = slice(begin, begin + size)
+                products = 2 * jacobian[chunk].transpose(0, 2, 1) @ jacobian[chunk]
+                places = self._places(chunk, len(products))
+                np.add.at(hessian, places[places >= 0], products[places >= 0].astype(hessian.dtype))
+        return float(self.costs(plain.residuals).sum(dtype=np.float64))
+
+    def _blocks(self, mover: int) -> Indices:
+        part, rows = self.movers[mover]
+        return part.blocks[rows]
+
+    def _places(self, chunk: slice, count: int) -> Indices:
+        """Where each product of two columns goes; -1 if it is fixed or in the upper triangle."""
+        pattern, movers = self.pattern, len(self.movers)
+
+        def of_chunk(values: Indices) -> Any:
+            return np.broadcast_to(values, self.count)[chunk]
+
+        blocks = np.empty((count, movers), np.int64)
+        starts = np.full((count, movers, movers), -1)
+        for k in range(movers):
+            blocks[:, k] = of_chunk(self._blocks(k))
+            starts[:, k, k] = pattern.value_ptr[pattern.col_ptr[blocks[:, k]]]
+        for (a, b), positions in zip(self.pairs, self.positions, strict=True):
+            starts[:, a, b] = starts[:, b, a] = of_chunk(positions)
+        starts[(blocks[:, :, None] < blocks[:, None, :]) | (blocks[:, None, :] < 0)] = -1
+        mover, entry = np.array(self.columns, np.int64).reshape(-1, 2).T
+        widths = np.array([part.layout.dof for part, _ in self.movers], np.int64)[mover]
+        starts = starts[:, mover[:, None], mover]
+        return np.where(starts < 0, -1, starts + entry[:, None] * widths + entry)

@@ -1,0 +1,1 @@
+"""Where items live: one record array per table, with stable keys."""

@@ -1,0 +1,125 @@
+"""Putting a model instance into a table or into another model.
+
+An instance that stood alone moves there, with its own tables, so the Python object and any
+references into those tables stay good. One that is already part of something is copied.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from arael_model._errors import ModelError
+from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER
+from arael_model._schema.members import Children, Link, Nested, Parameter
+from arael_model._schema.tree import tree_of
+from arael_model._storage import writing
+from arael_model._storage.place import Place, place_of
+from arael_model._storage.store import Move, Store
+
+
+def add_items(store: Store, owner: int, items: Iterable[Any], front: bool = False) -> list[int]:
+    """Add instances to one owner's share of `store`, and return their keys."""
+    if not isinstance(items, Iterable):
+        raise ModelError(
+            f"{store.node.title}: expected a list of {store.layout.cls.__name__} "
+            f"or a dict of columns, got {type(items).__name__}"
+        )
+    sources = [_source(item, store.layout.cls, store.node.title) for item in items]
+    adoption = _Adoption()
+    with store.transaction():
+        rows = store.add(len(sources), owner, front)
+        for row, source in enumerate(sources, rows.start):
+            adoption.take(source, store, row, "")
+        adoption.finish()
+    keys: list[int] = store.keys[rows].tolist()
+    return keys
+
+
+def nest(store: Store, row: int, member: Nested, item: Any) -> None:
+    """Make an instance the value of a nested field."""
+    adoption = _Adoption()
+    adoption.take(_source(item, member.cls, member.title), store, row, member.name + ".")
+    adoption.finish()
+
+
+def detached_copy(source: Place) -> Any:
+    """A copy of an item that stands alone."""
+    store = Store(tree_of(type(source.view())))
+    store.add(1, 0)
+    adoption = _Adoption()
+    adoption.copy(source, store, 0, "", moves=False)
+    adoption.finish()
+    return Place(store, 0).view()
+
+
+def _source(item: Any, cls: type, what: str) -> Place:
+    place = place_of(item)
+    got = type(item) if place is None else type(place.view())
+    if place is None or got is not cls:
+        raise ModelError(
+            f"{what} holds {cls.__name__}, got {got.__name__}; pass {cls.__name__}(...)"
+        )
+    return place
+
+
+class _Adoption:
+    """Copies rows first and references last, as a reference may point at a row being copied."""
+
+    def __init__(self) -> None:
+        self._moves: dict[Store, Move] = {}
+        self._links: list[tuple[Store, int, Link, Any]] = []
+
+    def take(self, source: Place, store: Store, row: int, prefix: str) -> None:
+        alone = source.store.parent is None and not source.prefix
+        self.copy(source, store, row, prefix, moves=alone and source.store not in self._moves)
+
+    def finish(self) -> None:
+        for source, move in self._moves.items():
+            source.move = move
+        try:
+            for store, row, link, value in sorted(self._links, key=_resolution_order):
+                writing.assign(store, row, link, value)
+        except BaseException:
+            for source in self._moves:
+                source.move = None
+            raise
+
+    def copy(self, source: Place, store: Store, row: int, prefix: str, moves: bool) -> None:
+        origin, origin_row, key = source.store, source.row(), int(store.keys[row])
+        if moves:
+            self._moves.setdefault(origin, Move(store, {}, prefix)).keys[source.key] = key
+        whole = not prefix and not source.prefix
+        if whole:
+            store.records[row : row + 1] = origin.records[origin_row : origin_row + 1]
+        for name, member in origin.layout.members.items():
+            if not name.startswith(source.prefix):
+                continue
+            twin = store.layout.members[prefix + name.removeprefix(source.prefix)]
+            if not whole:
+                _copy_field(origin.records[origin_row], member, store.records[row], twin)
+            if isinstance(member, Link) and isinstance(twin, Link):
+                parts = origin.layout.optional_parts(member)
+                if all(origin.records[part.presence][origin_row] for part in parts):
+                    self._links.append((store, row, twin, source.link(member)))
+            elif isinstance(member, Children):
+                child, twin_child = origin.children[name], store.children[twin.name]
+                keys = list(child.share(source.key))
+                for twin_row, child_key in enumerate(keys, twin_child.add(len(keys), key).start):
+                    self.copy(Place(child, child_key), twin_child, twin_row, "", moves)
+
+
+def _copy_field(source: Any, member: Any, record: Any, twin: Any) -> None:
+    if member.optional:
+        record[twin.presence] = source[member.presence]
+    if isinstance(member, Parameter):
+        record[STATE][twin.state] = source[STATE][member.state]
+        for field in (FIXED, LOWER, UPPER):
+            record[field][twin.tangent] = source[field][member.tangent]
+    elif not isinstance(member, Nested | Children):
+        record[twin.name] = source[member.name]
+
+
+def _resolution_order(job: tuple[Store, int, Link, Any]) -> int:
+    store, _, link, _ = job
+    return list(store.node.targets).index(link.name) if store.rooted else 0

@@ -1,0 +1,272 @@
+"""The rows of one table of the tree, across all the items that own a share of it."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael_model._errors import ModelError
+from arael_model._schema.tree import Node
+
+Indices = NDArray[np.int64]
+Rows = int | slice | Indices
+
+_KEY, _OWNER, _RANK = range(3)
+_REMOVED = -1
+
+
+class Move(NamedTuple):
+    """Where the items of a store went when they were put into a model."""
+
+    store: Store
+    keys: dict[int, int]
+    prefix: str
+
+
+class Store:
+    """Records in a growable array, each under a key that is never used again.
+
+    Keys ascend with the rows, so a key is found by bisection, or directly while nothing has been
+    removed. Removal leaves a hole that `compact` closes. An item's owner is the key of an item of
+    the parent store; its rank orders it among that owner's items.
+    """
+
+    def __init__(self, node: Node, parent: Store | None = None) -> None:
+        self.node, self.layout, self.parent = node, node.layout, parent
+        self.children = {name: Store(child, self) for name, child in node.children.items()}
+        self._records = self.layout.blank[:0]
+        self._index: Indices = np.empty((3, 0), np.int64)
+        self.count = 0  # rows in use, holes included
+        self.holes = 0
+        self.next_key = 0
+        self.in_order = True  # the order of the rows is the order of the items
+        self._shares: dict[int, deque[int]] | None = None
+        self.version = 0  # changes with anything that changes the structure of the problem
+        self.move: Move | None = None
+        self.unresolved: dict[tuple[int, str], Any] = {}  # references, until there is a root
+        self.lineage: dict[bytes, int] = {}  # for each store it was copied from, the keys shared
+        self._token: bytes | None = None
+        # Of the root's store only:
+        self.losses: dict[str, Any] = {}  # by label, in place of the declared ones
+        self.added: list[Any] = []  # constraints added at run time
+        self.structures: dict[Any, Any] = {}  # kept between solves
+        self.solve_start: NDArray[Any] | None = None  # the state at which a running solve began
+
+    @property
+    def records(self) -> NDArray[np.void]:
+        return self._records[: self.count]
+
+    @property
+    def keys(self) -> Indices:
+        return self._index[_KEY, : self.count]
+
+    @property
+    def owners(self) -> Indices:
+        return self._index[_OWNER, : self.count]
+
+    @property
+    def ranks(self) -> Indices:
+        return self._index[_RANK, : self.count]
+
+    @property
+    def top(self) -> Store:
+        return self.parent.top if self.parent else self
+
+    @property
+    def rooted(self) -> bool:
+        return self.node.top.layout.declaration.root
+
+    def walk(self) -> Iterator[Store]:
+        yield self
+        for child in self.children.values():
+            yield from child.walk()
+
+    def find(self, node: Node) -> Store:
+        """The store of another table of the same model."""
+        if node.parent is None or node.via is None:
+            return self.top
+        return self.find(node.parent).children[node.via.name]
+
+    @property
+    def token(self) -> bytes:
+        if self._token is None:
+            self._token = os.urandom(12)
+        return self._token
+
+    def shared_keys(self, other: Store) -> int:
+        """Keys below this number mean the same item in both stores, one being a copy."""
+        if other is self:
+            return self.next_key
+        mine = {**self.lineage, self.token: self.next_key}
+        theirs = {**other.lineage, other.token: other.next_key}
+        return max((min(mine[t], theirs[t]) for t in mine.keys() & theirs.keys()), default=0)
+
+    def row_of(self, key: int) -> int:
+        """The row of a key, or -1 if its item is gone."""
+        row = key if self.count == self.next_key else int(np.searchsorted(self.keys, key))
+        if row < self.count and self._index[_KEY, row] == key:
+            return -1 if self._index[_OWNER, row] == _REMOVED else row
+        return -1
+
+    def rows_of(self, keys: Indices) -> Indices:
+        """`row_of` for many keys. Every result is -1 or a valid row, whatever the keys are."""
+        if self.count == self.next_key and not self.holes:
+            return np.where((keys >= 0) & (keys < self.count), keys, -1)
+        if not self.count:
+            return np.full(len(keys), -1)
+        rows = np.minimum(np.searchsorted(self.keys, keys), self.count - 1)
+        return np.where((self.keys[rows] == keys) & (self.owners[rows] != _REMOVED), rows, -1)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rows are exactly the items of one owner, in order."""
+        return self.in_order and not self.holes and (not self.parent or not self.parent.parent)
+
+    def ordered_rows(self) -> Indices:
+        """The rows of all items, by owner and then by rank."""
+        rows = np.flatnonzero(self.owners != _REMOVED) if self.holes else np.arange(self.count)
+        if self.in_order:
+            return rows
+        return rows[np.lexsort((self.ranks[rows], self.owners[rows]))]
+
+    def share(self, owner: int) -> Sequence[int]:
+        """The keys of one owner's items, in order."""
+        if self.is_plain and self.count == self.next_key:
+            return range(self.count)
+        if self._shares is None:
+            self._shares = {}
+            rows = self.ordered_rows()
+            for key, holder in self._index[:2, rows].T.tolist():
+                self._shares.setdefault(holder, deque()).append(key)
+        return self._shares.get(owner, ())
+
+    def add(self, count: int, owners: int | Indices, front: bool = False) -> slice:
+        """Make room for `count` blank items and return their rows."""
+        self.require_unlocked()
+        rows = slice(self.count, self.count + count)
+        if rows.stop > len(self._records):
+            self._grow(max(rows.stop, 2 * self.count))
+        self._records[rows] = self.layout.blank
+        keys = np.arange(self.next_key, self.next_key + count)
+        self._index[_KEY, rows] = keys
+        self._index[_OWNER, rows] = owners
+        self._index[_RANK, rows] = -1 - keys if front else keys
+        if self.in_order and self.parent and self.parent.parent:
+            recent = self._index[_OWNER, max(rows.start - 1, 0) : rows.stop]
+            self.in_order = recent[:1].tolist() != [_REMOVED] and bool(
+                (recent[1:] >= recent[:-1]).all()
+            )
+        self.in_order &= not front
+        if self._shares is not None and isinstance(owners, int):
+            share = self._shares.setdefault(owners, deque())
+            (share.extendleft if front else share.extend)(keys.tolist())
+        else:
+            self._shares = None
+        self.count += count
+        self.next_key += count
+        self.version += 1
+        return rows
+
+    def remove(self, rows: Indices) -> None:
+        """Remove distinct items, and with them the items of their own tables."""
+        self.require_unlocked()
+        keys = self.keys[rows]
+        for child in self.children.values():
+            child.remove(np.flatnonzero(np.isin(child.owners, keys)))
+        if self._shares is not None and len(rows) == 1:
+            owner = int(self.owners[rows[0]])
+            share = self._shares[owner]
+            share.pop() if share[-1] == keys[0] else share.remove(int(keys[0]))
+            if not share:
+                del self._shares[owner]
+        elif len(rows):
+            self._shares = None
+        self.owners[rows] = _REMOVED
+        self.holes += len(rows)
+        self.version += 1
+        if 2 * self.holes > self.count:
+            self.compact()
+
+    def compact(self) -> None:
+        if self.holes:
+            kept = np.flatnonzero(self.owners != _REMOVED)
+            self._records[: len(kept)] = self._records[kept]
+            self._index[:, : len(kept)] = self._index[:, kept]
+            self.count, self.holes = len(kept), 0
+            self.version += 1
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Take back the items added to this store and those below it if the block fails."""
+        marks = [(store, store.count, store.next_key) for store in self.walk()]
+        try:
+            yield
+        except BaseException:
+            for store, count, next_key in marks:
+                store.count, store.next_key, store._shares = count, next_key, None
+            raise
+
+    def require_unlocked(self) -> None:
+        if self.top.solve_start is not None:
+            raise ModelError(
+                f"{self.node.title} cannot change its structure during a solve; "
+                "stop the solve from the callback, make the change and solve again"
+            )
+
+    def item_name(self, row: int) -> str:
+        """For messages: `poses[3].features[0]`; empty for the top item."""
+        if self.parent is None or self.node.via is None:
+            return ""
+        owner = int(self.owners[row])
+        position = self.share(owner).index(int(self.keys[row]))
+        outer = self.parent.item_name(self.parent.row_of(owner))
+        return f"{outer}.{self.node.via.name}[{position}]".lstrip(".")
+
+    def item_names(self, rows: Indices) -> list[str]:
+        """`item_name` for many rows, in linear time."""
+        if self.parent is None or self.node.via is None:
+            return [""] * len(rows)
+        ordered = self.ordered_rows()
+        positions = np.empty(self.count, np.int64)
+        owners = self.owners[ordered]
+        positions[ordered] = np.arange(len(ordered)) - np.searchsorted(owners, owners)
+        outer = self.parent.item_names(self.parent.rows_of(self.owners[rows]))
+        return [
+            f"{name}.{self.node.via.name}[{position}]".lstrip(".")
+            for name, position in zip(outer, positions[rows].tolist(), strict=True)
+        ]
+
+    def restore(self, records: NDArray[np.void], index: Indices, next_key: int) -> None:
+        """Take over saved rows: `index` holds their keys, owners and ranks."""
+        self._records, self._index, self.next_key = records, index, next_key
+        self.count = len(records)
+        self.holes = int(np.count_nonzero(self.owners == _REMOVED))
+        alive = self.owners != _REMOVED
+        self.in_order = bool(
+            (self.ranks[alive] >= 0).all() and (np.diff(self.owners[alive]) >= 0).all()
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from arael_model import _pickling
+
+        return _pickling.reduce_store(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from arael_model import _pickling
+
+        _pickling.restore_stores(self, state)
+
+    def _grow(self, capacity: int) -> None:
+        records, index = np.empty(capacity, self.layout.dtype), np.empty((3, capacity), np.int64)
+        if self.count:
+            records[: self.count], index[:, : self.count] = (
+                self.records,
+                self._index[:, : self.count],
+            )
+        self._records, self._index = records, index

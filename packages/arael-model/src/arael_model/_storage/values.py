@@ -1,0 +1,122 @@
+"""Checked conversion of what users pass into what records store."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arael_model._errors import ModelError
+from arael_model._manifolds import Euclidean
+from arael_model._schema.members import Data, Link, Member, Parameter, Whole
+from arael_model._storage.refs import is_single
+
+
+def encode(member: Parameter | Data, value: Any, count: int | None) -> NDArray[np.float64]:
+    """The scalars to store for one value, or with `count` for a column of them."""
+    manifold = member.manifold
+    array = _shaped(member, _numbers(member, value), manifold.shape, count)
+    try:
+        scalars = manifold.encode(array.astype(np.float64, copy=False).reshape(-1, *manifold.shape))
+    except ValueError as error:
+        raise ModelError(f"{member.title}: {error}") from None
+    return scalars[0] if count is None else scalars
+
+
+def encode_whole(member: Whole, value: Any, count: int | None) -> NDArray[Any]:
+    array = _shaped(member, _numbers(member, value), (), count)
+    with np.errstate(invalid="ignore"):
+        exact = array.astype(np.bool_ if member.kind is bool else np.int64)
+    if (exact != array).any():
+        wrong = array.ravel()[(exact != array).ravel()][0]
+        kind = "True or False" if member.kind is bool else "a whole number of at most 64 bits"
+        raise ModelError(f"{member.title}: expected {kind}, got {wrong}; or declare it as float")
+    return exact
+
+
+def encode_bounds(
+    member: Parameter, lower: ArrayLike | None, upper: ArrayLike | None
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Limits that broadcast against the stored scalars of one item or of a column."""
+    manifold = member.manifold
+    if not isinstance(manifold, Euclidean):
+        raise ModelError(
+            f"{member.title}: only scalars, vectors and matrices take bounds; "
+            "add a constraint to limit a parameter on a manifold"
+        )
+    sides = []
+    for side, missing in ((lower, -np.inf), (upper, np.inf)):
+        array = _numbers(member, missing if side is None else side).astype(np.float64)
+        if array.ndim and array.shape[array.ndim - len(manifold.shape) :] != manifold.shape:
+            raise ModelError(
+                f"{member.title}: a bound is a number or has shape {manifold.shape}, "
+                f"got shape {array.shape}"
+            )
+        sides.append(array.reshape(-1, manifold.size) if array.ndim else array)
+    if not (sides[0] <= sides[1]).all():
+        raise ModelError(f"{member.title}: the lower bound {lower!r} exceeds the upper, {upper!r}")
+    return sides[0], sides[1]
+
+
+def column_length(member: Member, value: Any) -> int | None:
+    """How many items a value given to `extend` covers; None if it is one value for them all."""
+    if isinstance(member, Link):
+        return None if is_single(value) else len(value)
+    listed = isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1) > 0
+    if not isinstance(member, Parameter | Data | Whole):
+        return len(value) if listed else None
+    if value is None or isinstance(value, Mapping):
+        return None
+    if member.optional and listed and has_gaps(value):
+        return len(value)
+    shape = () if isinstance(member, Whole) else member.manifold.shape
+    array = _numbers(member, value)
+    if array.shape == shape:
+        return None
+    if array.shape[1:] != shape and array.shape != (0,):
+        column = str(("n", *shape)).replace("'", "")
+        raise ModelError(
+            f"{member.title}: expected a column of shape {column} or one value of shape {shape}, "
+            f"got shape {array.shape}"
+        )
+    return len(array)
+
+
+def has_gaps(column: Any) -> bool:
+    """Whether a column holds None for some items."""
+    holds_objects = isinstance(column, list | tuple) or getattr(column, "dtype", None) == "O"
+    return holds_objects and any(entry is None for entry in column)
+
+
+def _numbers(member: Member, value: Any) -> NDArray[Any]:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O":
+            array = np.array([_as_float(entry) for entry in array.flat]).reshape(array.shape)
+        if array.dtype.kind in "fiub":
+            return array
+    except (TypeError, ValueError):
+        pass
+    shown = repr(value) if len(repr(value)) <= 60 else repr(value)[:57] + "..."
+    remedy = "annotate it `| None` to allow that" if value is None else "pass real numbers"
+    raise ModelError(f"{member.title}: expected numbers in a regular shape, got {shown}; {remedy}")
+
+
+def _as_float(entry: Any) -> float:
+    if isinstance(entry, str | bytes):
+        raise TypeError(entry)
+    return float(entry)
+
+
+def _shaped(
+    member: Member, array: NDArray[Any], shape: tuple[int, ...], count: int | None
+) -> NDArray[Any]:
+    expected = shape if count is None else (count, *shape)
+    if count == 0 and not array.size:
+        return array.reshape(expected)
+    if array.shape not in (shape, expected):
+        wanted = f"shape {expected}" if expected else "one number"
+        raise ModelError(f"{member.title}: expected {wanted}, got shape {array.shape}")
+    return array

@@ -1,0 +1,253 @@
+"""Writing fields of one item or of many. A write that fails changes nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arael_model._errors import ModelError, RefError
+from arael_model._schema.declaration import REQUIRED
+from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER, Layout
+from arael_model._schema.members import (
+    Children,
+    Data,
+    Link,
+    Member,
+    Nested,
+    Parameter,
+    Skipped,
+    Whole,
+)
+from arael_model._schema.tree import PARENT
+from arael_model._storage import adoption, values
+from arael_model._storage.refs import is_single, row_in, rows_in
+from arael_model._storage.store import Indices, Rows, Store
+
+
+def add_columns(store: Store, owners: int | Indices, columns: Mapping[str, Any]) -> Indices:
+    """Add as many items as the columns are long, and return their keys."""
+    given = flatten(store.layout, columns, "")
+    lengths = {
+        name: length
+        for name, value in given.items()
+        if (length := values.column_length(store.layout.members[name], value)) is not None
+    }
+    if not isinstance(owners, int):
+        lengths["the parents"] = len(owners)
+    if len(set(lengths.values())) != 1:
+        got = ", ".join(f"{length} for {name}" for name, length in lengths.items())
+        raise ModelError(
+            f"{store.node.title}: extend takes {store.layout.cls.__name__} columns of one length, "
+            f"got {got or 'no column; use append for a single item'}"
+        )
+    with store.transaction():
+        rows = store.add(next(iter(lengths.values())), owners)
+        fill(store, rows, given)
+    return store.keys[rows].copy()
+
+
+def fill(
+    store: Store, rows: Rows, given: Mapping[str, Any], prefix: str = "", strict: bool = True
+) -> None:
+    """Set every field of new items: from `given`, under its dotted name, or to its default.
+
+    A field that has neither is an error, or stays zero unless `strict`.
+    """
+    pending: dict[str, tuple[Member, Any]] = {}
+    _collect(store, rows, given, prefix, pending)
+    if store.rooted:  # a chained reference is resolved after the one that it starts from
+        pending |= {name: pending.pop(name) for name in store.node.targets if name in pending}
+    for member, value in pending.values():
+        if value is not REQUIRED:
+            assign(store, rows, member, value)
+        elif strict:
+            raise ModelError(
+                f"{member.title} has no value; pass {member.name}=... or give the field a default"
+            )
+        if isinstance(member, Parameter):
+            if member.options.fixed:
+                store.records[FIXED][rows, member.tangent] = True
+            if member.options.bounds is not None:
+                set_bounds(store, rows, member.name, *member.options.bounds)
+
+
+def overwrite(store: Store, rows: Rows, member: Member, value: Any) -> None:
+    """Replace a field of existing items."""
+    if not (member.optional or isinstance(member, Link | Nested | Children)):
+        assign(store, rows, member, value)
+        return
+    store.require_unlocked()
+    saved = store.records[rows].copy()
+    replaced = {
+        child: np.flatnonzero(np.isin(child.owners, store.keys[rows]))
+        for name, child in store.children.items()
+        if (name + ".").startswith(member.name + ".")
+    }
+    try:
+        with store.transaction():
+            assign(store, rows, member, value)
+    except BaseException:
+        store.records[rows] = saved
+        raise
+    for child, old_rows in replaced.items():
+        child.remove(old_rows)
+    store.version += 1
+
+
+def assign(store: Store, rows: Rows, member: Member, value: Any) -> None:
+    """Write one value to an `int` row, or a column or a common value to several rows."""
+    records = store.records
+    count = None if isinstance(rows, int) else len(store.keys[rows])
+    if member.optional:
+        if count is not None and values.has_gaps(value):
+            _assign_each(store, rows, member, value)
+            return
+        records[member.presence][rows] = value is not None
+        if value is None:
+            return
+    if isinstance(member, Parameter):
+        records[STATE][rows, member.state] = values.encode(member, value, count)
+    elif isinstance(member, Data):
+        records[member.name][rows] = values.encode(member, value, count)
+    elif isinstance(member, Whole):
+        records[member.name][rows] = values.encode_whole(member, value, count)
+    elif isinstance(member, Link) and store.rooted:
+        _assign_link(store, rows, member, value)
+    elif isinstance(member, Nested) and isinstance(value, Mapping):
+        scope = member.name + "."
+        fill(store, rows, flatten(store.layout, value, scope), scope)
+    elif not isinstance(rows, int):
+        _assign_each(store, rows, member, value)
+    elif isinstance(member, Link):
+        store.unresolved[int(store.keys[rows]), member.name] = value
+    elif isinstance(member, Nested):
+        adoption.nest(store, rows, member, value)
+    elif isinstance(member, Children):
+        child, key = store.children[member.name], int(store.keys[rows])
+        if isinstance(value, Mapping):
+            add_columns(child, key, value)
+        else:
+            adoption.add_items(child, key, value)
+    else:
+        records[member.name][rows] = value
+
+
+def set_fixed(store: Store, rows: Rows, names: tuple[str, ...], prefix: str, fixed: bool) -> None:
+    store.require_unlocked()
+    for step in store.layout.steps(names, prefix):
+        store.records[FIXED][rows, step] = fixed
+    store.version += 1
+
+
+def set_bounds(
+    store: Store, rows: Rows, name: str, lower: ArrayLike | None, upper: ArrayLike | None
+) -> None:
+    member = store.layout.member(name)
+    if not isinstance(member, Parameter):
+        raise ModelError(f"{member.title} is not a Param, so it takes no bounds")
+    sides = values.encode_bounds(member, lower, upper)
+    count = np.size(store.keys[rows])
+    if any(side.ndim and len(side) not in (1, count) for side in sides):
+        raise ModelError(f"{member.title}: give one bound, or one for each of the {count} items")
+    store.records[LOWER][rows, member.tangent], store.records[UPPER][rows, member.tangent] = sides
+
+
+def link_owners(store: Store, rows: Rows, owner: str | None) -> Any:
+    """The keys of the items whose tables a chained reference of `rows` must point into."""
+    if owner is None:
+        return None
+    if owner == PARENT:
+        return store.owners[rows]
+    return store.records[owner][rows] if owner else store.keys[rows]
+
+
+def _assign_link(store: Store, rows: Rows, member: Link, value: Any) -> None:
+    node, owner = store.node.targets[member.name]
+    target, owners = store.find(node), link_owners(store, rows, owner)
+    found: int | Indices
+    if isinstance(rows, int) or (owners is None and is_single(value)):
+        found = row_in(target, value, None if owners is None else int(owners), member.title)
+    else:
+        count = len(store.keys[rows])
+        column = [value] * count if is_single(value) else value
+        if len(column) != count:
+            raise ModelError(f"{member.title}: expected {count} references, got {len(column)}")
+        found = rows_in(target, column, owners, member.title)
+    if owners is not None and np.any(target.owners[found] != owners):
+        raise RefError(
+            f"{member.title} must point into {member.options.table}, but the item given belongs "
+            "to another item's table; use a Ref from that table or a position in it"
+        )
+    store.records[member.name][rows] = target.keys[found]
+
+
+def _assign_each(store: Store, rows: Rows, member: Member, value: Any) -> None:
+    targets = np.arange(store.count)[rows].tolist()
+    length = values.column_length(member, value)
+    if length not in (None, len(targets)):
+        raise ModelError(f"{member.title}: expected {len(targets)} values, got {length}")
+    if length is None and isinstance(member, Skipped):
+        common = np.empty(1, object)
+        common[0] = value
+        store.records[member.name][rows] = common
+        return
+    for row, entry in zip(
+        targets, [value] * len(targets) if length is None else value, strict=True
+    ):
+        assign(store, row, member, entry)
+
+
+def _collect(
+    store: Store,
+    rows: Rows,
+    given: Mapping[str, Any],
+    prefix: str,
+    pending: dict[str, tuple[Member, Any]],
+) -> None:
+    for member in store.layout.scopes[prefix].values():
+        options, scope = member.options, member.name + "."
+        if member.name in given:
+            pending[member.name] = member, given[member.name]
+        elif isinstance(member, Nested) and (
+            any(name.startswith(scope) for name in given) or not _has_default(member)
+        ):
+            if member.optional:
+                store.records[member.presence][rows] = True
+            _collect(store, rows, given, scope, pending)
+        elif options.default is not REQUIRED or options.default_factory:
+            pending[member.name] = member, _default(member, store, rows)
+        elif member.optional or (isinstance(member, Skipped) and options.skip):
+            pending[member.name] = member, None
+        elif not (isinstance(member, Children) or options.constraint_id):
+            pending[member.name] = member, REQUIRED
+
+
+def _default(member: Member, store: Store, rows: Rows) -> Any:
+    make, default = member.options.default_factory, member.options.default
+    if make is None:
+        if isinstance(member, Parameter | Data | Whole) or default is None:
+            return default
+        # A model given as a default is copied, as the first item to receive it would own it.
+        make = (lambda: default) if isinstance(member, Skipped) else lambda: deepcopy(default)
+    return make() if isinstance(rows, int) else [make() for _ in store.keys[rows]]
+
+
+def _has_default(member: Member) -> bool:
+    options = member.options
+    return member.optional or options.default is not REQUIRED or bool(options.default_factory)
+
+
+def flatten(layout: Layout, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    """Turn `{"info": {"tilt": v}}` into `{"info.tilt": v}`, checking every name."""
+    flat: dict[str, Any] = {}
+    for short_name, value in given.items():
+        name = f"{prefix}{short_name}"
+        if isinstance(layout.member(name), Nested) and isinstance(value, Mapping):
+            flat |= flatten(layout, value, name + ".")
+        else:
+            flat[name] = value
+    return flat
