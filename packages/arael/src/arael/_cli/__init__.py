@@ -1,0 +1,54 @@
+"""The `arael` command. Each subcommand's module has `add_parser(commands)` and `run(arguments)`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+import arael
+from arael._cli import backends
+from arael._cli.options import UsageError
+from arael._cli.output import BAD_INPUT, INTERRUPTED, NOT_CONVERGED
+
+_COMMANDS = (backends,)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    parser = argparse.ArgumentParser(prog="arael", description="Nonlinear least squares.")
+    parser.add_argument("--version", action="version", version=f"arael {arael.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in _COMMANDS:
+        command.add_parser(commands).set_defaults(run=command.run)
+    arguments = parser.parse_args(argv)
+    try:
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("arael: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader has left, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return NOT_CONVERGED
+    except MemoryError:
+        print(
+            "arael: error: out of memory; try --backend pcg, or a smaller problem", file=sys.stderr
+        )
+        return NOT_CONVERGED
+    except _user_errors() as error:
+        print(f"arael: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    return status
+
+
+def _user_errors() -> tuple[type[Exception], ...]:
+    """The faults that are the input's, not the program's, and so get no traceback."""
+    return (
+        UsageError,
+        arael.io.FileFormatError,
+        arael.ModelError,
+        arael.ParseError,
+        arael.BackendError,
+    )
