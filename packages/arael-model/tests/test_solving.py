@@ -215,3 +215,13 @@ def test_solve_many_on_a_dask_cluster():
         "LmResult",
     ]
     assert [model.x[3] for model in models] == pytest.approx([2, 1, 3])
+
+
+def test_compile_leaves_no_kernel_for_the_solve_to_make(make_path, monkeypatch):
+    path = make_path()
+    path.add_constraint("heading - 0.123456", over=path.poses)
+    before = path.serialize()
+    assert path.compile() > 0
+    np.testing.assert_array_equal(path.serialize(), before)
+    monkeypatch.delattr(kernel.Kernel, "__init__")
+    assert path.solve().converged

@@ -18,7 +18,7 @@ from arael_model._losses import Loss
 from arael_model._runtime import NumericConstraint, Residual, RuntimeConstraint
 from arael_model._schema.declaration import Guard, LossSource
 from arael_model._solving.problem import ModelProblem
-from arael_model._solving.solve import Solve
+from arael_model._solving.solve import Solve, compiled
 from arael_model._solving.structure import structure_of
 from arael_model._solving.unknowns import Unknowns
 from arael_model._solving.use import uses_of
@@ -74,6 +74,14 @@ class Root(Item):
                 run.problem, run.problem.x0, config, backend=run.backend, callback=callback
             )
         return run.finish(result)
+
+    def compile(self, backend: str | LmSolver = "auto") -> float:
+        """Make or load the kernels, load the back end and lay out the Hessian, ahead of a solve.
+
+        Returns the seconds that the solve would have reported under "compile", which leave out the
+        layout. Constraints that have no items yet are not compiled.
+        """
+        return compiled(root_store(self), backend)[1]
 
     def serialize(self) -> NDArray[np.float64]:
         """The stored scalars of all free parameters: by table, then by item, then by field."""

@@ -18,10 +18,21 @@ from arael_lm import (
 )
 from arael_model._errors import ModelError, NonFiniteError
 from arael_model._solving.problem import ModelProblem
-from arael_model._solving.structure import structure_of
+from arael_model._solving.structure import Structure, structure_of
 from arael_model._storage.store import Store
 
 _loaded_backends: set[str] = set()
+
+
+def compiled(top: Store, backend: Any) -> tuple[Structure, float]:
+    """The model's structure, and the seconds that went into kernels and loading the back end."""
+    started = perf_counter()
+    if isinstance(backend, str) and backend not in _loaded_backends:
+        load_backends(backend)
+        _loaded_backends.add(backend)
+    loading = perf_counter() - started
+    structure = structure_of(top)
+    return structure, loading + structure.compile_seconds
 
 
 class Solve:
@@ -31,12 +42,7 @@ class Solve:
         if top.solve_start is not None:
             raise ModelError(f"this {top.node.title} is being solved already; solve a deep copy")
         self._top, self._started = top, perf_counter()
-        if isinstance(backend, str) and backend not in _loaded_backends:
-            load_backends(backend)
-            _loaded_backends.add(backend)
-        loaded = perf_counter()
-        self._structure = structure_of(top)
-        self._compile_seconds = loaded - self._started + self._structure.compile_seconds
+        self._structure, self._compile_seconds = compiled(top, backend)
         self.problem = ModelProblem(self._structure, solving=True)
         self._built = perf_counter()
         self.backend = self._prepare(backend, threads)
