@@ -1,0 +1,139 @@
+"""`arael solve`: optimise the pose graph or bundle adjustment problem in a file."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Callable
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import arael as ar
+from arael._cli import options, output
+
+if TYPE_CHECKING:
+    from arael.io import BundleProblem, PoseGraph
+    from arael.problems import Solution
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    parser = commands.add_parser("solve", help="optimise a pose graph or a bundle adjustment file")
+    parser.add_argument("file", metavar="FILE", help="g2o, TORO or BAL; it may be compressed")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="write the result in the input's format, or as .g2o, .graph, .tum or .ply",
+    )
+    parser.add_argument(
+        "--init",
+        choices=("auto", "file", "chordal"),
+        default="auto",
+        help="start from the file's values, or from the edges alone; auto (default) takes the best",
+    )
+    parser.add_argument(
+        "--loss",
+        default="none",
+        metavar="NAME[:SCALE]",
+        help=f"gnc rejects false loop closures; or a robust loss: {', '.join(options.LOSSES)}",
+    )
+    options.add_backend(parser)
+    parser.add_argument(
+        "--dtype", choices=("float64", "float32"), default="float64", help="default float64"
+    )
+    parser.add_argument(
+        "--max-iters", type=options.positive_integer, metavar="N", help="over all passes"
+    )
+    parser.add_argument("--plot", metavar="PNG", help="draw the data before and after")
+    parser.add_argument("-v", "--verbose", action="store_true", help="trace every iteration")
+    options.add_json(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    loss = options.parse_loss(arguments.loss, options.LOSSES)
+    options.check_plot(arguments.plot)
+    read = ar.io.read
+    started = perf_counter()
+    data = read(arguments.file)
+    reading = perf_counter() - started
+    write = None if arguments.output is None else _writer(data, arguments.output)
+    solution = _solve(data, loss, arguments)
+    if write:
+        write(solution.data, arguments.output)
+    report = _report(solution, reading)
+    return output.finish(report, _text(data, solution, report), arguments.json)
+
+
+def _solve(
+    data: PoseGraph | BundleProblem, loss: Any, arguments: argparse.Namespace
+) -> Solution[Any]:
+    settings = {"verbose": arguments.verbose}
+    if arguments.max_iters is not None:
+        settings["max_iters"] = arguments.max_iters
+    with output.Progress() as progress:
+        common = {name: getattr(arguments, name) for name in ("backend", "threads", "dtype")}
+        common |= {"loss": loss, "callback": None if arguments.verbose else progress}
+        if isinstance(data, ar.io.PoseGraph):
+            config = ar.problems.pose_graph_config(**settings)
+            return ar.problems.solve_pose_graph(data, init=arguments.init, config=config, **common)
+        if arguments.init == "chordal":
+            raise options.UsageError("--init chordal is for pose graphs; leave it out")
+        return ar.problems.solve_bundle(
+            data, config=ar.problems.bundle_config(**settings), **common
+        )
+
+
+def _writer(data: PoseGraph | BundleProblem, path: str) -> Callable[[Any, str], None]:
+    """The function that writes `data` to `path`; what would fail after the solve fails here."""
+    ar.io.check_writable(path)
+    stem, suffix = os.path.splitext(path.lower())
+    if suffix in (".gz", ".bz2", ".xz"):
+        suffix = os.path.splitext(stem)[1]
+    if isinstance(data, ar.io.BundleProblem):
+        if suffix in (".g2o", ".graph", ".toro", ".tum"):
+            raise options.UsageError(f"{path}: {suffix} is for pose graphs; write .txt or .ply")
+        return ar.io.write_ply if suffix == ".ply" else ar.io.write_bal
+    if suffix in (".ply", ".bal"):
+        raise options.UsageError(
+            f"{path}: {suffix} is for bundle adjustment; write .g2o, .graph or .tum"
+        )
+    if suffix == ".tum":
+        return ar.io.write_tum
+    ar.io.pose_graph_format(data, path)
+    return ar.io.write_pose_graph
+
+
+def _report(solution: Solution[Any], reading: float) -> dict[str, Any]:
+    keys = "converged status start_cost end_cost iterations backend parameters init warnings"
+    report = {key: getattr(solution, key) for key in keys.split()}
+    report["rejected"] = []
+    if len(rows := solution.rejected):
+        graph = solution.data
+        edges = rows, graph.ids[graph.edges.rows[rows]], graph.edges.lines[rows]
+        report["rejected"] = [
+            {"edge": row, "ids": ids, "line": line}
+            for row, ids, line in zip(*(column.tolist() for column in edges), strict=True)
+        ]
+    return report | {"seconds": {"read": reading, **solution.seconds}}
+
+
+def _text(data: PoseGraph | BundleProblem, solution: Solution[Any], report: dict[str, Any]) -> str:
+    seconds, rejected = report["seconds"], report["rejected"]
+    rows = {
+        "problem": repr(data).strip("<>"),
+        "cost": f"{solution.start_cost:.10g} -> {solution.end_cost:.10g}",
+        "status": "converged" if solution.converged else f"{solution.status}: {_advice(solution)}",
+        "iterations": f"{solution.iterations}, from the {solution.init} start",
+        "parameters": f"{solution.parameters}, on back end {solution.backend}",
+        "seconds": ", ".join(f"{key} {seconds[key]:.3f}" for key in ("read", "compile", "solve")),
+    }
+    lines = [f"{name:<12}{value}" for name, value in rows.items()]
+    if rejected:
+        lines.append(f"{'rejected':<12}{len(rejected)} of {len(solution.data.edges)} edges")
+        lines += [f"  line {e['line']}: {e['ids'][0]} -> {e['ids'][1]}" for e in rejected]
+    return "\n".join(lines)
+
+
+def _advice(solution: Solution[Any]) -> str:
+    return solution.status.sentence.replace("max_iters", "--max-iters")

@@ -1,0 +1,103 @@
+"""Several runs of the minimiser that share one budget, one callback and one clock."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+import arael as ar
+
+from ._solution import Data, Solution
+
+Callback = Callable[[ar.Iteration], object]
+_Model = TypeVar("_Model", bound=ar.Root)
+_PARTS = ("compile", "initialise", "structure", "analyze", "linearize", "cost", "factor")
+
+
+def by_precision(dtype: DTypeLike, double: type[_Model], single: type[_Model]) -> type[_Model]:
+    if dtype in ("float64", float, np.float64):
+        return double
+    if dtype in ("float32", np.float32):
+        return single
+    raise ValueError(f'dtype must be "float64" or "float32", got {dtype!r}')
+
+
+class Passes:
+    """`max_iters` and `time_limit` of the configuration hold for all passes together."""
+
+    def __init__(
+        self,
+        config: ar.LmConfig,
+        backend: str | ar.lm.LmSolver,
+        threads: int,
+        callback: Callback | None,
+    ) -> None:
+        if not isinstance(config, ar.LmConfig):
+            raise TypeError(f"config must be an LmConfig or None, got {config!r}")
+        self.config, self.backend, self.threads, self._callback = config, backend, threads, callback
+        self.iterations = 0
+        self.interrupted = False
+        self._seconds = dict.fromkeys([*_PARTS, "substitute"], 0.0)
+        self._started = perf_counter()
+
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        started = perf_counter()
+        yield
+        self._seconds[part] += perf_counter() - started
+
+    def new(self, kind: type[_Model]) -> _Model:
+        """An empty model. The first one resolves its classes, which is a step of compiling them."""
+        with self.timing("compile"):
+            return kind()
+
+    def compile(self, model: ar.Root) -> None:
+        """Call this before evaluating a model, or its compilation would count as solving."""
+        with self.timing("structure"):
+            seconds = model.compile(self.backend)
+        self._seconds["structure"] -= seconds
+        self._seconds["compile"] += seconds
+
+    def run(self, model: ar.Root, **overrides: Any) -> ar.LmResult:
+        config = self.config
+        left = config.max_iters - self.iterations
+        overrides["max_iters"] = min(left, overrides.get("max_iters", left))
+        if config.time_limit is not None:
+            overrides["time_limit"] = max(config.time_limit - self._solving(), 0.0)
+        result = model.solve(
+            replace(config, **overrides),
+            backend=self.backend,
+            threads=self.threads,
+            callback=self._callback,
+        )
+        self.iterations += result.iterations
+        for part in _PARTS:
+            self._seconds[part] += result.seconds.get(part, 0.0)
+        self._seconds["substitute"] += result.seconds["solve"]
+        self.interrupted = result.status in (ar.Status.STOPPED, ar.Status.TIME_LIMIT) or (
+            result.status is ar.Status.MAX_ITERS and self.iterations >= config.max_iters
+        )
+        return result
+
+    def solution(
+        self, data: Data, last: ar.LmResult, start_cost: float, warnings: Iterable[str], **more: Any
+    ) -> Solution[Data]:
+        return Solution(
+            data=data,
+            status=last.status,
+            start_cost=start_cost,
+            end_cost=last.end_cost,
+            iterations=self.iterations,
+            backend=last.backend,
+            parameters=last.parameters,
+            warnings=tuple(warnings),
+            seconds={"solve": self._solving(), **self._seconds},
+            **more,
+        )
+
+    def _solving(self) -> float:
+        return perf_counter() - self._started - self._seconds["compile"]
