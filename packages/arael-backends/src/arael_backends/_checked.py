@@ -43,7 +43,7 @@ class CheckedSolver(LmSolver):
     def factor(self, matrix: BlockMatrix, damping: Floats | None = None) -> bool:
         if self._pattern is None:
             raise BackendError("factor() needs a pattern: call analyze(matrix.pattern) first")
-        if not _same_pattern(matrix.pattern, self._pattern):
+        if not self._pattern.matches(matrix.pattern):
             raise ValueError(
                 "the matrix does not have the analysed pattern: call analyze(matrix.pattern) first"
             )
@@ -129,10 +129,3 @@ def import_failure(module: str, remedy: str) -> str | None:
             return f"{package} is not installed: {remedy}"
         return f"{package} does not load ({error}): {remedy}"
     return None
-
-
-def _same_pattern(a: BlockPattern, b: BlockPattern) -> bool:
-    return a is b or all(
-        np.array_equal(getattr(a, name), getattr(b, name))
-        for name in ("sizes", "col_ptr", "block_rows")
-    )

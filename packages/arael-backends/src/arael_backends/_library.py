@@ -15,8 +15,8 @@ from arael_lm import BackendError, BlockPattern
 
 _VECTOR_BYTES = {"baseline": 16, "avx2": 32}
 _REMEDY = (
-    "install GCC or Clang, then run `pip install --force-reinstall --no-deps --no-cache-dir "
-    "--no-binary arael-backends arael-backends`"
+    "install GCC or Clang, then in a checkout of arael run "
+    "`pip install --force-reinstall --no-deps ./packages/arael-backends`"
 )
 _PATTERN_ARRAYS = ("sizes", "offsets", "col_ptr", "block_rows", "value_ptr")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import numpy as np
 
 from arael_backends._checked import CheckedSolver, Floats

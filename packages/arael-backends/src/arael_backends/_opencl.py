@@ -79,7 +79,7 @@ class OpenClSolver(CheckedSolver):
                 f"{pattern.value_count} values overflow the kernels' 32-bit indices: use 'pcg'"
             )
         small = self.method == "auto" and pattern.size <= _LARGEST_DENSE
-        self.direct = small or self.method == "cholesky"  # type: ignore[misc]
+        self.direct = small or self.method == "cholesky"
         single = self.precision == "float32" or "cl_khr_fp64" not in self.device.extensions
         self._real = real = np.dtype(np.float32) if single else self._dtype
         self._engine: DeviceCholesky | DevicePcg

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ctypes import c_double, c_int64
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class PcgSolver(NativeSolver):
     `factor` fails only on a value that is not finite or a diagonal block that is not definite.
     """
 
-    direct: ClassVar[bool] = False
+    direct = False
 
     def __init__(
         self, threads: int = 1, *, tolerance: float = 1e-6, max_iterations: int | None = None

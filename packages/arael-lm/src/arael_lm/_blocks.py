@@ -67,6 +67,12 @@ class BlockPattern:
         """The length of a matrix's `values`."""
         return int(self.value_ptr[-1])
 
+    def matches(self, other: BlockPattern) -> bool:
+        """Whether both store the same blocks in the same places."""
+        return other is self or (
+            np.array_equal(self.sizes, other.sizes) and np.array_equal(self._keys, other._keys)
+        )
+
     def locate(self, first: ArrayLike, second: ArrayLike) -> Indices:
         """Where in `values` the block `(max(first, second), min(first, second))` starts."""
         keys = self._pair_keys(first, second)

@@ -128,7 +128,7 @@ def _allocate(size: int, dtype: np.dtype[Any], copies: int) -> Floats:
             return np.empty(size**2, dtype)
     raise BackendError(
         f"the dense back end needs {needed / 1e9:.1f} GB for {size} unknowns, too much for this "
-        "machine; use backend='sparse' (pip install arael-backends)"
+        "machine; use backend='sparse', from the package arael-backends"
     )
 
 

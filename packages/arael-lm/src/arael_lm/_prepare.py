@@ -82,10 +82,7 @@ def _check_fit(prepared: PreparedBackend, pattern: BlockPattern, dtype: np.dtype
             f"the back end was prepared for {prepared.dtype} but the problem is {dtype}; "
             "call prepare_backend with that dtype"
         )
-    if prepared.pattern is not pattern and not all(
-        np.array_equal(getattr(prepared.pattern, part), getattr(pattern, part))
-        for part in ("sizes", "col_ptr", "block_rows")
-    ):
+    if not prepared.pattern.matches(pattern):
         raise ValueError(
             "the back end was prepared for another pattern; call prepare_backend with this one"
         )

@@ -13,11 +13,12 @@ from arael_lm._solver import BackendError, LmSolver
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-# What to install for the project's own back ends, when their entry points are absent.
+# What to install from the repository for the project's own back ends, when they are absent.
+_BACKENDS = "./packages/arael-backends"
 _REQUIREMENTS = {
-    "dense": "arael-lm",
-    **dict.fromkeys(["sparse", "band", "band-lapack", "schur", "pcg", "scipy"], "arael-backends"),
-    **{name: f"'arael-backends[{name}]'" for name in ["cholmod", "pardiso", "opencl"]},
+    "dense": "./packages/arael-lm",
+    **dict.fromkeys(["sparse", "band", "band-lapack", "schur", "pcg", "scipy"], _BACKENDS),
+    **{name: f"'{_BACKENDS}[{name}]'" for name in ["cholmod", "pardiso", "opencl"]},
 }
 
 
@@ -134,7 +135,7 @@ def choose(pattern: BlockPattern) -> tuple[str, tuple[str, ...]]:
                 return name, ()
             why = entries[best].reason
             return name, (f"Using back end {name!r} because {best!r} is not available: {why}",)
-    raise BackendError(f"no back end is available; run: pip install {_REQUIREMENTS['dense']}")
+    raise BackendError(f"no back end is available; {_install('dense')}")
 
 
 def name_of(solver: LmSolver) -> str:
@@ -146,13 +147,17 @@ def name_of(solver: LmSolver) -> str:
     return kind.__name__
 
 
+def _install(name: str) -> str:
+    return f"in a checkout of arael, run: pip install {_REQUIREMENTS[name]}"
+
+
 def _unknown(name: str) -> str:
     from difflib import get_close_matches
 
     if name == "auto":
         return "'auto' depends on the pattern; use prepare_backend('auto', pattern)"
     if name in _REQUIREMENTS:
-        return f"back end {name!r} is not installed; run: pip install {_REQUIREMENTS[name]}"
+        return f"back end {name!r} is not installed; {_install(name)}"
     close = get_close_matches(str(name).lower(), {"auto", *_entries(), *_REQUIREMENTS}, n=1)
     hint = f"; did you mean {close[0]!r}?" if close else "."
     return f"unknown back end {name!r}{hint} The choices are: {', '.join(['auto', *_entries()])}"

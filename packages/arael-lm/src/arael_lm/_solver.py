@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -31,7 +31,7 @@ class LmSolver(Protocol):
     Its module must be cheap to import: heavy libraries are imported where they are used.
     """
 
-    direct: ClassVar[bool] = True
+    direct: bool = True
     """False for an iterative solver, whose answers are too rough to reveal a singular matrix."""
 
     @classmethod
@@ -60,4 +60,4 @@ class LmSolver(Protocol):
 
     @abstractmethod
     def solve(self, rhs: Floats) -> Floats:
-        """The solution for the vector `rhs` under the last successful `factor`, a new array."""
+        """The solution for the vector `rhs`, a new array. The last `factor` must have succeeded."""

@@ -32,7 +32,7 @@ def import_sympy() -> Any:
         import sympy
         import sympy.codegen.cfunctions
     except ImportError as error:
-        raise ImportError('this needs SymPy: pip install "arael-sym[sympy]"') from error
+        raise ImportError("this needs SymPy: pip install sympy") from error
     return sympy
 
 

@@ -159,7 +159,7 @@ def structure_of(top: Store, dtype: np.dtype[Any] | None = None) -> Structure:
             f"Machine code cannot be generated here ({error}), so the slower NumPy evaluator runs; "
             "check the llvmlite installation.",
         )
-    if old is not None and _same_pattern(old.pattern, new.pattern):
+    if old is not None and old.pattern.matches(new.pattern):
         new.pattern, new.backend = old.pattern, old.backend  # as in a sliding window
     top.structures[key] = new
     return new
@@ -167,8 +167,3 @@ def structure_of(top: Store, dtype: np.dtype[Any] | None = None) -> Structure:
 
 def _versions(top: Store) -> list[int]:
     return [store.version for store in top.walk()]
-
-
-def _same_pattern(a: BlockPattern, b: BlockPattern) -> bool:
-    parts = "sizes", "col_ptr", "block_rows"
-    return all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts)

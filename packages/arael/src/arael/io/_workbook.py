@@ -37,7 +37,7 @@ def _open(source: Source, data: bytes) -> Any:
     try:
         import openpyxl
     except ImportError:
-        remedy = "install it with pip install 'arael[xlsx]', or save the table as .csv"
+        remedy = "install it with pip install openpyxl, or save the table as .csv"
         raise source.error(None, "reading .xlsx needs openpyxl", remedy) from None
     return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
