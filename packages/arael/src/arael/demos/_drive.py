@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
@@ -10,14 +10,20 @@ from numpy.typing import DTypeLike
 
 import arael as ar
 from arael.demos import _arguments as check
+from arael.demos._errors import LandmarkErrors, PoseErrors, landmark_errors, pose_errors
 from arael.demos._geometry import Floats, rotate, rotation
 from arael.demos._models import Localisation, Localisation32, Slam, Slam32
 from arael.demos._world import TILT_SIGMA, Truth, World, simulate
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 BEARING_WEIGHTS = (0.01, 0.1, 1.0)
 """The `bearing_weight` of each graduated pass."""
 
-_START_POS_SIGMA, _START_ANGLE_SIGMA, _START_DEPTH = 0.5, math.radians(3), 15.0
+_START_POS_SIGMA, _START_ANGLE_SIGMA = 0.5, math.radians(3)
+# Parallax goes as 1/depth, so Newton steps from too near close in and from too far overshoot.
+_START_DEPTH = 5.0
 # Outliers leave a cost in the thousands, so only the relative decrease says when to stop.
 _CONFIG = ar.LmConfig(abs_precision=math.inf, rel_precision=1e-5, max_iters=300)
 
@@ -34,6 +40,26 @@ class Drive:
         config = config or _CONFIG
         return ar.graduated(self.model, "bearing_weight", BEARING_WEIGHTS, config, **options)
 
+    def pose_errors(self) -> PoseErrors:
+        """How far the model's poses are from the truth now."""
+        return pose_errors(self.model, self.truth)
+
+    def landmark_errors(self, count: int | None = None) -> LandmarkErrors:
+        """The error and the uncertainty of each landmark, as seen from the pose nearest to it.
+
+        Each takes three triangular solves. `count` keeps to the first so many, which are a fair
+        sample as landmarks are in random order.
+        """
+        if not isinstance(self.model, Slam):
+            raise ar.ModelError("the landmarks of a localisation are given; see pose_errors()")
+        return landmark_errors(self.model, self.truth, count)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the map from above, and of the errors."""
+        from arael.demos._plots import drive_figure
+
+        return drive_figure(self)
+
 
 def slam_problem(
     poses: int = 60,
@@ -45,7 +71,7 @@ def slam_problem(
     """An unsolved `Slam` model, with four landmarks per pose unless `landmarks` says otherwise.
 
     `outliers` is the share of sightings that are wrong. Poses start 0.5 m and 3 degrees (one
-    sigma, per axis) from the truth, and each landmark 15 m along one of its measured rays.
+    sigma, per axis) from the truth, and each landmark 5 m along one of its measured rays.
     """
     check.count("poses", poses, 2, "one pose cannot tell how far away a landmark is")
     root = check.precision(dtype, Slam, Slam32)

@@ -20,7 +20,7 @@ CAMERAS, FOCAL_LENGTH, HALF_IMAGE = 5, 800.0, (640, 480)
 CAMERA_MOUNT = np.array([0.2, 0.0, 0.3])  # of the front camera; the others are turned about z
 PIXEL_SIGMA, OUTLIER_FACTOR = 1.0, 30
 
-ODOMETRY_POS_SIGMA = np.array([0.01, 0.005, 0.005])
+ODOMETRY_POS_SIGMA = np.array([0.005, 0.003, 0.003])
 ODOMETRY_ANGLE_SIGMA = np.radians([0.1, 0.1, 0.3])
 TILT_SIGMA = float(np.radians(0.25))
 GPS_SIGMA, GPS_BIAS, GPS_CHANCE = np.array([0.4, 0.2, 0.6]), 2.5, 0.8
@@ -64,7 +64,7 @@ def simulate(poses: int, landmarks: int, outliers: float, rng: Generator) -> Wor
     seen, offset = np.nonzero(noticed & (nearby >= 0) & (nearby < poses))
     seer = nearby[seen, offset]
     cameras, pixels, visible = _project(unrotate(rotations[seer], points[seen] - positions[seer]))
-    seen, seer, cameras, pixels = (column[visible] for column in (seen, seer, cameras, pixels))
+    seen, seer, cameras, pixels = seen[visible], seer[visible], cameras[visible], pixels[visible]
 
     wrong = rng.random(len(seen)) < outliers
     pixels += rng.normal(0, PIXEL_SIGMA * np.where(wrong, OUTLIER_FACTOR, 1)[:, None], pixels.shape)
@@ -102,7 +102,7 @@ def _beside_the_road(positions: Floats, anchors: NDArray[np.int64], rng: Generat
 
 
 def _camera_yaw(cameras: NDArray[np.int64]) -> Floats:
-    return cameras * (2 * np.pi / CAMERAS)
+    return np.linspace(0, 2 * np.pi, CAMERAS, endpoint=False)[cameras]
 
 
 def _project(in_robot: Floats) -> tuple[NDArray[np.int64], Floats, NDArray[np.bool_]]:

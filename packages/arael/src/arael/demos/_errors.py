@@ -1,0 +1,86 @@
+"""An estimate against the truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael.demos._geometry import Floats, rotation, unrotate
+from arael.demos._models import Localisation, Slam
+from arael.demos._world import Truth
+
+
+class PoseErrors(NamedTuple):
+    """One entry per pose, in metres and radians."""
+
+    offset: Floats
+    """The error that all positions share. In SLAM it is the bias of the GPS."""
+    position: Floats
+    """The distance from the true position."""
+    centred: Floats
+    """The same without `offset`."""
+    angle: Floats
+    """The angle of the rotation from the true attitude."""
+
+
+class LandmarkErrors(NamedTuple):
+    """One entry per landmark, in metres and in the frame of the pose that is truly nearest."""
+
+    pose: NDArray[np.intp]
+    distance: Floats
+    error: Floats
+    """The estimated offset from the pose less the true one, of shape (n, 3)."""
+    covariance: Floats
+    """What the model itself says of `error`, of shape (n, 3, 3)."""
+
+    @property
+    def relative(self) -> Floats:
+        """The length of each error as a share of the distance."""
+        return np.asarray(np.linalg.norm(self.error, axis=1) / self.distance)
+
+    @property
+    def mahalanobis(self) -> Floats:
+        """The length of each error in sigmas. An exact Gaussian covariance gives a median of 1.54."""
+        weighted = np.linalg.solve(self.covariance, self.error[..., None])[..., 0]
+        return np.asarray(np.sqrt((self.error * weighted).sum(axis=1)))
+
+
+def pose_errors(model: Slam | Localisation, truth: Truth) -> PoseErrors:
+    error = model.poses["pos"] - truth.positions
+    offset = error.mean(axis=0)
+    # Two rotations an angle t apart differ by 2 sqrt(2) sin(t / 2) in the Frobenius norm.
+    gap = rotation(*model.poses["angles"].T) - rotation(*truth.angles.T)
+    angle = 2 * np.arcsin(np.minimum(np.linalg.norm(gap, axis=(1, 2)) / np.sqrt(8), 1))
+    return PoseErrors(
+        offset, np.linalg.norm(error, axis=1), np.linalg.norm(error - offset, axis=1), angle
+    )
+
+
+def landmark_errors(model: Slam, truth: Truth, count: int | None) -> LandmarkErrors:
+    points = truth.landmarks[:count]
+    nearest = np.array([np.square(truth.positions - p).sum(axis=1).argmin() for p in points], int)
+    true = unrotate(rotation(*truth.angles[nearest].T), points - truth.positions[nearest])
+    angles = model.poses["angles"][nearest]
+    offsets = model.landmarks["pos"][:count] - model.poses["pos"][nearest]
+    error = unrotate(rotation(*angles.T), offsets) - true
+
+    covariance = model.covariance()
+    of_poses = covariance.marginals(model.poses)[nearest]
+    of_landmarks = covariance.marginals(model.landmarks)[:count]
+    cross = np.zeros((len(points), 6, 3))
+    for k, pose in enumerate(nearest):
+        cross[k] = covariance.cross(model.poses[pose], model.landmarks[k])
+    joint = np.block([[of_poses, cross], [cross.swapaxes(1, 2), of_landmarks]])
+    slope = _offset_jacobian(offsets, angles)
+    distance = np.linalg.norm(true, axis=1)
+    return LandmarkErrors(nearest, distance, error, slope @ joint @ slope.swapaxes(1, 2))
+
+
+def _offset_jacobian(offsets: Floats, angles: Floats) -> Floats:
+    """The derivative of `R' (landmark - pos)` by `pos`, `angles` and `landmark`, (n, 3, 9)."""
+    turned = rotation(*angles.T)
+    heading = rotation(0, 0, angles[:, 2])
+    axes = turned[:, :, 0], heading[:, :, 1], heading[:, :, 2]  # of roll, pitch and yaw
+    by_angles = np.stack([np.cross(offsets, axis) for axis in axes], axis=2)
+    back = turned.swapaxes(1, 2)
+    return np.concatenate([-back, back @ by_angles, back], axis=2)
