@@ -1,0 +1,116 @@
+"""The project's tasks. `nox -l` lists them; arguments after `--` go to the tool that one runs."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import nox
+
+nox.options.sessions = ["tests", "lint", "types"]
+nox.options.reuse_venv = "yes"
+
+PACKAGES = sorted(Path("packages").iterdir())
+GROUPS = nox.project.load_toml("pyproject.toml")
+
+
+def install_group(session: nox.Session, group: str) -> None:
+    session.install("-q", *nox.project.dependency_groups(GROUPS, group))
+
+
+def install_project(session: nox.Session, extras: str = "") -> None:
+    """Unless the session runs, as in CI, in an environment that has it already."""
+    if session.venv_backend != "none":
+        session.install("-q", f".[{extras}]" if extras else ".")
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """Run the tests of every package, the examples and the manual's code."""
+    install_project(session, "test")
+    session.run("pytest", *session.posargs)
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """Check style, formatting and that imports go one way."""
+    install_project(session)
+    install_group(session, "lint")
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+    session.run("lint-imports", "--no-cache")
+
+
+@nox.session
+def types(session: nox.Session) -> None:
+    """Check the source with mypy."""
+    install_project(session, "test")
+    install_group(session, "types")
+    sources = [str(package / "src") for package in PACKAGES]
+    session.run(
+        "mypy", *sources, "packages/arael-backends/hatch_build.py", "benchmarks", "noxfile.py"
+    )
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual into site/."""
+    install_project(session)
+    install_group(session, "docs")
+    session.run("mkdocs", "build", "--strict", "--quiet", *session.posargs)
+
+
+@nox.session
+def build(session: nox.Session) -> None:
+    """Make an sdist and a wheel of each package in dist/, and try each in a clean environment."""
+    install_group(session, "build")
+    shutil.rmtree("dist", ignore_errors=True)
+    for package in PACKAGES:
+        session.run("python", "-m", "build", "--outdir", "dist", str(package), silent=True)
+    session.run("pytest", "--noconftest", "tests/installed", *session.posargs)
+
+
+@nox.session
+def sanitize(session: nox.Session) -> None:
+    """Run the C library's tests under AddressSanitizer and UBSan. Needs GCC."""
+    install_project(session, "test")
+    folder, backends = "build/sanitized", Path("packages/arael-backends")
+    flags = "-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
+    session.run("python", str(backends / "hatch_build.py"), folder, env={"CFLAGS": flags})
+    runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
+    files = [
+        f"{backends}/tests/test_native_{part}.py" for part in ("numerics", "analysis", "interface")
+    ]
+    environment = {
+        "ARAEL_NATIVE_DIR": folder,
+        "ARAEL_REQUIRE_BACKENDS": "1",
+        "ASAN_OPTIONS": "detect_leaks=0",  # Python itself never frees everything
+        "LD_PRELOAD": runtime,
+    }
+    session.run("pytest", "-q", "--capture=sys", *files, env=environment)
+
+
+@nox.session
+@nox.parametrize(
+    "program", [nox.param(name, id=name) for name in ("targets", "sketch", "editor", "nist")]
+)
+def measure(session: nox.Session, program: str) -> None:
+    """Measure the figures that need no matrix and no C++ peer."""
+    run_benchmark(session, program)
+
+
+@nox.session
+def bench(session: nox.Session) -> None:
+    """Measure back end x problem x size x precision."""
+    run_benchmark(session, "matrix")
+
+
+@nox.session
+def peers(session: nox.Session) -> None:
+    """Measure beside Ceres, GTSAM, g2o, SciPy and lmfit. Needs libceres-dev."""
+    run_benchmark(session, "peers")
+
+
+def run_benchmark(session: nox.Session, program: str) -> None:
+    install_project(session, "test")
+    session.install("-q", "-r", "benchmarks/requirements.txt")
+    session.run("python", "-m", f"benchmarks.{program}", *session.posargs)
