@@ -51,6 +51,7 @@ def test_columns_and_items_are_two_views_of_one_storage(classes):
     assert (len(path.poses), int(a), int(refs[1]), a.heading) == (4, 0, 2, 3)
     assert path.poses[a] == first == path.poses[0] != path.poses[1]
     assert [p.heading for p in path.poses[1:3]] == [0.5, 0.5]
+    assert (first.pos.tolist(), refs.shape) == ([2, 3], (3,))
     assert repr(first) == "Pose(pos=Vec2(2.0, 3.0), heading=3.0)"
     path.poses["heading"] = [4, 3, 2, 1]
     assert [p.heading for p in path.poses] == [4, 3, 2, 1]
@@ -149,6 +150,19 @@ def test_items_built_apart_move_in_with_their_tables_and_references():
     assert inner not in route.stops[1].tags
     with pytest.raises(am.RefError, match="has been removed"):
         _ = inner.number
+
+
+def test_one_instance_cannot_serve_as_a_template_for_many():
+    route, stop = Route(), Stop(1, tags=[Tag(5)])
+    route.stops.append(stop)
+    with pytest.raises(am.ModelError, match=r"is stops\[0\] already.*copy\.copy"):
+        route.stops.append(stop)
+    twin = copy.copy(stop)
+    twin.x = 2
+    refs = route.stops.extend([twin, route.stops[0]])
+    assert [(s.x, s.tags[0].number) for s in route.stops[refs]] == [(2, 5), (1, 5)]
+    copy.copy(route).stops.clear()
+    assert len(route.stops) == 3
 
 
 def test_nested_tables_load_in_bulk():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from arael_model import _pickling
 from arael_model._errors import ModelError, suggest
 from arael_model._schema.layout import FIXED, declared
 from arael_model._schema.tree import tree_of
-from arael_model._storage import writing
+from arael_model._storage import adoption, writing
 from arael_model._storage.place import Place, instance, place_of
 from arael_model._storage.refs import Ref
 from arael_model._storage.store import Store
@@ -109,6 +110,12 @@ class Item:
             return f"<{'symbolic' if place is None else 'removed'} {type(self).__name__}>"
         fields = (f"{name}={getattr(self, name)!r}" for name in declared(type(self)).options)
         return f"{type(self).__name__}({', '.join(fields)})"
+
+    def __copy__(self) -> Self:
+        """An item that stands alone, with the same values and references; a root is deep-copied."""
+        place = stored_place(self)
+        twin: Self = deepcopy(self) if declared(type(self)).root else adoption.detached_copy(place)
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         attributes = {name: value for name, value in vars(self).items() if name != "_arael_place"}

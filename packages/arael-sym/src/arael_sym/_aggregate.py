@@ -78,6 +78,11 @@ class Aggregate:
         """The scalars in storage order; a matrix is stored row by row."""
         return self._items
 
+    def tolist(self) -> list[Any]:
+        """The scalars as a list; for a matrix, a list of rows."""
+        nested: list[Any] = np.array(self._items, object).reshape(self.shape).tolist()
+        return nested
+
     def _match(self, other: Any) -> Sequence[Scalar]:
         """The scalars of an operand, one for each of ours."""
         if is_scalar(other):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import types
 import typing
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
@@ -116,7 +116,7 @@ class Layout:
         if typing.get_origin(hint) is Annotated:
             hint, *marks = typing.get_args(hint)
             if PARAMETER in marks:
-                return self._add_parameter(common, hint)
+                return self._add_parameter(common, float if isinstance(hint, TypeVar) else hint)
         origin = typing.get_origin(hint) or hint
         role = getattr(origin, "_arael_role", None)
         if role is not None:

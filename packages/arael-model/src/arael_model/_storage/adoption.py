@@ -26,6 +26,13 @@ def add_items(store: Store, owner: int, items: Iterable[Any], front: bool = Fals
             f"or a dict of columns, got {type(items).__name__}"
         )
     sources = [_source(item, store.layout.cls, store.node.title) for item in items]
+    for source in sources:
+        # Filling in one instance again and again would overwrite the item that it has become.
+        if source.moved and source.store is store and store.owners[source.row()] == owner:
+            raise ModelError(
+                f"this {store.layout.cls.__name__} is {source.name} already, and changes to it "
+                "change that item; make a new one for each item, or append copy.copy() of it"
+            )
     adoption = _Adoption()
     with store.transaction():
         rows = store.add(len(sources), owner, front)

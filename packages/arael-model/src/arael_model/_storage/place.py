@@ -15,16 +15,16 @@ from arael_model._storage.store import Rows, Store
 class Place:
     """The item with `key` in `store`, or the model nested in it under `prefix`."""
 
-    __slots__ = ("key", "prefix", "store")
+    __slots__ = ("key", "moved", "prefix", "store")
 
     def __init__(self, store: Store, key: int, prefix: str = "") -> None:
-        self.store, self.key, self.prefix = store, key, prefix
+        self.store, self.key, self.prefix, self.moved = store, key, prefix, False
 
     def settle(self) -> Place:
         """Follow the item to the model that it was put into."""
         while (move := self.store.move) is not None and self.key in move.keys:
             self.store, self.key = move.store, move.keys[self.key]
-            self.prefix = move.prefix + self.prefix
+            self.prefix, self.moved = move.prefix + self.prefix, True
         return self
 
     def row(self) -> int:

@@ -72,6 +72,11 @@ class Refs(Generic[_T]):
     def __len__(self) -> int:
         return len(self._keys)
 
+    @property
+    def shape(self) -> tuple[int]:
+        """As for a NumPy vector."""
+        return (len(self),)
+
     @overload
     def __getitem__(self, index: int | np.integer[Any]) -> Ref[_T]: ...
     @overload

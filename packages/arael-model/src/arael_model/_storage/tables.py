@@ -159,7 +159,7 @@ class Table(_Columns[_T]):
     @overload
     def __getitem__(self, key: int | np.integer[Any] | Ref[_T]) -> _T: ...
     @overload
-    def __getitem__(self, key: slice) -> list[_T]: ...
+    def __getitem__(self, key: slice | Refs[_T] | list[Any] | NDArray[Any]) -> list[_T]: ...
     @overload
     def __getitem__(self, key: str) -> Any: ...
     def __getitem__(self, key: Any) -> Any:
@@ -167,7 +167,10 @@ class Table(_Columns[_T]):
             return self._column(key)
         if isinstance(key, slice):
             return [ref._arael_place.view() for ref in self.refs[key]]
-        return self.ref(key)._arael_place.view()
+        if is_single(key):
+            return self.ref(key)._arael_place.view()
+        store = self._store
+        return [Place(store, k).view() for k in store.keys[self._picked(key)].tolist()]
 
     def __contains__(self, item: object) -> bool:
         """Whether a `Ref` or an item is in this table, and has not been removed."""
