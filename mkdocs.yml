@@ -1,0 +1,58 @@
+site_name: arael
+site_description: Nonlinear least squares for Python
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            heading_level: 2
+            inherited_members: true
+            filters: ["!^_"]
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+nav:
+  - index.md
+  - Start:
+      - tutorial.md
+      - slam.md
+      - migrating.md
+  - Modelling:
+      - models.md
+      - symbolic.md
+      - losses.md
+      - diagnostics.md
+      - covariance.md
+  - Solving:
+      - solvers.md
+      - backends.md
+      - native-solvers.md
+      - writing-a-backend.md
+      - factor-graphs.md
+  - Ready-made:
+      - pose-graphs.md
+      - fitting.md
+      - files.md
+      - sketch.md
+      - sketch-commands.md
+      - sketch-editor.md
+  - Reference:
+      - architecture.md
+      - limits.md
+      - benchmarks.md
+      - reference-map.md
+      - api.md
