@@ -51,7 +51,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    loss = options.parse_loss(arguments.loss, options.LOSSES)
+    loss = options.parse_loss(arguments.loss, {"gnc": ar.problems.Gnc, **options.LOSSES})
     options.check_plot(arguments.plot)
     read = ar.io.read
     started = perf_counter()
@@ -61,6 +61,10 @@ def run(arguments: argparse.Namespace) -> int:
     solution = _solve(data, loss, arguments)
     if write:
         write(solution.data, arguments.output)
+    if arguments.plot is not None:
+        from arael._cli.solve_plot import draw
+
+        draw(data, solution, arguments.plot)
     report = _report(solution, reading)
     return output.finish(report, _text(data, solution, report), arguments.json)
 
@@ -79,6 +83,8 @@ def _solve(
             return ar.problems.solve_pose_graph(data, init=arguments.init, config=config, **common)
         if arguments.init == "chordal":
             raise options.UsageError("--init chordal is for pose graphs; leave it out")
+        if isinstance(loss, ar.problems.Gnc):
+            raise options.UsageError("--loss gnc is for pose graphs; try huber or cauchy")
         return ar.problems.solve_bundle(
             data, config=ar.problems.bundle_config(**settings), **common
         )

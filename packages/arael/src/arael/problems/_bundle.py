@@ -9,7 +9,8 @@ from numpy.typing import DTypeLike
 import arael as ar
 from arael.io import BundleProblem
 
-from ._passes import Callback, Passes, by_precision
+from ._forecast import Callback
+from ._passes import Passes, by_precision
 from ._rotations import quaternions_from_vectors, vectors_from_quaternions
 from ._solution import Solution
 
@@ -53,10 +54,24 @@ class Bundle32(Bundle):
     pass
 
 
+class _Brisk(ar.lm.Nielsen):
+    """Lowers lambda after middling steps too. Points that drift off to infinity keep the gain ratio
+    near a half, where Nielsen's schedule stands still and those points crawl."""
+
+    def after_success(self, lam: float, gain_ratio: float) -> float:
+        usual = super().after_success(lam, gain_ratio)
+        return min(usual, 0.6 * lam) if gain_ratio > 0.3 else usual
+
+
 def bundle_config(**overrides: Any) -> ar.LmConfig:
     """The configuration that `solve_bundle` uses by default, with any field overridden."""
     # Nothing is held, so the scene may move, turn and scale: damping absorbs that freedom.
-    preset = ar.LmConfig.well_initialised(initial_lambda=1e-4, check_rank=False)
+    preset = ar.LmConfig.well_initialised(
+        initial_lambda=1e-4,
+        damping=_Brisk(min_gain_ratio=1e-3),
+        rel_precision=1e-5,
+        check_rank=False,
+    )
     return replace(preset, **overrides)
 
 

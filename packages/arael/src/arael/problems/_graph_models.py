@@ -65,6 +65,12 @@ def values_of(model: GraphModel) -> Values:
     return Values(np.array(model.poses["pose"]), np.array(model.landmarks["position"]))
 
 
+def cost_at(model: GraphModel, values: Values) -> float:
+    """The cost of `values`, at which the model is left."""
+    set_values(model, values)
+    return model.calc_cost()
+
+
 def set_values(model: GraphModel, values: Values) -> None:
     model.poses["pose"] = values.poses
     if len(values.landmarks):

@@ -1,6 +1,8 @@
 """What a pose graph's measurements imply: their weights, what they connect, what must be held."""
 
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +42,18 @@ class Network:
             for name, root in self.roots.items()
         }
         self.held = self._gauge()
+
+    @property
+    def residual_count(self) -> int:
+        return sum(roots.shape[0] * roots.shape[1] for roots in self.roots.values())
+
+    def reweighted(self, weights: Floats) -> Self:
+        """The same gauge, with the information of each edge scaled. Zero leaves the edge out."""
+        edges, kept, changed = self.graph.edges, weights > 0, copy(self)
+        changed.graph = replace(self.graph, edges=Edges(edges.rows[kept], edges.measurements[kept]))
+        scaled = self.roots["edges"][kept] * np.sqrt(weights[kept])[:, None, None]
+        changed.roots = self.roots | {"edges": scaled}
+        return changed
 
     def group(self, name: str) -> Edges:
         edges: Edges = getattr(self.graph, name)

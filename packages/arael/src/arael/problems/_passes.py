@@ -1,6 +1,6 @@
 """Several runs of the minimiser that share one budget, one callback and one clock."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from time import perf_counter
@@ -11,9 +11,9 @@ from numpy.typing import DTypeLike
 
 import arael as ar
 
+from ._forecast import Callback, Forecast
 from ._solution import Data, Solution
 
-Callback = Callable[[ar.Iteration], object]
 _Model = TypeVar("_Model", bound=ar.Root)
 _PARTS = ("compile", "initialise", "structure", "analyze", "linearize", "cost", "factor")
 
@@ -36,11 +36,13 @@ class Passes:
         threads: int,
         callback: Callback | None,
     ) -> None:
+        if not (callback is None or callable(callback)):
+            raise TypeError(f"callback must be callable or None, got {callback!r}")
         if not isinstance(config, ar.LmConfig):
             raise TypeError(f"config must be an LmConfig or None, got {config!r}")
         self.config, self.backend, self.threads, self._callback = config, backend, threads, callback
         self.iterations = 0
-        self.interrupted = False
+        self.interrupted: ar.Status | None = None  # once set, later passes take no steps
         self._seconds = dict.fromkeys([*_PARTS, "substitute"], 0.0)
         self._started = perf_counter()
 
@@ -64,23 +66,22 @@ class Passes:
 
     def run(self, model: ar.Root, **overrides: Any) -> ar.LmResult:
         config = self.config
-        left = config.max_iters - self.iterations
+        left = 0 if self.interrupted else config.max_iters - self.iterations
         overrides["max_iters"] = min(left, overrides.get("max_iters", left))
         if config.time_limit is not None:
             overrides["time_limit"] = max(config.time_limit - self._solving(), 0.0)
-        result = model.solve(
-            replace(config, **overrides),
-            backend=self.backend,
-            threads=self.threads,
-            callback=self._callback,
-        )
+        config = replace(config, **overrides)
+        forecast = Forecast(config, self._callback)
+        result = model.solve(config, backend=self.backend, threads=self.threads, callback=forecast)
+        if forecast.settled and result.status is ar.Status.STOPPED:
+            result = replace(result, status=ar.Status.CONVERGED, converged=True)
         self.iterations += result.iterations
         for part in _PARTS:
             self._seconds[part] += result.seconds.get(part, 0.0)
         self._seconds["substitute"] += result.seconds["solve"]
-        self.interrupted = result.status in (ar.Status.STOPPED, ar.Status.TIME_LIMIT) or (
-            result.status is ar.Status.MAX_ITERS and self.iterations >= config.max_iters
-        )
+        spent = result.status is ar.Status.MAX_ITERS and self.iterations >= self.config.max_iters
+        if spent or result.status in (ar.Status.STOPPED, ar.Status.TIME_LIMIT):
+            self.interrupted = self.interrupted or result.status
         return result
 
     def solution(

@@ -5,19 +5,24 @@ import arael as ar
 from ._whiten import whiten
 
 
-def between(a: ar.SE2, b: ar.SE2) -> ar.SE2:
+def seen_from(pose: ar.Vec, point: ar.Vec) -> ar.Vec:
+    """`pose^-1 point`."""
+    return ar.Vec2(ar.Mat2.rotation(pose[2]).T @ (point - pose[:2]))
+
+
+def between(a: ar.Vec, b: ar.Vec) -> ar.Vec:
     """`a^-1 b`."""
-    return ar.SE2(a.rotation_matrix().T @ (b.translation - a.translation), b.angle - a.angle)
+    return ar.Vec(*seen_from(a, b[:2]), b[2] - a[2])
 
 
-def error(measured: ar.SE2, predicted: ar.SE2) -> ar.Vec:
-    gap = between(measured, predicted)
-    return ar.Vec(*gap.translation, ar.wrap_angle(gap.angle))
+def error(measured: ar.Vec, predicted: ar.Vec) -> ar.Vec:
+    x, y, angle = between(measured, predicted)
+    return ar.Vec(x, y, ar.wrap_angle(angle))
 
 
 @ar.model
 class Pose:
-    pose: ar.Param[ar.SE2]
+    pose: ar.Param[ar.Vec3]  # x, y, heading: plain steps need no more iterations than SE2's
 
 
 @ar.model
@@ -29,7 +34,7 @@ class Landmark:
 class Edge:
     first: ar.Ref[Pose]
     second: ar.Ref[Pose]
-    measurement: ar.SE2
+    measurement: ar.Vec3
     sqrt_information: ar.Mat3
 
     @ar.constraint
@@ -47,15 +52,14 @@ class LandmarkEdge:
 
     @ar.constraint
     def landmark_edges(self) -> ar.Vec:
-        pose = self.first.pose
-        seen = pose.rotation_matrix().T @ (self.second.position - pose.translation)
+        seen = seen_from(self.first.pose, self.second.position)
         return whiten(self.sqrt_information, seen - self.measurement)
 
 
 @ar.model
 class Prior:
     first: ar.Ref[Pose]
-    measurement: ar.SE2
+    measurement: ar.Vec3
     sqrt_information: ar.Mat3
 
     @ar.constraint
@@ -71,7 +75,7 @@ class PositionPrior:
 
     @ar.constraint
     def position_priors(self) -> ar.Vec:
-        return whiten(self.sqrt_information, self.first.pose.translation - self.measurement)
+        return whiten(self.sqrt_information, self.first.pose[:2] - self.measurement)
 
 
 @ar.model(root=True)

@@ -1,0 +1,98 @@
+"""The picture that `arael solve --plot` draws: the data before and after, side by side."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael.io import BundleProblem, PoseGraph, atomic_write
+
+if TYPE_CHECKING:
+    from arael.problems import Solution
+
+Floats = NDArray[np.float64]
+_PATH, _CLOSURE, _POINT, _FALSE = "#1f4e8c", "#8db4d9", "#e08a00", "#d62728"
+
+
+def draw(given: PoseGraph | BundleProblem, solution: Solution[Any], path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(12, 6.4), dpi=130, layout="constrained")
+    panels = figure.subplots(1, 2)
+    if isinstance(given, PoseGraph):
+        view, labels = _view(solution.data.poses[:, : given.dimension])
+        for axes, graph in zip(panels, (given, solution.data), strict=True):
+            _draw_graph(axes, graph, solution.rejected, view)
+            axes.set(**labels)
+    else:
+        scene = _core(solution.data.points)
+        view = np.linalg.svd(scene - scene.mean(axis=0), full_matrices=len(scene) < 3)[2][:2].T
+        for axes, problem in zip(panels, (given, solution.data), strict=True):
+            _draw_bundle(axes, problem, view)
+    costs = {"Before": solution.start_cost, "After": solution.end_cost}
+    for axes, (title, cost) in zip(panels, costs.items(), strict=True):
+        axes.set_title(f"{title}: cost {cost:.7g}")
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.spines[["top", "right"]].set_visible(False)
+    if isinstance(given, PoseGraph) and given.missing.all():
+        panels[0].set_title("Before: the file has no values")
+        panels[0].set_axis_off()
+    handles, names = panels[1].get_legend_handles_labels()
+    figure.legend(handles, names, loc="outside lower center", ncols=5, frameon=False)
+    suffix = os.path.splitext(path)[1][1:].lower()
+    with atomic_write(path) as stream:
+        known = figure.canvas.get_supported_filetypes()
+        figure.savefig(stream, format=suffix if suffix in known else "png")
+
+
+def _view(positions: Floats) -> tuple[Floats, dict[str, Any]]:
+    """A projection onto the page: from above if the path is flat, otherwise at a slant."""
+    extent = np.ptp(positions, axis=0)
+    if len(extent) == 2 or extent.min() <= 0.2 * extent.max():
+        shown = [0, 1] if len(extent) == 2 else np.delete(range(3), 2 - extent[::-1].argmin())
+        return np.eye(len(extent))[:, shown], {"xlabel": "xyz"[shown[0]], "ylabel": "xyz"[shown[1]]}
+    slant = np.array([[0.866, 0.25], [-0.5, 0.433], [0, 0.866]])
+    return slant, {"xlabel": "seen from 30° above the x-y plane"}
+
+
+def _draw_graph(axes: Any, graph: PoseGraph, rejected: NDArray[np.int64], view: Floats) -> None:
+    positions = np.where(graph.missing[:, None], np.nan, graph.poses[:, : len(view)] @ view)
+    rows = graph.edges.rows
+    false = np.isin(np.arange(len(rows)), rejected)
+    chained = np.abs(rows[:, 0] - rows[:, 1]) == 1
+    for label, chosen, style in (
+        ("odometry", chained & ~false, {"color": _PATH, "linewidth": 0.7, "zorder": 3}),
+        ("loop closures", ~chained & ~false, {"color": _CLOSURE, "linewidth": 0.5, "zorder": 2}),
+        ("rejected", false, {"color": _FALSE, "linewidth": 0.5, "alpha": 0.4, "zorder": 1}),
+    ):
+        if chosen.any():
+            _segments(axes, positions[rows[chosen]], label=label, **style)
+    if len(points := graph.landmarks[~graph.missing_landmarks] @ view):
+        axes.plot(*points.T, ".", color=_POINT, markersize=4, label="landmarks", zorder=4)
+    if len(rows) < 200:
+        axes.plot(*positions.T, ".", color=_PATH, markersize=4, label="poses", zorder=3)
+
+
+def _segments(axes: Any, ends: Floats, **style: Any) -> None:
+    """Lines with gaps draw far faster than one object per edge; in batches, Agg can fill them."""
+    broken = np.pad(ends, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
+    for start in range(0, len(ends), 2000):
+        axes.plot(*broken[start : start + 2000].reshape(-1, 2).T, **style)
+        style["label"] = None
+
+
+def _draw_bundle(axes: Any, problem: BundleProblem, view: Floats) -> None:
+    points, cameras = _core(problem.points) @ view, problem.camera_centres() @ view
+    size = 1.5 if len(points) > 500 else 6
+    axes.plot(*points.T, ".", color=_PATH, markersize=size, markeredgewidth=0, label="points")
+    axes.plot(*cameras.T, "^", color=_FALSE, markersize=3, label="cameras")
+    axes.set(xlabel="first principal axis", ylabel="second principal axis")
+
+
+def _core(points: Floats) -> Floats:
+    """Without the few distant points that would shrink the rest to a dot."""
+    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    return np.asarray(points[distances <= 1.5 * np.quantile(distances, 0.9)])
