@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import arael_model as am
 import arael_sym as sym
+from arael_lm import LmConfig
 from arael_model._native import elf, kernel
 
 
@@ -121,6 +122,24 @@ def test_mixed_blocks_root_parameters_and_a_convex_loss(dtype, tolerance, count)
     model.large[2].fix("q")
     model.fix()
     assert_routes_agree(model, tolerance)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_take_the_same_steps_every_time(dtype, threads, monkeypatch):
+    monkeypatch.setattr("arael_model._solving.compiled_term._OPERATIONS_PER_THREAD", 1)
+
+    def steps(threads):
+        model, taken = mixed_model(dtype, 203, seed=0), []
+        model.large[1].fix()
+        config = LmConfig(max_iters=3, initial_lambda=1.0)
+        model.solve(config, threads=threads, callback=lambda it: taken.append(it.step.copy()))
+        return np.array(taken)
+
+    threaded, alone = steps(threads), steps(1)
+    np.testing.assert_array_equal(threaded, steps(threads))
+    np.testing.assert_allclose(threaded, alone, atol=1e3 * np.finfo(dtype).eps)
+    assert (threaded != alone).any()  # the sums were really split
 
 
 @am.model

@@ -40,7 +40,7 @@ class Builder:
         return name
 
     def address(self, kind: str, base: str, index: str | int) -> str:
-        return self.value(f"getelementptr inbounds {kind}, ptr {base}, i64 {index}")
+        return self.value(f"getelementptr {kind}, ptr {base}, i64 {index}")
 
     def load(self, kind: str, base: str, index: str | int) -> str:
         return self.value(f"load {kind}, ptr {self.address(kind, base, index)}")

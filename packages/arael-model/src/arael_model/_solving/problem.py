@@ -17,10 +17,10 @@ from arael_model._solving.unknowns import Box, Floats
 class ModelProblem(LmProblem):
     """With `solving`, bounds apply and each accepted step is written to the model."""
 
-    def __init__(self, structure: Structure, solving: bool = False) -> None:
+    def __init__(self, structure: Structure, solving: bool = False, threads: int = 1) -> None:
         self.structure, self.unknowns, self.terms = structure, structure.unknowns, structure.terms
         self.pattern = structure.pattern
-        self._solving = solving
+        self._solving, self._threads = solving, threads
         self._box = Box(self.unknowns.moving if solving else [])
         self.x0 = self.unknowns.pack(structure.dtype)
         running = structure.top.solve_start  # a callback may be looking at the model
@@ -40,7 +40,9 @@ class ModelProblem(LmProblem):
         values = self._checked(hessian.values, self.pattern.value_count)
         self._checked(gradient, self.pattern.size).fill(0)
         values.fill(0)
-        cost = sum((term.linearize(at, gradient, values) for term in self.terms), 0.0)
+        cost = sum(
+            (term.linearize(at, gradient, values, self._threads) for term in self.terms), 0.0
+        )
         if len(structure.held_values):
             gradient[self.unknowns.held] = values[structure.held_values] = 0
             values[structure.held_diagonal] = 1

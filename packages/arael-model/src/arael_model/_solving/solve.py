@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from numbers import Integral
 from time import perf_counter
 from typing import Any
 
@@ -39,11 +40,13 @@ class Solve:
     """What surrounds the call of the minimiser, be it the blocking or the asynchronous one."""
 
     def __init__(self, top: Store, backend: Any, threads: int) -> None:
+        if not isinstance(threads, Integral) or threads < 1:
+            raise ModelError(f"threads must be a whole number from 1 up, got {threads!r}")
         if top.solve_start is not None:
             raise ModelError(f"this {top.node.title} is being solved already; solve a deep copy")
         self._top, self._started = top, perf_counter()
         self._structure, self._compile_seconds = compiled(top, backend)
-        self.problem = ModelProblem(self._structure, solving=True)
+        self.problem = ModelProblem(self._structure, solving=True, threads=threads)
         self._built = perf_counter()
         self.backend = self._prepare(backend, threads)
         self._analyzed = perf_counter()

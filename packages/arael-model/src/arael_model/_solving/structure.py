@@ -16,11 +16,12 @@ from arael_model._errors import ModelError
 from arael_model._native.kernel import NoJitError, jit_enabled
 from arael_model._runtime import NumericConstraint
 from arael_model._schema.members import Whole
+from arael_model._solving.compiled_term import CompiledTerm
 from arael_model._solving.numeric_term import NumericTerm
 from arael_model._solving.reach import Reach
 from arael_model._solving.stepper import stepper_for
 from arael_model._solving.term import Term
-from arael_model._solving.traced_term import CompiledTerm, TracedTerm
+from arael_model._solving.traced_term import TracedTerm
 from arael_model._solving.unknowns import Unknowns
 from arael_model._solving.use import Use, uses_of
 from arael_model._storage.store import Indices, Store

@@ -104,7 +104,7 @@ class Term(ABC):
             entries[:, k] = np.where(part.steps[rows] < 0, -1, part.steps[rows] + entry)
         return entries
 
-    def linearize(self, at: Point, gradient: Floats, hessian: Floats) -> float:
+    def linearize(self, at: Point, gradient: Floats, hessian: Floats, threads: int) -> float:
         """Add to the gradient and the Hessian's values, and return the cost."""
         plain = self.rows(at, True)
         with np.errstate(all="ignore"):
