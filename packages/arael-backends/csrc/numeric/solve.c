@@ -66,7 +66,7 @@ INLINE void forward_strip(int count, int done, const Panel *panel, const real *f
     if (done) subtract_dots(done / LANES, strip, known, x);
     real *own = x + panel->first + done, rest[STRIP], solved[STRIP] = {0};
     UNROLLED_FOR(int i = 0; i < STRIP; i++) {
-        if (i == count) break;
+        if (i >= count) continue;
         const real *inverse = strip.values + i * strip.stride + done;
         rest[i] = own[i];
         real sum = inverse[0] * rest[0];
@@ -87,13 +87,13 @@ INLINE void backward_strip(int count, int done, const Panel *panel, const real *
     real *own = x + panel->first + done;
     Vector solved[STRIP / LANES] = {{0}};
     UNROLLED_FOR(int i = 0; i < STRIP; i++) {
-        if (i == count) break;
+        if (i >= count) continue;
         real rest = own[i] - total[done / LANES + i / LANES][i % LANES];
         UNROLLED_FOR(int v = 0; v <= i / LANES; v++)
             solved[v] += rest * load(strip.values + i * strip.stride + done + v * LANES);
     }
     UNROLLED_FOR(int i = 0; i < STRIP; i++) {
-        if (i == count) break;
+        if (i >= count) continue;
         own[i] = solved[i / LANES][i % LANES];
     }
     if (done) add_multiples(done / LANES, strip, x, total);
