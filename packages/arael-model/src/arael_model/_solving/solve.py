@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Integral
 from time import perf_counter
 from typing import Any
+
+import numpy as np
 
 from arael_lm import (
     LmResult,
@@ -40,7 +41,7 @@ class Solve:
     """What surrounds the call of the minimiser, be it the blocking or the asynchronous one."""
 
     def __init__(self, top: Store, backend: Any, threads: int) -> None:
-        if not isinstance(threads, Integral) or threads < 1:
+        if not isinstance(threads, int | np.integer) or threads < 1:
             raise ModelError(f"threads must be a whole number from 1 up, got {threads!r}")
         if top.solve_start is not None:
             raise ModelError(f"this {top.node.title} is being solved already; solve a deep copy")
