@@ -40,7 +40,7 @@ class LandmarkErrors(NamedTuple):
 
     @property
     def mahalanobis(self) -> Floats:
-        """The length of each error in sigmas. An exact Gaussian covariance gives a median of 1.54."""
+        """The length of each error in sigmas. Under Gaussian noise the median is 1.54."""
         weighted = np.linalg.solve(self.covariance, self.error[..., None])[..., 0]
         return np.asarray(np.sqrt((self.error * weighted).sum(axis=1)))
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from arael.demos._line import LineFit
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0b63b6", "#e1701a", "#2a9d6f", "#9aa0a6"
-_MOST_ELLIPSES = 400
+_MOST_ELLIPSES, _MAGNIFIED, _WIDEST_MAP = 500, 10, 100
 
 
 def drive_figure(drive: Drive) -> Figure:
@@ -36,7 +36,7 @@ def drive_figure(drive: Drive) -> Figure:
         _per_pose(panels["lower"], np.degrees(poses.angle), "Attitude error", "degrees")
     figure.legend(
         *panels["map"].get_legend_handles_labels(),
-        loc="outside lower left",
+        loc="outside lower center",
         ncols=6,
         frameon=False,
         fontsize=9,
@@ -71,28 +71,33 @@ def _map(axes: Any, drive: Drive) -> None:
         axes.plot(*np.reshape(fixes, (-1, 3))[:, :2].T, ".", color=_GREEN, ms=3, label="GPS")
     axes.plot(*points.T, "o", color=_GREY, mfc="none", mew=0.7, ms=5, label="true landmarks")
     if is_slam:
-        estimates = model.landmarks["pos"][:, :2]
-        axes.plot(*estimates.T, ".", color=_ORANGE, ms=3, label="estimates, with 3 sigma")
-    # A landmark that its sightings barely hold must not set the scale.
+        estimates, label = model.landmarks["pos"][:, :2], f"estimates, with {_MAGNIFIED} sigma"
+        axes.plot(*estimates.T, ".", color=_ORANGE, ms=3, label=label)
+    # Neither a landmark that has run off nor a long road may shrink the rest to a blot.
+    extent = np.vstack([points, track])
+    shown = extent[:, 0] < track[0, 0] + _WIDEST_MAP
     axes.ignore_existing_data_limits = True
-    axes.update_datalim(np.vstack([points, track]))
+    axes.update_datalim(extent[shown])
     axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
     title = "SLAM (the truth moved by the GPS bias)" if is_slam else "Localisation in a known map"
+    if not shown.all():
+        title += f", the first {_WIDEST_MAP} m"
     _dress(axes, title, "x (m)", "y (m)")
 
 
 def _ellipses(axes: Any, drive: Drive, errors: LandmarkErrors) -> None:
     level = rotation(*drive.model.poses["angles"][errors.pose].T)[:, :2]
-    sizes, directions = ar.ellipsoid(level @ errors.covariance @ level.swapaxes(1, 2), sigmas=3)
+    sizes, directions = ar.ellipsoid(level @ errors.covariance @ level.swapaxes(1, 2), _MAGNIFIED)
     ellipses = EllipseCollection(
-        *(2 * sizes.T),
+        2 * sizes[:, 0],
+        2 * sizes[:, 1],
         np.degrees(np.arctan2(directions[:, 1, 0], directions[:, 0, 0])),
         units="xy",
         offsets=drive.model.landmarks["pos"][: len(sizes), :2],
         offset_transform=axes.transData,
         color=_ORANGE,
-        alpha=0.45,
+        alpha=0.35,
         linewidths=0.6,
     )
     axes.add_collection(ellipses, autolim=False)
@@ -104,13 +109,14 @@ def _errors_against_sigmas(axes: Any, errors: LandmarkErrors) -> None:
     axes.loglog(sigma, np.linalg.norm(errors.error, axis=1), ".", color=_ORANGE, ms=4, alpha=0.7)
     axes.loglog(span, span, color="0.3", lw=0.8, label="1 sigma")
     axes.loglog(span, 3 * span, "--", color="0.3", lw=0.8, label="3 sigma")
-    axes.legend(frameon=False, fontsize=8, loc="upper left")
+    axes.legend(frameon=False, fontsize=8, loc="lower right")
     _dress(axes, "Landmarks from the nearest pose", "predicted sigma (m)", "error (m)")
 
 
 def _per_pose(axes: Any, values: Any, title: str, unit: str) -> None:
     axes.plot(values, ".-", color=_BLUE, lw=1, ms=3)
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.1 * values.max() or 1)
+    axes.locator_params(axis="x", integer=True)
     _dress(axes, title, "pose", unit)
 
 
