@@ -1,0 +1,1 @@
+"""Every back end on every kind of problem, in both precisions."""

@@ -1,0 +1,1 @@
+"""arael beside Ceres, GTSAM, g2o, SciPy and lmfit."""

@@ -1,0 +1,1 @@
+"""The problems, and their costs computed with no help from arael."""
