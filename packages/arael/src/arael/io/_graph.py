@@ -1,6 +1,7 @@
 """A pose graph as columns of NumPy arrays."""
 
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -118,13 +119,13 @@ class PoseGraph:
 
     def with_values(self, poses: ArrayLike, landmarks: ArrayLike | None = None) -> "PoseGraph":
         """A copy with new values, such as a solution. What is given is no longer missing."""
-        poses = _arrays.floats("poses", poses, self.poses.shape)
-        if landmarks is None:
-            return replace(self, poses=poses, missing=unset())
-        points = _arrays.floats("landmarks", landmarks, self.landmarks.shape)
-        return replace(
-            self, poses=poses, missing=unset(), landmarks=points, missing_landmarks=unset()
-        )
+        changed = copy(self)  # the edges have been checked already
+        poses = _values("poses", poses, *self.poses.shape)
+        assign(changed, poses=poses, missing=np.zeros_like(self.missing))
+        if landmarks is not None:
+            points = _values("landmarks", landmarks, *self.landmarks.shape)
+            assign(changed, landmarks=points, missing_landmarks=np.zeros(len(points), bool))
+        return changed
 
     def __repr__(self) -> str:
         counts = {name: len(getattr(self, name)) for name in ("poses", "landmarks", *GROUPS)}
