@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 from collections.abc import Callable
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -58,7 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
     data = read(arguments.file)
     reading = perf_counter() - started
     write = None if arguments.output is None else _writer(data, arguments.output)
-    solution = _solve(data, loss, arguments)
+    try:
+        solution = _solve(data, loss, arguments)
+    except ar.NonFiniteError as error:
+        raise _located(error, data, arguments.file) from None
     if write:
         write(solution.data, arguments.output)
     if arguments.plot is not None:
@@ -72,6 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(
     data: PoseGraph | BundleProblem, loss: Any, arguments: argparse.Namespace
 ) -> Solution[Any]:
+    from arael import problems
+
     settings = {"verbose": arguments.verbose}
     if arguments.max_iters is not None:
         settings["max_iters"] = arguments.max_iters
@@ -79,15 +85,25 @@ def _solve(
         common = {name: getattr(arguments, name) for name in ("backend", "threads", "dtype")}
         common |= {"loss": loss, "callback": None if arguments.verbose else progress}
         if isinstance(data, ar.io.PoseGraph):
-            config = ar.problems.pose_graph_config(**settings)
-            return ar.problems.solve_pose_graph(data, init=arguments.init, config=config, **common)
+            config = problems.pose_graph_config(**settings)
+            return problems.solve_pose_graph(data, init=arguments.init, config=config, **common)
         if arguments.init == "chordal":
             raise options.UsageError("--init chordal is for pose graphs; leave it out")
-        if isinstance(loss, ar.problems.Gnc):
+        if isinstance(loss, problems.Gnc):
             raise options.UsageError("--loss gnc is for pose graphs; try huber or cauchy")
-        return ar.problems.solve_bundle(
-            data, config=ar.problems.bundle_config(**settings), **common
-        )
+        return problems.solve_bundle(data, config=problems.bundle_config(**settings), **common)
+
+
+def _located(error: Exception, data: PoseGraph | BundleProblem, path: str) -> Exception:
+    """The model names a faulty item by its table and row; the user needs its line."""
+    if not (item := re.search(r" of (\w+)\[(\d+)\]", str(error))):
+        return error
+    if isinstance(data, ar.io.BundleProblem):
+        lines, remedy = data.lines, "look for a huge number, or a point in its camera's own plane"
+    else:
+        lines, remedy = getattr(data, item[1]).lines, "look for a huge number in it or its vertices"
+    cause = "the cost of this measurement, or its derivative, is not finite"
+    return ar.io.FileFormatError(path, int(lines[int(item[2])]), cause, remedy)
 
 
 def _writer(data: PoseGraph | BundleProblem, path: str) -> Callable[[Any, str], None]:

@@ -41,7 +41,7 @@ def draw(given: PoseGraph | BundleProblem, solution: Solution[Any], path: str) -
         panels[0].set_title("Before: the file has no values")
         panels[0].set_axis_off()
     handles, names = panels[1].get_legend_handles_labels()
-    figure.legend(handles, names, loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(handles, names, loc="outside lower center", ncols=5, frameon=False, markerscale=2)
     suffix = os.path.splitext(path)[1][1:].lower()
     with atomic_write(path) as stream:
         known = figure.canvas.get_supported_filetypes()

@@ -48,7 +48,7 @@ def chordal(
 
 
 def _rotations(network: Network, system: LinearGraph, poses: Floats, held: Mask) -> Floats:
-    """Headings or quaternions. The unknowns are transposed rotations; in 2D one column is enough."""
+    """Headings or quaternions. The unknowns are the transposes; in 2D, their first columns."""
     graph, size = network.graph, network.graph.dimension
     edges, priors, columns = graph.edges, graph.priors, 1 if size == 2 else 3
     weights = _weights(network, ("edges", "priors"), True)

@@ -15,12 +15,14 @@ import arael as ar
 from ._graph_models import GraphModel, Values, cost_at, fill, set_values, values_of
 from ._network import Floats, Mask, Network, Rows
 from ._passes import Passes
-from ._starts import estimate
+from ._starts import estimate, odometry_edges
 
 _LIMITS = {2: 21.11, 3: 27.86}  # chi-squares of 3 and 6 degrees that 1 true edge in 10,000 exceeds
 _GROWTH = 2.0  # of the non-convexity, per pass
 _SHARP = 8.0  # the non-convexity at which weights are rounded to 0 or 1
 _ROUNDS = 5  # the most times that the limit is revised, or the kept edges are
+_SAMPLE = 30  # the fewest degrees of freedom from which the noise is estimated
+_RETRIED = 24  # the most rejected closures that get a trial of their own
 
 
 @dataclass(frozen=True)
@@ -53,50 +55,50 @@ def reject_false_closures(
     """
     search = _Search(model, network, passes, restart)
     limit = _LIMITS[network.graph.dimension] if loss.scale is None else loss.scale**2
-    if restart:
-        # One false closure is enough to spoil the chordal estimate of all edges.
-        odometry = network.reweighted(np.where(search.trusted, 1, 1e-10))
-        starts = starts | {"odometry": estimate(odometry, search.values, network.held, passes)}
     name = min(starts, key=lambda name: search.truncated_cost(starts[name], limit))
     search.move(starts[name])
-    result = search.graduate(limit)
+    search.graduate(limit)
     if loss.scale is None:
-        result = _calibrate(search, result, limit)
-    if passes.interrupted:
-        result = replace(result, status=passes.interrupted)
+        limit = _calibrate(search, limit)
+    search.retry(limit)
     set_values(model, search.values)
+    result = replace(search.result, status=passes.interrupted or search.result.status)
     return name, result, np.flatnonzero(~search.kept)
 
 
-def _calibrate(search: "_Search", result: ar.LmResult, nominal: float) -> ar.LmResult:
-    """Repeat the search at the noise level that the kept edges show, which is rarely the stated one.
+def _calibrate(search: "_Search", nominal: float) -> float:
+    """Search again at the noise level that the kept edges show; return the limit that suits it.
 
     Where the noise is overstated, the map bends to a false closure at little cost. A tight limit
-    lets it spring back; closures that then fit without any bending are taken back.
+    lets it spring back; closures that then nearly fit without any bending are taken back.
     """
-    variance = 1.0
+    network, variance = search.network, 1.0
     for _ in range(_ROUNDS):
-        freedom = search.network.reweighted(search.kept * 1.0).residual_count - result.parameters
-        if freedom < 30 or search.passes.interrupted:
-            break
-        found = max(result.end_cost / freedom, 1e-6)
-        if 0.5 < found / variance < 1.5:
+        dropped = int(np.count_nonzero(~search.kept)) * network.roots["edges"].shape[1]
+        freedom = network.residual_count - dropped - search.result.parameters
+        if freedom >= _SAMPLE:
+            found = max(search.result.end_cost / freedom, 1e-6)
+        else:  # too little is kept to tell; if much is out, the limit must be too tight
+            found = 10 * variance if dropped > 3 * _SAMPLE else variance
+        if 0.5 < found / variance < 1.5 or search.passes.interrupted:
             break
         variance = found
-        result = search.graduate(nominal * variance, 100 * nominal * variance)
-    if variance < 1:
-        result = search.settle(nominal * min(1, 100 * variance))
-    return result
+        search.graduate(nominal * variance, 100 * nominal * variance)
+    if variance >= 1:
+        return nominal * variance
+    search.settle(nominal * min(1, 10 * variance))
+    return nominal * min(1, 2 * variance)
 
 
 class _Search:
     """The current values, the chi-square of each edge at those, and the edges that are kept."""
 
+    result: ar.LmResult  # of the pass that led to the values
+
     def __init__(self, model: GraphModel, network: Network, passes: Passes, restart: bool) -> None:
         self.network, self.passes, self._whole, self._restart = network, passes, model, restart
-        self.trusted = _odometry(network)
+        self.trusted = odometry_edges(network)
         self.kept = np.ones_like(self.trusted)
-        self._solved: ar.LmResult | None = None  # for `kept`, if `values` are still its outcome
         self.move(values_of(model))
 
     def move(self, values: Values) -> None:
@@ -107,7 +109,7 @@ class _Search:
         self.move(values)
         return float(np.where(self.trusted, self._errors, np.minimum(self._errors, limit)).sum())
 
-    def graduate(self, limit: float, least_reach: float = 0.0) -> ar.LmResult:
+    def graduate(self, limit: float, least_reach: float = 0.0) -> None:
         """At non-convexity mu, closures pull as far as a chi-square of `limit (1 + 1 / mu)`."""
         reach = max(2 * self._errors[~self.trusted].max(initial=0), least_reach)
         mu = max(limit / (reach - limit), 1e-12) if reach > 2 * limit else _SHARP
@@ -118,20 +120,41 @@ class _Search:
             if np.isin(weights, (0, 1)).all():
                 break
             mu *= _GROWTH
-        return self.settle(limit)
+        self._keep(self._within(limit))
+        self.settle(limit)
 
-    def settle(self, limit: float) -> ar.LmResult:
+    def settle(self, limit: float) -> None:
         """Solve with the closures that are within the limit, until that set stays the same."""
-        result = self._solved
         for _ in range(_ROUNDS):
-            kept = self.trusted | (self._errors <= limit)
-            if result and (np.array_equal(kept, self.kept) or self.passes.interrupted):
-                break
-            self.kept = kept
-            self._solved = result = self._minimise(kept * 1.0)
-        return result or self._minimise(self.kept * 1.0)
+            if self.passes.interrupted or np.array_equal(self._within(limit), self.kept):
+                return
+            self._keep(self._within(limit))
 
-    def _minimise(self, weights: Floats, **overrides: float) -> ar.LmResult:
+    def retry(self, limit: float) -> None:
+        """If few closures are out, take back each that raises the minimum by less than the limit.
+
+        After a long stretch of drift a true closure is far off, and yet cheap to close.
+        """
+        out = np.flatnonzero(~self.kept)
+        for row in out[np.argsort(self._errors[out])] if len(out) <= _RETRIED else ():
+            if self.passes.interrupted:
+                return
+            values, kept, result = self.values, self.kept, self.result
+            self._keep(kept | (np.arange(len(kept)) == row), max_iters=4, check_rank=False)
+            if self.result.end_cost < result.end_cost + limit:
+                self._keep(self.kept)
+            else:
+                self.kept, self.result = kept, result
+                self.move(values)
+
+    def _within(self, limit: float) -> Mask:
+        return self.trusted | (self._errors <= limit)
+
+    def _keep(self, kept: Mask, **overrides: float) -> None:
+        self.kept = kept
+        self._minimise(kept.astype(np.float64), **overrides)
+
+    def _minimise(self, weights: Floats, **overrides: float) -> None:
         # Edges without weight leave the model: false ones would fill the factor for nothing.
         network, passes = self.network.reweighted(weights), self.passes
         model = passes.new(type(self._whole))
@@ -141,17 +164,5 @@ class _Search:
         if self._restart and not passes.interrupted:
             candidates.append(estimate(network, self.values, network.held, passes))
         set_values(model, min(candidates, key=lambda values: cost_at(model, values)))
-        result = passes.run(model, **overrides)
-        self._solved = None
+        self.result = passes.run(model, **overrides)
         self.move(values_of(model))
-        return result
-
-
-def _odometry(network: Network) -> Mask:
-    """Edges that alone join two poses next in order of id, if most poses have such an edge."""
-    graph = network.graph
-    ranks = np.argsort(np.argsort(graph.ids))[graph.edges.rows]
-    earlier, adjacent = ranks.min(axis=1), np.abs(ranks[:, 0] - ranks[:, 1]) == 1
-    counts = np.bincount(earlier[adjacent], minlength=len(graph.ids))
-    chained = 2 * np.count_nonzero(counts) >= len(counts)
-    return np.asarray(adjacent & (counts[earlier] == 1) & chained)

@@ -17,13 +17,13 @@ from ._graph_models import GraphModel, Values, cost_at, fill, model_class, set_v
 from ._network import Network
 from ._passes import Passes
 from ._solution import Solution
-from ._starts import estimate, own_start
+from ._starts import own_start, starts_for
 
 
 def pose_graph_config(**overrides: Any) -> ar.LmConfig:
     """The configuration that `solve_pose_graph` uses by default, with any field overridden."""
     # Damping cripples the slow modes of a long chain; a trust region only shortens the step.
-    return replace(ar.LmConfig.well_initialised(method="dogleg"), **overrides)
+    return replace(ar.LmConfig.well_initialised(method="dogleg", scaling="identity"), **overrides)
 
 
 def solve_pose_graph(
@@ -67,52 +67,45 @@ def solve_pose_graph(
     passes.compile(model)
 
     own = own_start(network, passes)
-    own_name = "chordal" if graph.missing.all() else "file"
-    starts = {own_name: own}
-    if init != "file" and own_name == "file":
-        starts = {**starts} if init == "auto" else {}
-        starts["chordal"] = estimate(network, own, network.held, passes)
-    if init == "file" and graph.missing.all():
+    starts = starts_for(network, own, init, loss is not None, passes)
+    if init == "file" and "file" not in starts:
         network.warnings.append("the poses have no values to start from, so the start is chordal")
-
-    more: dict[str, Any] = {}
     start_cost = cost_at(model, own)
+    rejected = np.empty(0, np.int64)
     if isinstance(loss, Gnc) and len(graph.edges):
-        more["init"], result, more["rejected"] = reject_false_closures(
-            model, network, passes, starts, loss, init != "file"
+        name, result, rejected = reject_false_closures(
+            model, network, passes, starts, loss, restart=init != "file"
         )
     else:
-        robust = isinstance(loss, ar.Loss)
-        more["init"], result = _descend(model, network, passes, starts, start_cost, robust)
+        name, result = _descend(model, network, passes, starts, robust=loss is not None)
     warnings = [*graph.warnings, *network.warnings, *(_with_ids(w, graph) for w in result.warnings)]
-    return passes.solution(_solved(network, values_of(model)), result, start_cost, warnings, **more)
+    solved = _solved(network, values_of(model))
+    return passes.solution(solved, result, start_cost, warnings, init=name, rejected=rejected)
 
 
 def _descend(
-    model: GraphModel,
-    network: Network,
-    passes: Passes,
-    starts: dict[str, Values],
-    own_cost: float,
-    robust: bool,
+    model: GraphModel, network: Network, passes: Passes, starts: dict[str, Values], robust: bool
 ) -> tuple[str, ar.LmResult]:
     """Leave the model at the best minimum found; return the name of its start, and the result."""
-    order = list(starts)
-    if len(order) > 1 and not own_cost <= cost_at(model, starts["chordal"]):
-        order.reverse()
-    set_values(model, starts[order[0]])
-    first = passes.run(model)
+    costs = {name: cost_at(model, starts[name]) for name in starts} if len(starts) > 1 else {}
+    costs = {name: cost for name, cost in costs.items() if math.isfinite(cost)}
+    name, *others = sorted(costs, key=costs.__getitem__) or starts
+    set_values(model, starts[name])
+    best = passes.run(model)
     # Values that beat the chordal start may well have been saved at a local minimum.
-    trusted = order[0] == "chordal" and not robust and _is_plausible(first, network)
-    if len(order) == 1 or passes.interrupted or trusted or not math.isfinite(own_cost):
-        return order[0], first
-    values = values_of(model)
-    set_values(model, starts[order[1]])
-    second = passes.run(model)
-    if second.end_cost < first.end_cost * (1 - 1e-6 if first.converged else 1):
-        return order[1], second
-    set_values(model, values)
-    return order[0], first
+    if name == "chordal" and not robust and _is_plausible(best, network):
+        return name, best
+    for other in others:
+        if passes.interrupted:
+            break
+        values = values_of(model)
+        set_values(model, starts[other])
+        result = passes.run(model)
+        if result.end_cost < best.end_cost * (1 - 1e-5 if best.converged else 1):
+            name, best = other, result
+        else:
+            set_values(model, values)
+    return name, best
 
 
 def _is_plausible(result: ar.LmResult, network: Network) -> bool:
@@ -134,6 +127,7 @@ def _with_ids(message: str, graph: PoseGraph) -> str:
 
     def named(match: re.Match[str]) -> str:
         ids = graph.ids if match[1] == "pose" else graph.landmark_ids
-        return f"{match[1]} {ids[int(match[2])]}"
+        part = ".heading" if match[3] and graph.dimension == 2 else match[3] or ""
+        return f"{match[1]} {ids[int(match[2])]}{part}"
 
-    return re.sub(r"(pose|landmark)s\[(\d+)\]\.(?:pose|position)", named, message)
+    return re.sub(r"(pose|landmark)s\[(\d+)\]\.(?:pose|position)(\.z)?", named, message)
