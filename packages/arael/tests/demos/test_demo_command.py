@@ -51,20 +51,27 @@ def test_the_options_reach_the_solve(demo):
     def solved(*arguments):
         return json.loads(demo("slam", "--poses", 20, "--json", *arguments)[1])
 
-    plain, dense = solved(), solved("--backend", "dense", "--threads", 2)
-    assert (dense["backend"], dense["parameters"]) == ("dense", 20 * 6 + 80 * 3)
-    assert dense["end_cost"] == pytest.approx(plain["end_cost"], rel=1e-6)
+    plain, sparse = solved(), solved("--backend", "sparse", "--threads", 2)
+    assert (sparse["backend"], sparse["parameters"]) == ("sparse", 20 * 6 + 80 * 3)
+    assert sparse["end_cost"] == pytest.approx(plain["end_cost"], rel=1e-6)
     assert solved("--landmarks", 7)["parameters"] == 20 * 6 + 7 * 3
     assert solved("--seed", 1)["start_cost"] != pytest.approx(plain["start_cost"], rel=1e-4)
     assert 0 < abs(solved("--dtype", "float32")["start_cost"] / plain["start_cost"] - 1) < 1e-4
 
 
 @pytest.mark.parametrize(
-    "arguments", ["slam --landmarks 1", "slam --poses 2", "loc --poses 1", "loc --landmarks 1"]
+    "arguments",
+    [
+        "slam --landmarks 1",
+        "slam --poses 2",
+        "slam --poses 3 --seed 8",  # a landmark ends up inside a camera
+        "loc --poses 1",
+        "loc --landmarks 1",
+    ],
 )
 def test_tiny_problems_are_solved(demo, arguments):
     status, out, err = demo(*arguments.split())
-    assert (status, "too short a baseline" in err) == (0, arguments == "slam --poses 2")
+    assert (status, "too short a baseline" in err) == (0, "slam --poses" in arguments)
     assert "nan" not in out
 
 

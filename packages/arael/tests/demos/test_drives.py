@@ -150,3 +150,11 @@ def test_the_robust_line_beats_least_squares(seed):
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(ar.ModelError, match=message):
         demos.slam_problem(**arguments)
+
+
+def test_a_singular_model_has_errors_but_no_sigmas():
+    drive = demos.slam_problem(4)
+    drive.model.bearing_weight = drive.model.drift_pos_isigma = 0
+    errors = drive.landmark_errors()
+    assert np.isfinite(errors.relative).all()
+    assert np.isnan(errors.covariance).all()

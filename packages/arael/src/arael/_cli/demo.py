@@ -64,11 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         report |= _line_report(problem)
         sections = _line_text(problem, report)
     else:
-        report |= _drive_report(problem)
-        if arguments.demo == "slam" and len(problem.model.poses) < _FEW_POSES:
-            report["warnings"].append(
-                f"under {_FEW_POSES} poses give too short a baseline to place the landmarks well"
-            )
+        report |= _drive_report(problem, report["warnings"])
         sections = _drive_text(problem, report)
     if arguments.plot is not None:
         with ar.io.atomic_write(arguments.plot) as stream:
@@ -120,7 +116,7 @@ def _solve(problem: Drive | LineFit, arguments: argparse.Namespace, simulating: 
     }
 
 
-def _drive_report(drive: Drive) -> Report:
+def _drive_report(drive: Drive, warnings: list[str]) -> Report:
     from arael.demos import Slam
 
     poses, is_slam = drive.pose_errors(), isinstance(drive.model, Slam)
@@ -132,13 +128,20 @@ def _drive_report(drive: Drive) -> Report:
             "centred_position_m": poses.centred,
             "landmark_m": np.linalg.norm(landmarks.error, axis=1),
             "landmark_relative": landmarks.relative,
-            "landmark_sigmas": landmarks.mahalanobis,
         }
+        if len(poses.position) < _FEW_POSES:
+            warnings.append(f"under {_FEW_POSES} poses give too short a baseline for a good map")
+        sigma = np.full(landmarks.error.shape, np.nan)
+        if np.isfinite(landmarks.covariance).all():
+            errors["landmark_sigmas"] = landmarks.mahalanobis
+            sigma = ar.ellipsoid(landmarks.covariance).semi_axes
+        else:
+            warnings.append("the solution is singular, so there are no sigmas; try more poses")
         report["landmarks"] = {
             "nearest_pose": landmarks.pose,
             "distance": landmarks.distance,
             "error": errors["landmark_m"],
-            "sigma": ar.ellipsoid(landmarks.covariance).semi_axes,
+            "sigma": sigma,
         }
     report["errors"] = {
         name: dict(zip(("median", "p90", "max"), np.percentile(values, [50, 90, 100]), strict=True))
@@ -170,7 +173,7 @@ def _drive_text(drive: Drive, report: Report) -> list[str]:
             figures = "".join(_figure(factor * value) for value in report["errors"][name].values())
             errors.append(f"{label:<35}{unit:<4}{figures}")
     sections = [title, passes, [_outcome(report)], errors]
-    if is_slam:
+    if "landmark_sigmas" in report["errors"]:
         sections.append(_landmark_rows(report["landmarks"], len(model.landmarks)))
     return ["\n".join(lines) for lines in sections]
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from arael import SingularError
 from arael.demos._geometry import Floats, rotation, unrotate
 from arael.demos._models import Localisation, Slam
 from arael.demos._world import Truth
@@ -31,7 +32,7 @@ class LandmarkErrors(NamedTuple):
     error: Floats
     """The estimated offset from the pose less the true one, of shape (n, 3)."""
     covariance: Floats
-    """What the model itself says of `error`, of shape (n, 3, 3)."""
+    """What the model itself says of `error`, of shape (n, 3, 3); NaN if it is singular."""
 
     @property
     def relative(self) -> Floats:
@@ -63,17 +64,23 @@ def landmark_errors(model: Slam, truth: Truth, count: int | None) -> LandmarkErr
     angles = model.poses["angles"][nearest]
     offsets = model.landmarks["pos"][:count] - model.poses["pos"][nearest]
     error = unrotate(rotation(*angles.T), offsets) - true
-
-    covariance = model.covariance()
-    of_poses = covariance.marginals(model.poses)[nearest]
-    of_landmarks = covariance.marginals(model.landmarks)[:count]
-    cross = np.zeros((len(points), 6, 3))
-    for k, pose in enumerate(nearest):
-        cross[k] = covariance.cross(model.poses[pose], model.landmarks[k])
-    joint = np.block([[of_poses, cross], [cross.swapaxes(1, 2), of_landmarks]])
     slope = _offset_jacobian(offsets, angles)
-    distance = np.linalg.norm(true, axis=1)
-    return LandmarkErrors(nearest, distance, error, slope @ joint @ slope.swapaxes(1, 2))
+    covariance = slope @ _joint_covariance(model, nearest) @ slope.swapaxes(1, 2)
+    return LandmarkErrors(nearest, np.linalg.norm(true, axis=1), error, covariance)
+
+
+def _joint_covariance(model: Slam, poses: NDArray[np.intp]) -> Floats:
+    """Of pose `poses[k]` together with landmark `k`, (n, 9, 9)."""
+    try:
+        covariance = model.covariance()
+    except SingularError:
+        return np.full((len(poses), 9, 9), np.nan)
+    of_poses = covariance.marginals(model.poses)[poses]
+    of_landmarks = covariance.marginals(model.landmarks)[: len(poses)]
+    cross = np.zeros((len(poses), 6, 3))
+    for k, pose in enumerate(poses):
+        cross[k] = covariance.cross(model.poses[pose], model.landmarks[k])
+    return np.block([[of_poses, cross], [cross.swapaxes(1, 2), of_landmarks]])
 
 
 def _offset_jacobian(offsets: Floats, angles: Floats) -> Floats:

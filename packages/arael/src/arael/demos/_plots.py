@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from arael.demos._line import LineFit
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0b63b6", "#e1701a", "#2a9d6f", "#9aa0a6"
-_MOST_ELLIPSES, _MAGNIFIED, _WIDEST_MAP = 500, 10, 100
+_MOST_ELLIPSES, _MAGNIFIED, _WIDEST_MAP = 500, 10, 120
 
 
 def drive_figure(drive: Drive) -> Figure:
@@ -28,8 +28,11 @@ def drive_figure(drive: Drive) -> Figure:
     poses = drive.pose_errors()
     if isinstance(drive.model, Slam):
         landmarks = drive.landmark_errors(_MOST_ELLIPSES)
-        _ellipses(panels["map"], drive, landmarks)
-        _errors_against_sigmas(panels["upper"], landmarks)
+        if np.isfinite(landmarks.covariance).all():
+            _ellipses(panels["map"], drive, landmarks)
+            _errors_against_sigmas(panels["upper"], landmarks)
+        else:
+            panels["upper"].set_visible(False)
         _per_pose(panels["lower"], 100 * poses.centred, "Position error less the GPS bias", "cm")
     else:
         _per_pose(panels["upper"], 100 * poses.position, "Position error", "cm")
