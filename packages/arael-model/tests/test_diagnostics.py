@@ -139,6 +139,8 @@ def test_covariance_blocks_are_those_of_the_dense_inverse(make_path, selected_in
     close(covariance.marginals(poses), [dense[k, :, k] for k in range(12)])
     close(covariance.marginal(poses[7], "pos"), dense[7, :2, 7, :2])
     close(covariance.cross(poses[2], poses.ref(9), "heading", "pos"), dense[2, 2:, 9, :2])
+    for a, b in [(5, 6), (6, 5), (4, 5)]:  # joined by a constraint
+        close(covariance.cross(poses[a], poses[b], None, "pos"), dense[a, :, b, :2])
     close(covariance.cross(poses[0], poses[4]), np.zeros((3, 3)))
     relative = (dense[3, :, 3] - dense[3, :, 10] - dense[10, :, 3] + dense[10, :, 10])[:2, :2]
     close(covariance.relative(poses[3], poses[10], "pos"), relative)

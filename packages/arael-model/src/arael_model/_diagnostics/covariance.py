@@ -121,10 +121,12 @@ class Covariance:
     ) -> Floats:
         found = np.zeros((len(rows_a), len(steps_a), len(steps_b)))
         moving = np.flatnonzero((a.blocks[rows_a] >= 0) & (b.blocks[rows_b] >= 0))
-        blocks = a.blocks[rows_a[moving]]
-        if np.array_equal(blocks, b.blocks[rows_b[moving]]) and self._selected is not None:
-            starts = self._pattern.value_ptr[self._pattern.col_ptr[blocks]]
-            offsets = steps_a[:, None] * b.layout.dof + steps_b
+        first, second = a.blocks[rows_a[moving]], b.blocks[rows_b[moving]]
+        starts = self._stored(first, second)
+        if starts is not None and self._selected is not None:
+            lower = steps_a[:, None] * b.layout.dof + steps_b
+            upper = steps_a[:, None] + steps_b * a.layout.dof  # stored as its transpose
+            offsets = np.where((first >= second)[:, None, None], lower, upper)
             found[moving] = self._selected.values[starts[:, None, None] + offsets]
         else:
             for k in moving:
@@ -132,6 +134,13 @@ class Covariance:
                 found[k] = np.array(columns)[:, a.steps[rows_a[k]] + steps_a].T
         fixed = a.fixed[rows_a][:, steps_a, None] | b.fixed[rows_b][:, None, steps_b]
         return np.where(fixed, 0, 2 * found)
+
+    def _stored(self, first: Indices, second: Indices) -> Indices | None:
+        """Where the Hessian has these blocks, unless some pair shares no constraint."""
+        try:
+            return self._pattern.locate(first, second)
+        except ValueError:
+            return None
 
     def _column(self, index: int) -> Any:
         unit = np.zeros(self._pattern.size)
