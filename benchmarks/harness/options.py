@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.harness.process import ROOT
+from benchmarks.harness.process import ROOT, write_bytecode
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ def parse(
     if given.repeats is not None and given.repeats < 1:
         parser.error("--repeats must be at least 1")
     given.out.mkdir(parents=True, exist_ok=True)
+    write_bytecode()
     with tempfile.TemporaryDirectory(prefix="arael-benchmarks-") as scratch:
         yield Options(
             names=list(dict.fromkeys(given.only or (quick_names if given.quick else names))),

@@ -1,5 +1,6 @@
 """Run one measurement in a process of its own."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -48,6 +50,21 @@ class Run:
 
 def python(module: str, *arguments: object) -> Command:
     return [sys.executable, "-m", module, *arguments]
+
+
+def write_bytecode() -> None:
+    """Give editable packages the bytecode that installed ones have, to keep start-up fair."""
+    for package in (
+        "arael",
+        "arael_sym",
+        "arael_lm",
+        "arael_model",
+        "arael_backends",
+        "benchmarks",
+    ):
+        spec = find_spec(package)
+        for folder in (spec and spec.submodule_search_locations) or ():
+            compileall.compile_dir(folder, quiet=2)
 
 
 def run(

@@ -14,7 +14,8 @@ _NOTES = [
     "Each cell is a process of its own on one core. It reports the median of its solves, each of a "
     f"new model, and stops repeating once they add up to {cell.BUDGET:g} s. Total is the whole of "
     "`solve` but for compiling; set-up is the pattern and the back end's analysis, and assembly "
-    "includes the costs of trial steps. An iterative back end does its work under substitution.",
+    "includes the costs of trial steps. An untimed set-up comes first, to import libraries. "
+    "An iterative back end does its work under substitution.",
     "Excess is the distance of a cost from the lowest in float64, relative to it.",
     plan.NOTE,
     f"{drives.NOTE} {plan.DEMO} is the SLAM demo in full, with outliers and three passes.",

@@ -8,6 +8,7 @@ KIND is graph or bundle, with a file as SOURCE; or slam, loc or demo, with a num
 import gc
 import json
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -27,21 +28,41 @@ _PARTS = {
 }
 
 
-def build(kind: str, source: str, dtype: str = "float64") -> tuple[Any, ar.LmConfig]:
-    problems = ar.problems
-    if kind == "graph":
-        graph = ar.io.read_pose_graph(source)
-        config = problems.pose_graph_config(check_rank=False)
-        return problems.pose_graph_model(graph, dtype=dtype), config
-    if kind == "bundle":
-        return problems.bundle_model(ar.io.read_bal(source), dtype=dtype), problems.bundle_config()
+Solver = Callable[[str, float], list[ar.LmResult]]  # takes the back end and a time limit
+
+
+def build(kind: str, source: str, dtype: str = "float64") -> tuple[Any, Solver]:
+    """A model, and the function that solves it."""
     if kind == "demo":
-        config = ar.LmConfig(abs_precision=np.inf, rel_precision=1e-5, max_iters=300)
-        return demos.slam_problem(int(source), dtype=dtype).model, config
-    return drives.clean_model(kind, int(source), dtype), drives.CONFIG
+        drive = demos.slam_problem(int(source), dtype=dtype)
+
+        def in_passes(backend: str, limit: float) -> list[ar.LmResult]:
+            moments: list[float] = []
+
+            def overdue(iteration: ar.Iteration) -> bool:
+                moments.append(perf_counter())
+                return moments[-1] - moments[0] > limit
+
+            return drive.solve(backend=backend, callback=overdue)
+
+        return drive.model, in_passes
+    model: Any
+    if kind == "graph":
+        model = ar.problems.pose_graph_model(ar.io.read_pose_graph(source), dtype=dtype)
+        config = ar.problems.pose_graph_config(check_rank=False)
+    elif kind == "bundle":
+        model = ar.problems.bundle_model(ar.io.read_bal(source), dtype=dtype)
+        config = ar.problems.bundle_config()
+    else:
+        model, config = drives.clean_model(kind, int(source), dtype), drives.CONFIG
+    return model, lambda backend, limit: [
+        model.solve(replace(config, time_limit=limit), backend=backend)
+    ]
 
 
 def describe(kind: str, source: str) -> dict[str, Any]:
+    """It also fills the kernel cache, so that no cell's peak memory is the compiler's."""
+    build(kind, source, "float32")[0].compile()
     model, _ = build(kind, source)
     hessian = model.calc_hessian(sparse=True).tocoo()
     unknowns, bandwidth = hessian.shape[0], int(np.max(hessian.row - hessian.col))
@@ -58,19 +79,15 @@ def solve(
     kind: str, source: str, backend: str, dtype: str, repeats: str, limit: str
 ) -> dict[str, Any]:
     """The median of several solves, each of a model that has never been solved."""
+    build(kind, source, dtype)[1](backend, 0.0)  # back ends import their libraries on first use
     runs: list[dict[str, Any]] = []
     while len(runs) < int(repeats) and sum(run["seconds"] for run in runs) < BUDGET:
-        model, config = build(kind, source, dtype)
-        config = replace(config, time_limit=float(limit))
+        gc.collect()  # or two models would count towards the peak memory
+        solver = build(kind, source, dtype)[1]
         started = perf_counter()
-        if kind == "demo":
-            weights = demos.BEARING_WEIGHTS
-            results = ar.graduated(model, "bearing_weight", weights, config, backend=backend)
-        else:
-            results = [model.solve(config, backend=backend)]
+        results = solver(backend, float(limit))
         runs.append(_summary(results, perf_counter() - started))
-        del model
-        gc.collect()
+        del solver
     return sorted(runs, key=lambda run: run["seconds"])[(len(runs) - 1) // 2] | {"runs": len(runs)}
 
 

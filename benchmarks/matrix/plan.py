@@ -22,7 +22,7 @@ PROBLEMS = (
 QUICK_PROBLEMS = ("walk-300", "loc-50")
 
 _DENSE_UNKNOWNS, _ITERATIVE_UNKNOWNS, _BAND_OPERATIONS = 4000, 2000, 3e9
-_LEAST_SECONDS, _MOST_SECONDS, _PATIENCE = 0.5, 20.0, 2.0
+_LEAST_SECONDS, _MOST_SECONDS, _PATIENCE = 0.5, 40.0, 2.0
 NOTE = (
     f"Not run: `dense` above {_DENSE_UNKNOWNS} unknowns; `band` and `band-lapack` where the band "
     f"takes over {_BAND_OPERATIONS:g} operations to factor; `opencl` above {_ITERATIVE_UNKNOWNS} "

@@ -42,7 +42,7 @@ def sweep(problem: str, backends: list[str], report: Report) -> Sweep:
         with report.attempt(f"{problem}, {backend}"):
             plan.require_hope(backend, kind, found.shape)
             for dtype in DTYPES:
-                if dtype == "float32" and doubles[backend]["status"] == "time_limit":
+                if dtype == "float32" and doubles[backend]["status"] in ("time_limit", "stopped"):
                     raise Skipped("float64 ran out of time")
                 progress(f"  {backend}, {dtype}")
                 limit = plan.time_limit(backend, doubles["auto"]["seconds"] if doubles else None)

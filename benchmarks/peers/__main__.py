@@ -28,7 +28,8 @@ _NOTES = [
     "pose graph as text. The cold figure is one run with an empty kernel cache.",
     "Ceres has arael's residuals, with automatic derivatives. So has g2o, with its own; it does "
     "not renormalise the quaternions of vertices. Its wheel has Eigen's Cholesky, but no CHOLMOD, "
-    "no OpenMP and no BAL camera, so it runs on pose graphs and on one thread.",
+    "no OpenMP and no BAL camera, so it runs on pose graphs and on one thread. Its stopping rule "
+    "ignores a cost that rises by rounding, which can add iterations.",
     "GTSAM's residual is the logarithm of the pose error, and a prior holds its first pose. In 3D "
     "it gets a copy of the file with the information converted from quaternion to rotation vector, "
     "so the two costs agree to leading order. In bundle adjustment it ignores the observations of "

@@ -41,7 +41,7 @@ _GTSAM_GRAPH_SETTINGS = [
     "gauss-newton MULTIFRONTAL_SOLVER METIS",
     "lm MULTIFRONTAL_SOLVER COLAMD",
 ]
-_GTSAM_BUNDLE_SETTINGS = ["schur MULTIFRONTAL_SOLVER COLAMD", "lm MULTIFRONTAL_SOLVER COLAMD"]
+_GTSAM_BUNDLE_SETTINGS = ["schur MULTIFRONTAL_CHOLESKY COLAMD", "lm MULTIFRONTAL_CHOLESKY COLAMD"]
 _G2O_SETTINGS = ["gauss-newton", "dogleg"]
 
 
@@ -89,6 +89,7 @@ def with_gtsam(path: Path, kind: Literal["2d", "3d", "bal"]) -> Contestant:
     return Contestant(
         lambda setting, solution, _: _script("with_gtsam", path, solution, kind, *setting.split()),
         _GTSAM_BUNDLE_SETTINGS if kind == "bal" else _GTSAM_GRAPH_SETTINGS,
+        threads=(1,) if kind == "bal" else (1, 2),
     )
 
 

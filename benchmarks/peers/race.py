@@ -12,18 +12,19 @@ from benchmarks.harness import machine
 from benchmarks.harness.options import progress
 from benchmarks.harness.process import Failed, run
 from benchmarks.harness.report import Report
-from benchmarks.peers.contestants import ARAEL, Contestant
+from benchmarks.peers.contestants import ARAEL, CERES, Contestant
 from benchmarks.peers.rows import Row
 
 TOLERANCE = 1e-4
-TIME_LIMIT, BUDGET, PATIENCE, SLACK = 30.0, 4.0, 1.25, 0.5
+TIME_LIMIT, BUDGET, PATIENCE, SLACK = 30.0, 3.0, 1.25, 0.5
+_LEAST_RUNS = {ARAEL: math.inf, CERES: 3}
 NOTE = (
     "Every run is a process of its own, bound to as many cores as it has threads. Each contestant "
     "first tries its settings on one thread and keeps the fastest that reaches the optimum to "
     f"{TOLERANCE:g}; a setting is stopped once it has taken {PATIENCE:g} times the best one's "
     f"process plus {SLACK:g} s, and any run at {TIME_LIMIT:g} s. On two threads Ceres tries one "
     "and two BLAS threads. All then run in turn, and the figures are medians. A peer is not "
-    f"repeated once its runs add up to {BUDGET:g} s."
+    f"repeated once its runs add up to {BUDGET:g} s, except that Ceres gets three."
 )
 
 
@@ -119,7 +120,7 @@ class Race:
 
     def _repeat(self, entry: Entry) -> None:
         first, spent = entry.samples[0], sum(sample.process_seconds for sample in entry.samples)
-        if entry.name == ARAEL or spent < BUDGET:
+        if spent < BUDGET or len(entry.samples) < _LEAST_RUNS.get(entry.name, 1):
             with self._report.attempt(self._describe(entry, first.setting)):
                 entry.samples.append(self._sample(entry, first.setting, first.blas_threads))
 
