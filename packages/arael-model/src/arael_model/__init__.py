@@ -1,5 +1,6 @@
 """Least-squares models as Python classes, compiled to machine code."""
 
+from arael_model._columns import BoundColumns, ColumnKernel
 from arael_model._compiler.standins import initial
 from arael_model._decorator import model
 from arael_model._diagnostics.covariance import Covariance, Ellipsoid, ellipsoid
@@ -41,7 +42,9 @@ __all__ = [
     "Andrews",
     "Arena",
     "Barron",
+    "BoundColumns",
     "Cauchy",
+    "ColumnKernel",
     "Corrector",
     "CostTable",
     "Covariance",

@@ -1,0 +1,159 @@
+"""Expressions over plain columns and scalars, compiled as constraints are but with no model."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import arael_sym as sym
+from arael_model._compiler.program import ACTIVE, Input, Program, SlotShape, fingerprint
+from arael_model._errors import ModelError
+from arael_model._native.emit import SlotTable
+from arael_model._native.kernel import Kernel, NoJitError, jit_enabled
+from arael_sym import Expr
+
+Floats = NDArray[np.float64]
+
+_SLAB = 4096  # rows at a time, so that they stay in the processor's cache
+_WIDEST_FUSED = 64  # with more values, compiling their products takes longer than it saves
+_FLOAT = np.dtype(np.float64)
+_IN_ORDER = np.arange(_SLAB, dtype=np.int64)
+_IN_ORDER_ADDRESS = _IN_ORDER.ctypes.data
+# Slot 0 receives the sums: its one row, its step and its diagonal block all begin at 0.
+_SUMS = SlotTable(_IN_ORDER_ADDRESS, steps=_IN_ORDER_ADDRESS, diagonals=_IN_ORDER_ADDRESS)
+
+
+class ColumnKernel:
+    """Evaluates `values` and `total` for each row of some columns, in double precision.
+
+    `columns` and `scalars` list the symbols that the expressions read. Machine code is made on
+    first use and cached on disk; where there is no JIT, NumPy gives the same results.
+    """
+
+    def __init__(
+        self, values: Sequence[Expr], total: Expr, columns: Sequence[Expr], scalars: Sequence[Expr]
+    ) -> None:
+        self._exprs = sym.inline([*values, total])
+        self._columns, self._scalars = list(columns), list(scalars)
+        self._inputs = {name: Input("f64", 1 + k, 0) for k, name in enumerate(columns)}
+        self._inputs |= {name: Input("setting", 0, k) for k, name in enumerate(scalars)}
+        if unlisted := [s.name for s in sym.free_symbols(self._exprs) if s not in self._inputs]:
+            raise ModelError(f"ColumnKernel: list {', '.join(unlisted)} in columns or scalars")
+        if not columns:
+            raise ModelError("ColumnKernel: give at least one column")
+        self._width = len(values)
+
+    def bind(self, columns: Sequence[Floats]) -> BoundColumns:
+        """Attach one array per column: contiguous, float64 and equally long. None is copied."""
+        return BoundColumns(self, columns)
+
+    @cached_property
+    def _summing(self) -> Kernel | None:
+        def fill(program: Program) -> None:
+            *values, program.cost = self._exprs
+            program.gradients[0] = {}
+            block = program.blocks[0, 0] = {}
+            for i, value in enumerate(values):
+                for j in range(i + 1):
+                    block[i, j] = block[j, i] = (value * ACTIVE) * values[j]
+
+        return self._compile("gram", fill) if self._width <= _WIDEST_FUSED else None
+
+    @cached_property
+    def _tabulating(self) -> Kernel | None:
+        def fill(program: Program) -> None:
+            *program.outputs, program.cost = self._exprs
+
+        return self._compile("rows", fill)
+
+    def _compile(self, kind: str, fill: Callable[[Program], None]) -> Kernel | None:
+        shapes = [SlotShape(True, 0, 0, self._width)]
+        shapes += [SlotShape(False, _FLOAT.itemsize, 0, 0)] * len(self._columns)
+
+        def build() -> Program:
+            program = Program(_FLOAT, shapes, self._inputs)
+            fill(program)
+            return program
+
+        text, functions = fingerprint(self._exprs, self._inputs)
+        description = repr(("columns", kind, shapes, text))
+        try:
+            return Kernel(description, build, functions) if jit_enabled() else None
+        except NoJitError:
+            return None
+
+
+class BoundColumns:
+    """A `ColumnKernel` with its data. Write into `scalars`, then ask; one thread at a time."""
+
+    def __init__(self, kernel: ColumnKernel, columns: Sequence[Floats]) -> None:
+        if len(columns) != len(kernel._columns):
+            raise ModelError(f"bind: expected {len(kernel._columns)} columns, got {len(columns)}")
+        self._kernel, self._columns, self._count = kernel, tuple(columns), len(columns[0])
+        rows = _IN_ORDER_ADDRESS
+        if self._count > _SLAB:
+            self._rows = np.arange(self._count, dtype=np.int64)
+            rows = _address(self._rows)
+        entries = list(_SUMS)
+        for column in columns:
+            if column.shape != (self._count,) or column.dtype != _FLOAT or not column.flags.carray:
+                raise ModelError(
+                    "bind: columns must be contiguous, writeable float64 arrays of one length"
+                )
+            entries += rows, _address(column), 0, 0, 0
+        self._table = np.array(entries, np.uint64)
+        cells = kernel._width**2
+        memory = np.zeros(cells + len(kernel._scalars))
+        self._sums = memory[:cells].reshape(kernel._width, kernel._width)
+        self._scalars = memory[cells:]
+        sums = _address(memory)
+        self._inputs = _address(self._table), None, None, sums + cells * _FLOAT.itemsize
+        self._summing_arguments = (*self._inputs, None, sums, 0, self._count)
+
+    @property
+    def scalars(self) -> Floats:
+        """The values of the scalars, in the order in which they were listed."""
+        return self._scalars
+
+    def gram(self) -> tuple[float, Floats]:
+        """The sum of `total`, and `V'V` for the matrix `V` of `values`, which is never stored."""
+        self._sums.fill(0.0)
+        kernel = self._kernel._summing
+        if kernel is not None and self._count:
+            return kernel(*self._summing_arguments), self._sums.copy()
+        total = 0.0
+        with np.errstate(all="ignore"):
+            for part, slab in self._slabs():
+                total += part
+                self._sums += slab.T @ slab
+        return total, self._sums.copy()
+
+    def slabs(self) -> Iterator[Floats]:
+        """The matrix of `values`, a few thousand rows at a time."""
+        return (slab for _, slab in self._slabs())
+
+    def _slabs(self) -> Iterator[tuple[float, Floats]]:
+        owner, kernel = self._kernel, self._kernel._tabulating
+        for begin in range(0, self._count, _SLAB):
+            end = min(begin + _SLAB, self._count)
+            slab = np.empty((end - begin, owner._width))
+            if kernel is not None:
+                row_zero = _address(slab) - begin * owner._width * _FLOAT.itemsize
+                yield kernel(*self._inputs, row_zero, None, begin, end), slab
+                continue
+            given: list[Any] = [*(column[begin:end] for column in self._columns), *self._scalars]
+            inputs = dict(zip(owner._columns + owner._scalars, given, strict=True))
+            *values, total = sym.evaluate(owner._exprs, inputs)
+            for k, value in enumerate(values):
+                slab[:, k] = value
+            yield float(np.broadcast_to(total, len(slab)).sum()), slab
+
+
+def _address(array: NDArray[Any]) -> int:
+    """The same as `array.ctypes.data`, without building that helper object."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
