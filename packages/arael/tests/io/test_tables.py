@@ -188,3 +188,13 @@ def test_faulty_workbooks(workbook, file_with, refusal):
     with zipfile.ZipFile(workbook, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(1 << 20))
     refusal(lambda path: read_table(path, max_bytes=100_000), workbook, None, "expands past")
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("between", ["Heating\n", "\ns,V\n", "s,V\n\nHeating\n"])
+def test_header_above_a_section_label_or_distant_units(tmp_path, delimiter, between):
+    path = tmp_path / "table.csv"
+    path.write_text(f"time,signal\n{between}1,2\n3,4\n".replace(",", delimiter))
+    table = read_table(path)
+    assert table.names == ("time", "signal")
+    assert table["signal"].tolist() == [2, 4]

@@ -126,13 +126,10 @@ def _find_header(layout: Layout, above: list[Row], data: list[Row]) -> None:
     """`above` holds the rows before the data; `data` holds its first rows, last one first."""
     plain = [row for row in above if row.comment is None]
     comments = [row for row in above if not plain or row.line > plain[-1].line]
-    for candidates in (plain[-1:], comments[::-1]):
-        for row in candidates:
-            if header := _as_header(row, layout):
-                layout.header = header
-                _look_past_units(layout, header, [r for r in above if r.line < row.line])
-                break
-        if layout.header:
+    for row in (*plain[-1:], *comments[::-1], *_above_label(plain, layout)):
+        if header := _as_header(row, layout):
+            layout.header = header
+            _look_past_units(layout, header, [r for r in above if r.line < row.line])
             break
     # Dashes for "no unit" passed for missing values.
     if layout.header and not layout.units and _is_only_units(data[-1], layout):
@@ -144,9 +141,26 @@ def _find_header(layout: Layout, above: list[Row], data: list[Row]) -> None:
         layout.header, layout.start = mixed[0], mixed[0].line + 1
 
 
+def _above_label(plain: list[Row], layout: Layout) -> list[Row]:
+    """The row above a section's label, such as "Series 1", if it names every column."""
+    short = len(plain) > 1 and plain[-1].filled <= (3 if is_spaces(layout.delimiter) else 1)
+    return [plain[-2]] if short and _names_all(plain[-2], layout) else []
+
+
+def _names_all(row: Row, layout: Layout) -> bool:
+    names = [row.at(column) for column in layout.numeric]
+    fits = row.extent == layout.typical.extent
+    return fits and all(is_text(name) and ":" not in name for name in names)
+
+
 def _look_past_units(layout: Layout, row: Row, above: list[Row]) -> None:
-    adjacent = above and above[-1].line == row.line - 1
-    if adjacent and _is_units(row, layout) and (header := _as_header(above[-1], layout)):
+    if not above or not _is_units(row, layout):
+        return
+    # Across a blank line, "V, A" may as well be a header under a title, so ask for more.
+    near = above[-1].line == row.line - 1 or (
+        _is_only_units(row, layout) and _names_all(above[-1], layout)
+    )
+    if near and (header := _as_header(above[-1], layout)):
         layout.header, layout.units = header, row.cells
 
 
