@@ -1,0 +1,116 @@
+"""`arael fit`: fit an equation to the columns of a table."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Iterator
+
+import arael as ar
+from arael._cli import options, output
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        "fit",
+        help="fit an equation to a table",
+        description="Fit an equation to a table. Names that are not columns are parameters.",
+    )
+    parser.add_argument("equation", metavar="EQUATION", help='such as "y = a*exp(-k*x)"')
+    parser.add_argument("tables", nargs="+", metavar="TABLE", help="delimited text, or .xlsx")
+    for flag, form, text in (
+        ("--start", "NAME=VALUE", "where a parameter starts; default 1"),
+        ("--bounds", "NAME=LOW:HIGH", "limits, of which one may be left out"),
+        ("--fix", "NAME[=VALUE]", "hold a parameter at a value, or at its start"),
+        ("--shared", "NAME", "with several tables, the parameters in common; default all"),
+    ):
+        parser.add_argument(flag, nargs="+", action="extend", metavar=form, help=text)
+    parser.add_argument("--sigma", help="the errors: a column, a number or a formula of columns")
+    parser.add_argument(
+        "--absolute-sigma", action="store_true", help="do not scale the errors by the scatter"
+    )
+    parser.add_argument(
+        "--loss", default="none", metavar="NAME[:SCALE]", help=", ".join(options.LOSSES)
+    )
+    parser.add_argument("--plot", metavar="PNG", help="draw the fit and its residuals")
+    options.add_json(parser)
+    table = parser.add_argument_group("reading the table", "Each is detected if it is not given.")
+    table.add_argument("--sheet", help="a worksheet's name, or its number from 1")
+    table.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    table.add_argument("--encoding", help="such as cp1251")
+    table.add_argument("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
+    table.add_argument("--header", type=_line, metavar="LINE", help="line of the names; 0 for none")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    start = {name: _number("--start", name, text) for name, text in _pairs(arguments.start)}
+    fixed = dict(_pairs(arguments.fix))
+    start |= {name: _number("--fix", name, text) for name, text in fixed.items() if text}
+    bounds = {name: _limits(name, text) for name, text in _pairs(arguments.bounds)}
+    loss = options.parse_loss(arguments.loss, options.LOSSES)
+    options.check_plot(arguments.plot)
+    tables = [_read(path, arguments) for path in arguments.tables]
+    result = ar.fit(
+        arguments.equation,
+        tables,
+        start=start,
+        sigma=arguments.sigma,
+        absolute_sigma=arguments.absolute_sigma,
+        bounds=bounds,
+        fixed=list(fixed),
+        loss=loss,
+        shared=arguments.shared and [name for name, _ in _pairs(arguments.shared)],
+    )
+    keys = ["converged", "status", "end_cost", "iterations", "values", "stderr", "warnings"]
+    keys += ["points", "dof", "reduced_chi_square", "names", "correlation"]
+    report = {key: getattr(result, key) for key in keys}
+    if arguments.plot is not None:
+        result.plot(arguments.plot)
+    return output.finish(report, result.report(warnings=False), arguments.json)
+
+
+def _read(path: str, arguments: argparse.Namespace) -> ar.io.DataTable:
+    settings = {n: getattr(arguments, n) for n in ("decimal", "encoding", "delimiter", "header")}
+    sheet = arguments.sheet
+    try:
+        return ar.io.read_table(path, sheet=sheet, **settings)
+    except ar.io.FileFormatError:  # a name, such as 2024, comes before a number
+        if not (sheet and sheet.isdecimal() and 0 < int(sheet) < 1000):
+            raise
+    return ar.io.read_table(path, sheet=int(sheet) - 1, **settings)
+
+
+def _pairs(words: list[str] | None) -> Iterator[tuple[str, str]]:
+    """`a=1 b=2` or `a=1,b=2`. A comma before a digit belongs to the value."""
+    for word in words or ():
+        for entry in filter(str.strip, re.split(r",(?!\s*(?:[-+.\d]|inf\b))", word)):
+            name, _, text = entry.partition("=")
+            yield name.strip().strip("`"), text.strip()
+
+
+def _number(flag: str, name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise options.UsageError(
+            f"{flag}: expected a number for {name!r}, as in k=0.5, got {text!r}"
+        ) from None
+
+
+def _limits(name: str, text: str) -> tuple[float | None, float | None]:
+    if text.count(":") != 1:
+        raise options.UsageError(f"--bounds: write {name}=LOW:HIGH, {name}=LOW: or {name}=:HIGH")
+    low, high = (_number("--bounds", name, end) if end else None for end in text.split(":"))
+    return low, high
+
+
+def _delimiter(text: str) -> str:
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(mark) != 1 or mark in '"\r\n':
+        raise argparse.ArgumentTypeError(f"expected one character, 'tab' or 'space', got {text!r}")
+    return mark
+
+
+def _line(text: str) -> int:
+    return 0 if text == "0" else options.positive_integer(text)

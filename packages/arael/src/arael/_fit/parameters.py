@@ -1,0 +1,141 @@
+"""The parameters of a fit: their names across data sets, starts, bounds, and which are fixed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from arael._fit.curve import Curve
+from arael._fit.errors import FitError, listed, suggestion
+
+Bounds = tuple[list[float], list[float]]
+
+
+class Parameters:
+    """`places[i][k]` is the position in `names` of parameter `k` of data set `i`.
+
+    `free` lists the positions of the unknowns, and `bounds`, if there are any, are theirs.
+    `given` holds the positions whose start the caller chose.
+    """
+
+    def __init__(
+        self, curves: list[Curve], shared: Iterable[str] | None, start: Any, bounds: Any, fixed: Any
+    ) -> None:
+        self._lay_out(curves, shared)
+        self.start = [1.0] * len(self.names)
+        self.given: set[int] = set()
+        for curve in curves:
+            if curve.defaults:
+                self._set("start", {n: v for n, v in curve.defaults.items() if n in self._meanings})
+        if start is not None:
+            self._set("start", start if hasattr(start, "items") else self._in_order(start))
+        self.free: Sequence[int] = range(len(self.names))
+        if fixed:
+            if isinstance(fixed, Mapping):
+                self._set("fixed", fixed)
+            held = {k for name in as_names(fixed) for k in self._find("fixed", name)}
+            self.free = [k for k in self.free if k not in held]
+        if not self.free:
+            raise FitError("there is nothing to fit: every name is a column or is fixed")
+        self.bounds = None if not bounds else self._bounds(bounds)
+
+    def values(self, x: list[float]) -> list[float]:
+        """All parameters, from the unknowns."""
+        if len(x) == len(self.start):
+            return x
+        values = self.start.copy()
+        for k, value in zip(self.free, x, strict=True):
+            values[k] = value
+        return values
+
+    def _lay_out(self, curves: list[Curve], shared: Iterable[str] | None) -> None:
+        if len(curves) == 1 and shared is None:
+            self.names: Sequence[str] = curves[0].parameters
+            self.places: list[Sequence[int]] = [range(len(self.names))]
+            self._meanings = {name: [k] for k, name in enumerate(self.names)}
+            return
+        plain = list(dict.fromkeys(name for curve in curves for name in curve.parameters))
+        common = plain if shared is None else as_names(shared)
+        for name in set(common).difference(plain):
+            hint = suggestion(name, plain, "parameters")
+            raise FitError(f"shared: there is no parameter {name!r}; {hint}")
+        positions: dict[str, int] = {}
+        self.places, self._meanings = [], {}
+        for number, curve in enumerate(curves):
+            full = [n if n in common else f"{n}[{number}]" for n in curve.parameters]
+            self.places.append([positions.setdefault(name, len(positions)) for name in full])
+            for name, own in zip(curve.parameters, full, strict=True):
+                self._meanings[own] = [positions[own]]
+                if own != name:
+                    self._meanings.setdefault(name, []).append(positions[own])
+        self.names = list(positions)
+
+    def _find(self, option: str, name: str) -> list[int]:
+        if name not in self._meanings:
+            hint = suggestion(name, self._meanings, "parameters")
+            raise FitError(f"{option}: there is no parameter {name!r}; {hint}")
+        return self._meanings[name]
+
+    def _entries(self, settings: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
+        """`a[1]` comes after `a`, and so overrides it."""
+        if len(self.places) == 1:
+            return settings.items()
+        return sorted(settings.items(), key=lambda entry: entry[0] in self.names)
+
+    def _in_order(self, start: Any) -> dict[str, Any]:
+        if not hasattr(start, "__len__") or isinstance(start, str) or len(start) != len(self.names):
+            raise FitError(f"start: give a dict, or one number for each of {listed(self.names)}")
+        return dict(zip(self.names, start, strict=True))
+
+    def _set(self, option: str, settings: Mapping[str, Any]) -> None:
+        for name, value in self._entries(settings):
+            positions, number = self._find(option, name), _number(value)
+            if not math.isfinite(number):
+                raise FitError(f"{option}: {name} must be a finite number, got {value!r}")
+            for k in positions:
+                self.start[k] = number
+                self.given.add(k)
+
+    def _bounds(self, bounds: Mapping[str, Any]) -> Bounds:
+        if not isinstance(bounds, Mapping):
+            raise FitError("bounds: give a dict such as {'k': (0, None)}")
+        limits = [(-math.inf, math.inf)] * len(self.names)
+        for name, pair in self._entries(bounds):
+            positions, low, high = self._find("bounds", name), math.nan, math.nan
+            if hasattr(pair, "__len__") and len(pair) == 2:
+                low = -math.inf if pair[0] is None else _number(pair[0])
+                high = math.inf if pair[1] is None else _number(pair[1])
+            if not low < high:
+                raise FitError(
+                    f"bounds: {name} needs (low, high) with low < high, and None for no limit; "
+                    f"got {pair!r}. To hold it at one value, fix it"
+                )
+            for k in positions:
+                limits[k] = low, high
+        for k, (low, high) in enumerate(limits):
+            if k in self.given and not low <= self.start[k] <= high:
+                raise FitError(
+                    f"{self.names[k]} = {self.start[k]:g} is outside its bounds, "
+                    f"{low:g} to {high:g}; change one or the other"
+                )
+            if k not in self.given and not low < 1 < high:
+                self.start[k] = _inside(low, high)
+        return [limits[k][0] for k in self.free], [limits[k][1] for k in self.free]
+
+
+def as_names(names: Any) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _inside(low: float, high: float) -> float:
+    if math.isinf(high):
+        return 2 * low
+    return high - (abs(high) or 1.0) if math.isinf(low) else (low + high) / 2
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan

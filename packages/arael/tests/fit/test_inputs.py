@@ -1,0 +1,164 @@
+"""The forms that data and models take, and the mistakes in them."""
+
+import functools
+import math
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+import arael as ar
+
+X, Y = [0, 1, 2, 3, 100], [1, 3, 4, 8, 120]
+LINE = pytest.approx(dict(zip("ab", np.polyfit(X, Y, 1), strict=True)))
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i8", "f2", "f4", ">f8", "g", "O"])
+def test_dtypes(dtype):
+    assert ar.fit("a*x + b", np.array(X, dtype), np.array(Y, dtype)).values == LINE
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        (X, Y),
+        {"x": np.c_[X], "y": tuple(map(Decimal, Y)), "note": ["text"]},
+        np.rec.fromarrays([X, Y], names="x,y"),
+        [{"x": x, "y": y} for x, y in zip(X, Y, strict=True)],
+        [(X[:2], Y[:2]), (X[2:], Y[2:])],
+    ],
+)
+def test_containers(data):
+    assert ar.fit("a*x + b", data).values == LINE
+
+
+@pytest.mark.parametrize("y", [[*Y, None], [*Y, np.nan], np.ma.masked_equal([*Y, -9], -9)])
+def test_missing_values_are_dropped_and_counted(y):
+    result = ar.fit("y = a*x + b", {"x": [*X, 5], "y": y})
+    assert result.values == LINE
+    assert result.warnings == ["dropped 1 row of 6 with a missing value (the first is row 5)"]
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_data_frames(library):
+    module = pytest.importorskip(library)
+    frame = module.DataFrame({"x": [*X, 5], "y": [*Y, None], "note": list("abcdef")})
+    frames = [
+        frame,
+        frame.convert_dtypes() if library == "pandas" else frame.cast({"y": module.Int8}),
+    ]
+    for data in frames:
+        result = ar.fit("y = a*x + b", data)
+        assert (result.values, result.points) == (LINE, 5)
+        assert ar.fit("a*x + b", data["x"], data["y"]).values == LINE
+        np.testing.assert_allclose(result.predict(data), result.predict(data["x"]))
+    assert ar.fit("y = a*x + b", frames).values == LINE
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"x": X, "y": Y[1:]}, "column 'x' has 5 values, but 'y' has 4"),
+        ({"x": X, "y": [1, 2, "three", 4, 5]}, "holds 'three' in row 2"),
+        ({"x": X, "y": [1, 2, np.inf, 4, 5]}, "row 2: column 'y' is infinite"),
+        ({"x": X, "y": np.array(Y, complex)}, "not real numbers"),
+        ({"x": np.array(X, "M8[D]"), "y": Y}, "convert it to numbers"),
+        ({"x": np.ones((5, 2)), "y": Y}, "shape"),
+        ({"x": [1], "y": [2]}, "1 point.* cannot determine 2 parameters"),
+        ({"x": [], "y": []}, "no row"),
+        ({"x": X, "y": [None] * 5}, "column 'y' holds no numbers"),
+        (np.ones((5, 2)), "cannot find columns"),
+        ({"x": X, "z": Y}, "no left side"),
+    ],
+)
+def test_bad_data(data, message):
+    with pytest.raises(ar.FitError, match=message):
+        ar.fit("a*x + b", data)
+
+
+def test_a_bad_row_is_named_by_its_place_before_rows_were_dropped():
+    with pytest.raises(ar.FitError, match=r"row 3: the residual is nan .*y = -1"):
+        ar.fit("log(y) = a*x", {"x": X, "y": [1, None, 2, -1, 3]})
+
+
+@pytest.mark.parametrize(
+    ("equation", "message"),
+    [
+        (
+            "rate = a*time + b*temprature",
+            "'temprature' is not a column; did you mean 'temperature'",
+        ),
+        ("rate = a*temperature + b*tiem", "did you mean 'time'"),
+        ("rate = a*temperature + b*Time", "did you mean 'time'"),
+        ("log(rte) = a*time", "did you mean 'rate'"),
+        ("rate = a*exp(-k*t)", "the right side uses no column"),
+        ("rate = a*x1 + b*x3", "did you mean 'x2'"),
+    ],
+)
+def test_mistyped_columns(equation, message):
+    with pytest.raises(ar.FitError, match=message):
+        ar.fit(equation, dict.fromkeys(["rate", "time", "temperature", "x1", "x2"], X))
+
+
+@pytest.mark.parametrize("name", ["x0", "x_1", "time0", "temp_ref", "tau", "y0"])
+def test_parameters_named_after_columns(name):
+    result = ar.fit(f"y = a*x + {name}", {"x": X, "y": Y, "time": X, "temp": X})
+    assert (result.names, result.warnings) == (("a", name), [])
+
+
+def test_an_implicit_equation_of_two_predictors():
+    angle = np.linspace(0, 4, 20)
+    result = ar.fit("r = hypot(x - a, y - b)", {"x": 3 + 2 * np.cos(angle), "y": 2 * np.sin(angle)})
+    assert result.values == pytest.approx({"r": 2, "a": 3, "b": 0}, abs=1e-9)
+
+
+def test_functions_by_position_by_name_and_with_several_predictors():
+    z = np.array([3, 1, 4, 1, 5])
+    y = 2 * np.array(X) + 3 * z
+    table = {"u": X, "v": z, "w": y}
+    for result in (
+        ar.fit(lambda x, a, b: a * x[0] + b * x[1], [X, z], y),
+        ar.fit(lambda a, u, v, b=5, verbose=False: a * u + b * v, table, "w"),
+        ar.fit(functools.partial(lambda u, v, a, b, n: a * u + b * v**n, n=1), table, "w"),
+    ):
+        assert (result.values, result.warnings) == (pytest.approx({"a": 2, "b": 3}), [])
+    assert ar.fit(lambda t, *p: p[0] * t + p[1], X, Y, start=[1, 1]).names == ("p0", "p1")
+
+
+def test_a_trace_follows_changes_in_what_the_function_reads():
+    settings = {}
+
+    def model(x, a):
+        return a * settings["shape"](x) * settings["gain"]
+
+    x = np.linspace(0.1, 1, 9)
+    for shape, gain in ((np.sin, 1.7), (np.sin, 9.3), (np.exp, 9.3), (np.sin, 1.7)):
+        settings.update(shape=shape, gain=gain)
+        assert ar.fit(model, x, shape(x)).values["a"] == pytest.approx(1 / gain)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x, a, k: a * np.where(x > 1, np.exp(-k * x), 1),
+        lambda x, a, k: a * math.exp(-k * x) if x > 1 else a,
+        lambda x, a, k: a * np.exp(-k * (x - np.mean(x))),
+        lambda x, a, k: a * np.cumsum(np.exp(-k * x)),
+    ],
+)
+def test_functions_that_cannot_be_traced(model):
+    x = np.linspace(0, 4, 30)
+    try:
+        y = model(x, 3, 0.7)
+    except ValueError:
+        y = [model(point, 3, 0.7) for point in x]
+    result = ar.fit(model, x, y)
+    assert result.values == pytest.approx({"a": 3, "k": 0.7})
+    assert "finite differences" in result.warnings[0]
+    assert result.predict(x) == pytest.approx(y)
+
+
+@pytest.mark.parametrize(("column", "slip"), [("time", "tmie"), ("x", "xx"), ("x", "X")])
+def test_a_column_mistyped_in_one_of_two_places(column, slip):
+    result = ar.fit(f"y = a*{column} + {slip}", {column: X, "y": Y})
+    assert f"did you mean the column {column!r}" in result.warnings[0]
