@@ -42,10 +42,12 @@ def test_the_cost_is_that_of_the_documented_residuals(size, walk, scramble, chi2
 
 
 @both
-@pytest.mark.parametrize("extras", [{}, {"landmarks": 8}, {"priors": 1}, EVERYTHING])
+@pytest.mark.parametrize(
+    "extras", [{}, {"landmarks": 8}, {"priors": 1}, {"position_priors": 3}, EVERYTHING]
+)
 def test_the_chordal_start_is_exact_without_noise(size, extras, walk, scramble):
     truth = walk(size, noise=0, **extras)
-    graph = scramble(truth, keep=() if "priors" in extras else (0,))
+    graph = scramble(truth, keep=() if extras.keys() - {"landmarks"} else (0,))
     start = solve_pose_graph(graph, init="chordal", config=pose_graph_config(max_iters=0))
     assert start.end_cost < 1e-12
     np.testing.assert_allclose(start.data.poses[:, :size], truth.poses[:, :size], atol=1e-8)

@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(
     data: PoseGraph | BundleProblem, loss: Any, arguments: argparse.Namespace
 ) -> Solution[Any]:
-    from arael import problems
+    import arael.problems as problems
 
     settings = {"verbose": arguments.verbose}
     if arguments.max_iters is not None:
@@ -158,4 +158,6 @@ def _text(data: PoseGraph | BundleProblem, solution: Solution[Any], report: dict
 
 
 def _advice(solution: Solution[Any]) -> str:
+    if solution.status is ar.Status.STALLED:
+        return "No step lowers the cost, although this is no minimum."
     return solution.status.sentence.replace("max_iters", "--max-iters")

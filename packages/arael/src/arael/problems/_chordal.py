@@ -9,16 +9,18 @@ import numpy as np
 import arael as ar
 
 from ._graph_models import Values
-from ._linear import LinearGraph, Pulls
-from ._network import Floats, Mask, Network
-from ._rotations import nearest_quaternions, rotation_matrices
+from ._linear import LinearGraph, Pulls, summed
+from ._network import GROUPS, Floats, Mask, Network, Rows
+from ._rotations import nearest_rotations, rotation_matrices
 
 
 def chordal(
     network: Network, given: Values, held: Mask, backend: str | ar.lm.LmSolver, threads: int
 ) -> Values:
-    """Estimate every node that is not `held`. Nothing else of `given` matters, but for one pose in
-    each part of the graph whose orientation nothing but landmarks or position priors reveals."""
+    """Estimate every node that is not `held`.
+
+    Of the other given values, only one is used for each part of the graph that nothing anchors.
+    """
     if held.all():
         return given
     graph, size = network.graph, network.graph.dimension
@@ -28,17 +30,16 @@ def chordal(
     free = ~held[: len(poses)]
     if free.any():
         poses[free, size:] = _rotations(network, system, poses, held)[free]
+        if len(graph.position_priors):
+            _turn_to_priors(network, system, poses, held)
 
     rotations = rotation_matrices(poses)
     arms = np.concatenate([graph.edges.measurements[:, :size], _sightings(network)])
-    weights = _weights(network, ("edges", "landmark_edges", "priors", "position_priors"), False)
-    pulls = _position_pulls(network, rotations, weights[len(links) :])
-    weights = weights[: len(links)]
-    anchored = held.copy()
-    anchored[pulls.nodes[pulls.weights > 0]] = True
+    weights, pull_weights = np.split(_weights(network, GROUPS, False), [len(links)])
+    pulls = _position_pulls(network, rotations, pull_weights)
     positions = system.solve(
         np.concatenate([poses[:, :size], given.landmarks])[:, :, None],
-        held | network.unanchored(links[weights > 0], anchored),
+        _with_gauge(network, held, links[weights > 0], pulls),
         weights,
         pulls,
         shifts=rotations[links[:, 0]] @ arms[:, :, None],
@@ -51,28 +52,63 @@ def _rotations(network: Network, system: LinearGraph, poses: Floats, held: Mask)
     """Headings or quaternions. The unknowns are the transposes; in 2D, their first columns."""
     graph, size = network.graph, network.graph.dimension
     edges, priors, columns = graph.edges, graph.priors, 1 if size == 2 else 3
-    weights = _weights(network, ("edges", "priors"), True)
+    weights, pull_weights = np.split(_weights(network, ("edges", "priors"), True), [len(edges)])
     targets = rotation_matrices(priors.measurements).transpose(0, 2, 1)
     if size == 3:
         targets = rotation_matrices(graph.offsets[priors.offset_rows]) @ targets
-    pulls = Pulls(priors.rows[:, 0], weights[len(edges) :], targets[:, :, :columns])
-    weights = weights[: len(edges)]
-
-    anchored = held.copy()
-    anchored[pulls.nodes[pulls.weights > 0]] = True
-    held = held | network.unanchored(edges.rows[weights > 0], anchored)  # landmarks too
-    values = np.zeros((len(held), size, columns))
-    values[: len(poses)] = rotation_matrices(poses).transpose(0, 2, 1)[:, :, :columns]
-    turns = rotation_matrices(edges.measurements).transpose(0, 2, 1)
-    if sightings := len(graph.landmark_edges):
-        weights, turns = (
-            np.pad(weights, (0, sightings)),
-            np.pad(turns, [(0, sightings), (0, 0), (0, 0)]),
-        )
-    solved = system.solve(values, held, weights, pulls, turns)[: len(poses)]
+    pulls = Pulls(priors.rows[:, 0], pull_weights, targets[:, :, :columns])
+    values = rotation_matrices(poses).transpose(0, 2, 1)[:, :, :columns]
+    solved = system.solve(
+        _padded(values, len(held)),
+        _with_gauge(network, held, edges.rows[weights > 0], pulls),
+        _padded(weights, system.link_count),
+        pulls,
+        turns=_padded(rotation_matrices(edges.measurements).transpose(0, 2, 1), system.link_count),
+    )[: len(poses)]
     if size == 2:
         return np.arctan2(-solved[:, 1], solved[:, 0])
-    return nearest_quaternions(solved.transpose(0, 2, 1))
+    return nearest_rotations(solved.transpose(0, 2, 1))
+
+
+def _turn_to_priors(network: Network, system: LinearGraph, poses: Floats, held: Mask) -> None:
+    """Where only position priors give a part its orientation, turn its shape to fit them."""
+    graph, size, count = network.graph, network.graph.dimension, len(held)
+    edges, rotations = graph.edges, rotation_matrices(poses)
+    weights = _weights(network, ("edges",), False)
+    leaders = network.leaders(edges.rows[weights > 0])
+    shifts = rotations[edges.rows[:, 0]] @ edges.measurements[:, :size, None]
+    shape = system.solve(
+        np.zeros((count, size, 1)),
+        leaders == np.arange(count),
+        _padded(weights, system.link_count),
+        Pulls(np.empty(0, np.int64), np.empty(0), np.empty((0, size, 1))),
+        shifts=_padded(shifts, system.link_count),
+    )
+    rows, targets = graph.position_priors.rows[:, 0], graph.position_priors.measurements[:, None, :]
+    parts = leaders[rows]
+    sizes = np.bincount(parts, minlength=count)
+    centred = targets - summed(parts, targets, count)[parts] / sizes[parts, None, None]
+    # Procrustes: the best rotation is the one nearest to the sum of target times shape'.
+    correlations = summed(parts, shape[rows] * centred, count).transpose(0, 2, 1)
+    turning = sizes > 1
+    turning[leaders[held]] = turning[leaders[graph.priors.rows]] = False
+    turns = np.empty_like(correlations)
+    left, _, right = np.linalg.svd(np.nan_to_num(correlations[turning]))
+    left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
+    turns[turning] = left @ right
+    chosen = np.flatnonzero(turning[leaders])
+    poses[chosen, size:] = nearest_rotations(turns[leaders[chosen]] @ rotations[chosen])
+
+
+def _with_gauge(network: Network, held: Mask, links: Rows, pulls: Pulls) -> Mask:
+    anchored = held.copy()
+    anchored[pulls.nodes[pulls.weights > 0]] = True
+    return held | network.unanchored(links, anchored)
+
+
+def _padded(column: Floats, count: int) -> Floats:
+    """With zeros for the landmarks, or for the links to them."""
+    return np.concatenate([column, np.zeros((count - len(column), *column.shape[1:]))])
 
 
 def _sightings(network: Network) -> Floats:

@@ -23,6 +23,7 @@ class LinearGraph:
     def __init__(
         self, count: int, links: Rows, size: int, backend: str | ar.lm.LmSolver, threads: int
     ) -> None:
+        self.link_count = len(links)
         self._first, self._second = links.T.copy()
         self._pattern = ar.lm.BlockPattern(np.full(count, size), self._first, self._second)
         self._blocks = self._pattern.locate(self._first, self._second) // size**2
@@ -47,17 +48,17 @@ class LinearGraph:
         forward = weights[:, None, None] * (np.eye(size) if turns is None else turns)
         backward = forward.transpose(0, 2, 1)
 
-        right = _summed(pulls.nodes, pulls.weights[:, None, None] * pulls.targets, count)
+        right = summed(pulls.nodes, pulls.weights[:, None, None] * pulls.targets, count)
         if shifts is not None:
-            right += _summed(second, weights[:, None, None] * shifts, count)
-            right -= _summed(first, backward @ shifts, count)
+            right += summed(second, weights[:, None, None] * shifts, count)
+            right -= summed(first, backward @ shifts, count)
         for known, other, coupling in (first, second, forward), (second, first, backward):
             at = np.flatnonzero(held[known])
-            right += _summed(other[at], coupling[at] @ values[known[at]], count)
+            right += summed(other[at], coupling[at] @ values[known[at]], count)
 
         below = np.where((second > first)[:, None, None], -forward, -backward)
         below[held[first] | held[second]] = 0
-        matrix = _summed(self._blocks, below, len(pattern.block_rows)).ravel()
+        matrix = summed(self._blocks, below, len(pattern.block_rows)).ravel()
         degrees = np.bincount(first, weights, count) + np.bincount(second, weights, count)
         degrees = degrees + np.bincount(pulls.nodes, pulls.weights, count)
         matrix[pattern.diagonal] = np.repeat(np.where(held, 1, degrees), size)
@@ -70,7 +71,7 @@ class LinearGraph:
         return np.where(held[:, None, None], values, solved.reshape(values.shape))
 
 
-def _summed(rows: Rows, terms: Floats, count: int) -> Floats:
+def summed(rows: Rows, terms: Floats, count: int) -> Floats:
     """`count` matrices, each the sum of the terms with its row."""
     width = terms.shape[1] * terms.shape[2]
     entries = (rows[:, None] * width + np.arange(width)).ravel()

@@ -64,17 +64,22 @@ class Network:
         rows = self.group(name).rows
         return rows + np.array([0, len(self.graph.poses)]) if name == "landmark_edges" else rows
 
-    def unanchored(self, links: Rows, anchored: Mask) -> Mask:
-        """Marks the lowest id in each part that `links` connect and that has no anchored node."""
-        graph, count = self.graph, len(anchored)
+    def leaders(self, links: Rows) -> Rows:
+        """For each node, the one with the lowest id in the part that `links` connect it to."""
+        graph = self.graph
+        count = len(graph.poses) + len(graph.landmarks)
         order = np.arange(count)
         order[: len(graph.ids)] = np.argsort(graph.ids, kind="stable")
         rank = np.empty_like(order)
         rank[order] = np.arange(count)
-        lowest = _lowest_connected(count, rank[links[:, 0]], rank[links[:, 1]])
-        leads: Mask = lowest == np.arange(count)
-        leads[lowest[rank[anchored]]] = False
-        return leads[rank]
+        return order[_lowest_connected(count, rank[links[:, 0]], rank[links[:, 1]])[rank]]
+
+    def unanchored(self, links: Rows, anchored: Mask) -> Mask:
+        """Marks the leader of each part that has no anchored node."""
+        leaders = self.leaders(links)
+        leads: Mask = leaders == np.arange(len(leaders))
+        leads[leaders[anchored]] = False
+        return leads
 
     def _square_roots(self) -> dict[str, Floats]:
         roots, indefinite = {}, 0

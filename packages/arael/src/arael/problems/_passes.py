@@ -70,7 +70,8 @@ class Passes:
         overrides["max_iters"] = min(left, overrides.get("max_iters", left))
         if config.time_limit is not None:
             overrides["time_limit"] = max(config.time_limit - self._solving(), 0.0)
-        config = replace(config, **overrides)
+        if any(getattr(config, name) != value for name, value in overrides.items()):
+            config = replace(config, **overrides)
         forecast = Forecast(config, self._callback)
         result = model.solve(config, backend=self.backend, threads=self.threads, callback=forecast)
         if forecast.settled and result.status is ar.Status.STOPPED:

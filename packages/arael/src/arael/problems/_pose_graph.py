@@ -23,7 +23,7 @@ from ._starts import own_start, starts_for
 def pose_graph_config(**overrides: Any) -> ar.LmConfig:
     """The configuration that `solve_pose_graph` uses by default, with any field overridden."""
     # Damping cripples the slow modes of a long chain; a trust region only shortens the step.
-    return replace(ar.LmConfig.well_initialised(method="dogleg", scaling="identity"), **overrides)
+    return ar.LmConfig.well_initialised(**{"method": "dogleg", "scaling": "identity"} | overrides)
 
 
 def solve_pose_graph(
@@ -70,7 +70,9 @@ def solve_pose_graph(
     starts = starts_for(network, own, init, loss is not None, passes)
     if init == "file" and "file" not in starts:
         network.warnings.append("the poses have no values to start from, so the start is chordal")
-    start_cost = cost_at(model, own)
+    # A lone pass from the graph's own values reports their cost itself.
+    direct = len(starts) == 1 and own is next(iter(starts.values())) and not isinstance(loss, Gnc)
+    start_cost = None if direct else cost_at(model, own)
     rejected = np.empty(0, np.int64)
     if isinstance(loss, Gnc) and len(graph.edges):
         name, result, rejected = reject_false_closures(
@@ -79,6 +81,12 @@ def solve_pose_graph(
     else:
         name, result = _descend(model, network, passes, starts, robust=loss is not None)
     warnings = [*graph.warnings, *network.warnings, *(_with_ids(w, graph) for w in result.warnings)]
+    start_cost = result.start_cost if start_cost is None else start_cost
+    if result.status is ar.Status.STALLED:
+        warnings.append(
+            "the cost jumps where an edge is half a turn off, as a false closure can be; "
+            "if the graph may have any, try the loss gnc"
+        )
     solved = _solved(network, values_of(model))
     return passes.solution(solved, result, start_cost, warnings, init=name, rejected=rejected)
 
@@ -92,9 +100,10 @@ def _descend(
     name, *others = sorted(costs, key=costs.__getitem__) or starts
     set_values(model, starts[name])
     best = passes.run(model)
-    # Values that beat the chordal start may well have been saved at a local minimum.
-    if name == "chordal" and not robust and _is_plausible(best, network):
-        return name, best
+    if robust:  # from a start that outliers have spoilt, a crumpled map can reach a lower cost
+        others = [other for other in others if other == "file"]
+    elif name == "chordal" and _is_plausible(best, network):
+        others = []  # whereas values that beat the chordal start may be a saved local minimum
     for other in others:
         if passes.interrupted:
             break

@@ -21,7 +21,15 @@ def rotation_matrices(poses: Floats) -> Floats:
     return (products @ _FORMS.reshape(9, 16).T).reshape(-1, 3, 3)
 
 
-def nearest_quaternions(matrices: Floats) -> Floats:
+def nearest_rotations(matrices: Floats) -> Floats:
+    """The (n, 1) headings or (n, 4) quaternions nearest to (n, d, d) matrices."""
+    if matrices.shape[1] == 3:
+        return _nearest_quaternions(matrices)
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    return np.asarray(np.arctan2(c - b, a + d)[:, None])
+
+
+def _nearest_quaternions(matrices: Floats) -> Floats:
     """The rotations nearest to (n, 3, 3) matrices of any scale.
 
     Each maximises `trace(R' M) = q' K q`. For `M = s R`, `K + s I` is `4 s q q'`, so a few
