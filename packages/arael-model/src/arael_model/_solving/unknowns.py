@@ -192,6 +192,10 @@ class Unknowns:
         return f"{item}.{part.layout.unknown_names[k]}".lstrip(".")
 
     def free_names(self) -> list[str]:
+        return self._free_names.copy()
+
+    @cached_property
+    def _free_names(self) -> list[str]:
         names = [
             f"{item}.{unknown}".lstrip(".")
             for part in self.moving
