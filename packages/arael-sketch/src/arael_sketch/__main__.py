@@ -1,0 +1,3 @@
+from arael_sketch._cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,134 @@
+"""The `arael-sketch` command."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import os
+import secrets
+import socket
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from arael_sketch import __version__
+from arael_sketch._errors import SketchError
+from arael_sketch._guard import LocalGuard
+from arael_sketch._language.reference import markdown
+from arael_sketch._mcp import mcp_app, mcp_server
+from arael_sketch._output import files
+from arael_sketch._session import Result, Session
+
+_USAGE = """arael-sketch run SCRIPT [--json] [-o FILE]
+       arael-sketch [FILE] --mcp [--mcp-allow-all] [--port PORT]
+       arael-sketch mcp [FILE]
+       arael-sketch commands"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0 on success, 1 if a command was refused, and 2 for other bad input."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    modes = {"run": _run, "mcp": _serve_stdio, "commands": _commands}
+    mode = modes[arguments.pop(0)] if arguments and arguments[0] in modes else _serve_http
+    try:
+        return mode(arguments)
+    except SketchError as error:
+        print(f"arael-sketch: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _parser(mode: str, description: str) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(f"arael-sketch {mode}", description=description)
+
+
+def _commands(arguments: list[str]) -> int:
+    _parser("commands", "Print the command reference as Markdown.").parse_args(arguments)
+    print(markdown(), end="")
+    return 0
+
+
+def _run(arguments: list[str]) -> int:
+    parser = _parser("run", "Run a script up to the first command that is refused.")
+    parser.add_argument("script", help="a file of commands, or - for standard input")
+    parser.add_argument("--json", action="store_true", help="print the state reached, as JSON")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="save the result, or export it as .svg, .dxf or .png"
+    )
+    options = parser.parse_args(arguments)
+    piped = options.script == "-"
+    script = files.decode(sys.stdin.buffer.read()) if piped else files.read(options.script)
+    session = Session()
+    result = session.execute(script)
+    if options.json:
+        print(json.dumps(_report(session, result)))
+    elif result.replies:
+        print("\n".join(result.replies), flush=True)
+    if not result.ok:
+        print(f"{options.script}:{result.line}: {result.error}", file=sys.stderr)
+    elif options.output:
+        is_picture = os.path.splitext(options.output)[1][1:].lower() in files.FORMATS
+        (session.sketch.export if is_picture else session.sketch.save)(options.output)
+    return 0 if result.ok else 1
+
+
+def _report(session: Session, result: Result) -> dict[str, Any]:
+    sketch, error = session.sketch, result.error
+    dimensions = sketch.state()["dimensions"].items()
+    return {
+        "dof": sketch.dof,
+        "cost": sketch.cost,
+        "error": error and {"line": result.line, "message": str(error)},
+        "entities": sketch.geometry(),
+        "dimensions": {n: {"value": d["value"], "broken": d["broken"]} for n, d in dimensions},
+    }
+
+
+def _opened(path: str | None) -> Session:
+    session = Session()
+    if path:
+        session.sketch.load(path)
+    return session
+
+
+def _serve_stdio(arguments: list[str]) -> int:
+    parser = _parser("mcp", "Serve MCP on standard input and output.")
+    parser.add_argument("file", nargs="?", help="a saved sketch to start from")
+    mcp_server(_opened(parser.parse_args(arguments).file)).run("stdio")
+    return 0
+
+
+def _serve_http(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("arael-sketch", _USAGE, "A parametric 2D sketch solver.")
+    parser.add_argument("file", nargs="?", help="a saved sketch to start from")
+    parser.add_argument("--mcp", action="store_true", help="serve MCP over HTTP on 127.0.0.1")
+    parser.add_argument("--mcp-allow-all", action="store_true", help="ask clients for no token")
+    parser.add_argument(
+        "--port", type=int, default=8585, help="8585 by default; 0 for any free one"
+    )
+    parser.add_argument("--version", action="version", version=f"arael-sketch {__version__}")
+    options = parser.parse_args(arguments)
+    if not options.mcp:
+        parser.print_help()
+        return 2 if arguments else 0
+    import uvicorn
+
+    token = None if options.mcp_allow_all else secrets.token_urlsafe(32)
+    app = LocalGuard(mcp_app(_opened(options.file)), token)
+    try:
+        listener = socket.create_server(("127.0.0.1", options.port))
+    except (OSError, OverflowError) as error:
+        raise SketchError(f"cannot listen on port {options.port} ({error}); try --port") from None
+    print(f"MCP server: http://127.0.0.1:{listener.getsockname()[1]}/mcp")
+    print(f"Token: {token}" if token else "Any local program may connect.", flush=True)
+    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2)
+    uvicorn.Server(config).run([listener])
+    return 0

@@ -1,0 +1,197 @@
+"""Geometric constraints: what they apply to, which solution they mean, and their equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from arael_sketch import _plane as plane
+from arael_sketch import _tangency as tangency
+from arael_sketch._document import Document
+from arael_sketch._errors import SketchError, suggestion
+from arael_sketch._records import Relation, Slot
+from arael_sketch._solver import formulas as f
+from arael_sketch._solver.settle import refuse_redundant, settle
+
+# For each pairing that a constraint takes, how many numbers its record holds.
+CONSTRAINTS = {
+    "horizontal": {"L": 0, "PP": 0},
+    "vertical": {"L": 0, "PP": 0},
+    "parallel": {"LL": 1},
+    "perpendicular": {"LL": 1},
+    "collinear": {"LL": 0},
+    "equal": {"LL": 0, "AA": 0},
+    "tangent": {"LA": 2, "AA": 2},
+    "coincident": {"PP": 0},
+    "concentric": {"AA": 0},
+    "midpoint": {"PL": 0, "PA": 0},
+    "point_on": {"PL": 0, "PA": 0},
+    "symmetry": {"PLP": 0, "LLL": 1, "ALA": 0},
+    "lock": {"P": 2},
+}
+_NOUNS = {"P": "point", "L": "line", "A": "arc or circle"}
+_STEEP = math.radians(60)  # beyond it, a line is turned into place and not projected
+
+
+def arranged(
+    doc: Document, kinds: Mapping[str, Mapping[str, int]], kind: str, operands: Sequence[str]
+) -> tuple[str, ...]:
+    """The operands, checked and in the order in which `kind` takes them."""
+    if kind not in kinds:
+        raise SketchError(f"{kind!r} is none of {', '.join(kinds)}{suggestion(kind, kinds)}")
+    given = tuple(operand.removesuffix(".pos") for operand in operands)
+    signature = doc.signature(given)
+    if signature not in kinds[kind]:
+        if signature[::-1] not in kinds[kind]:
+            wanted = " or ".join(f"({', '.join(map(_NOUNS.__getitem__, s))})" for s in kinds[kind])
+            raise SketchError(f"{kind} takes {wanted}, got {' '.join(given) or 'nothing'}")
+        given = given[::-1]
+    if len(set(given)) < len(given):
+        raise SketchError(f"{kind} needs different operands, got {' '.join(given)}")
+    curve = doc.entities.get(given[-1])
+    if kind in ("midpoint", "sweep") and curve and curve.kind == "circle":
+        raise SketchError(f"{curve.name} is a full circle, which has no {kind}; use an arc")
+    return given
+
+
+def slots_of(doc: Document, operands: Sequence[str]) -> list[Slot]:
+    """The points of the operands, end to end."""
+    return [
+        slot
+        for operand in operands
+        for slot in (
+            doc.entities[operand].slots if operand in doc.entities else [doc.slot(operand)]
+        )
+    ]
+
+
+def record(
+    doc: Document, kind: str, operands: tuple[str, ...], data: tuple[float, ...] | None = None
+) -> Relation:
+    """Enter a constraint, without solving or checking it."""
+    data = _nearest_solution(doc, kind, operands) if data is None else data
+    relation = Relation(doc.new_name("C"), kind, operands, data)
+    if kind == "tangent":
+        relation = tangency.fitted(doc, relation)
+    store(doc, relation)
+    return relation
+
+
+def store(doc: Document, relation: Relation) -> None:
+    doc.put("relations", relation.name, relation)
+    doc.put("equations", relation.name, tuple(_equations(doc, relation)))
+
+
+def constrain(
+    doc: Document,
+    kind: str,
+    operands: Sequence[str],
+    force: bool,
+    data: tuple[float, ...] | None = None,
+) -> str:
+    relation = record(doc, kind, arranged(doc, CONSTRAINTS, kind, operands), data)
+    name = relation.name
+    turned = _turn_into_place(doc, relation)
+    changed = [name, *refit_tangents(doc, tangency.affected_by(doc, relation))]
+    # What did not hold before cannot follow from the rest.
+    if not (settle(doc, changed, str(relation)) or turned or force):
+        refuse_redundant(doc, name, str(relation))
+    return name
+
+
+def refit_tangents(doc: Document, tangents: list[Relation]) -> list[str]:
+    """Give tangents the form that suits their present contacts, and name those that changed."""
+    changed = []
+    for old in tangents:
+        if (new := tangency.fitted(doc, old)) != old:
+            store(doc, new)
+            changed.append(new.name)
+    return changed
+
+
+def nearest_turn(doc: Document, lines: Sequence[str], angle: float) -> float:
+    """`angle` or its opposite, whichever the second line is nearer to."""
+    now = plane.turn(*map(doc.position, slots_of(doc, lines)))
+    return angle if math.cos(now - angle) >= 0 else angle - math.pi
+
+
+def _nearest_solution(doc: Document, kind: str, operands: tuple[str, ...]) -> tuple[float, ...]:
+    if kind in ("parallel", "perpendicular"):
+        return (nearest_turn(doc, operands, 0.0 if kind == "parallel" else math.pi / 2),)
+    if kind == "lock":
+        return doc.position(operands[0])
+    if kind == "symmetry" and doc.signature(operands) == "LLL":
+        p, q, a, b, r, s = map(doc.position, slots_of(doc, operands))
+        image = plane.minus(plane.reflected(q, a, b), plane.reflected(p, a, b))
+        return (plane.side_of(plane.dot(image, plane.minus(s, r))),)
+    return ()
+
+
+def _turn_into_place(doc: Document, relation: Relation) -> bool:
+    """Projecting a steep line would all but collapse it, so it is turned first."""
+    kind, operands = relation.kind, relation.operands
+    slots = slots_of(doc, operands)
+    if kind in ("horizontal", "vertical") and len(operands) == 1:
+        axis = 0 if kind == "horizontal" else math.pi / 2
+        now = plane.heading(*map(doc.position, slots))
+        equation = f.HEADING(*slots, axis if math.cos(now - axis) >= 0 else axis - math.pi)
+    elif kind == "collinear":
+        equation = f.TURN(*slots, 1, nearest_turn(doc, operands, 0))
+    else:
+        return False
+    steep = math.cos(equation.at(doc.x)) < math.cos(_STEEP)
+    if steep:
+        doc.put("equations", relation.name, (equation,))
+        settle(doc, [relation.name], str(relation))
+        store(doc, relation)
+    return steep
+
+
+def _equations(doc: Document, relation: Relation) -> list[f.Equation]:
+    kind, operands, data = relation.kind, relation.operands, relation.data
+    if kind == "tangent":
+        return [tangency.equation(doc, relation)]
+    p = slots_of(doc, operands)
+    first, last = doc.entity_at[p[0][0]], doc.entity_at[p[-1][0]]
+    match kind, doc.signature(operands):
+        case "horizontal", _:
+            return [f.SAME(p[0][1], p[1][1])]
+        case "vertical", _:
+            return [f.SAME(p[0][0], p[1][0])]
+        case "parallel" | "perpendicular", _:
+            return [f.TURN(*p, 1, *data)]
+        case "collinear", _:
+            return [f.OFFSET(end, p[0], p[1], 1, 0) for end in p[2:]]
+        case "equal", "LL":
+            return [f.EQUAL_LENGTH(*p)]
+        case "equal", _:
+            return [f.SAME(first.radius, last.radius)]
+        case "coincident", _:
+            return list(map(f.SAME, *p))
+        case "concentric", _:
+            return list(map(f.SAME, p[0], last.slots[0]))
+        case "midpoint", "PL":
+            return list(map(f.MEAN, *p))
+        case "midpoint", _:
+            return [f.ON_CIRCLE(p[0], p[1], last.radius), f.ARC_MIDDLE(*p, last.sense)]
+        case "point_on", _:
+            return [tangency.on_curve(p[0], last)]
+        case "lock", _:
+            return list(map(f.VALUE, p[0], data))
+    return _symmetry(doc, relation)
+
+
+def _symmetry(doc: Document, relation: Relation) -> list[f.Equation]:
+    one, axis, other = (slots_of(doc, [operand]) for operand in relation.operands)
+    a, b = doc.entity_at[one[0][0]], doc.entity_at[other[0][0]]
+    pairs, rest = [(one[0], other[0])], []
+    if relation.data:
+        pairs = list(zip(one, other[:: -1 if relation.data[0] < 0 else 1], strict=True))
+    elif len(one) == len(other) == 3:  # a mirror reverses the sense of an arc
+        pairs.append((one[1], other[2 if a.sense == b.sense else 1]))
+        rest = [f.EQUAL_SWEEP(*one, *other, a.sense, b.sense)]
+    elif doc.signature(relation.operands) == "ALA":
+        rest = [f.SAME(a.radius, b.radius)]
+    for pair in pairs:
+        rest += [f.MIDDLE_OFFSET(*pair, *axis, 1, 0), f.ACROSS(*pair, *axis)]
+    return rest

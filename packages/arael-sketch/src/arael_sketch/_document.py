@@ -1,0 +1,173 @@
+"""The state of a sketch. Every change goes through a journal, so that it can be reverted."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arael_sketch._errors import SketchError
+from arael_sketch._records import POINTS, Entity, Quantity, Relation, Slot, owner_of
+from arael_sketch._solver.formulas import Equation
+
+if TYPE_CHECKING:
+    from arael_sketch._solver.system import System
+
+TABLES = ("equations", "relations", "parameters", "entities", "counters", "names")
+
+
+class Change(NamedTuple):
+    """An entry of a table, where None means absent; or for the table "x", some coordinates."""
+
+    table: str
+    key: Any
+    old: Any
+    new: Any
+
+
+class Document:
+    def __init__(self) -> None:
+        self.x: NDArray[Any] = np.zeros(64)
+        self.entities: dict[str, Entity] = {}
+        self.relations: dict[str, Relation] = {}
+        self.parameters: dict[str, Quantity] = {}
+        self.equations: dict[str, tuple[Equation, ...]] = {}  # by the relation or arc they serve
+        self.counters: dict[str, int] = {}
+        self.names: dict[str, Any] = {}  # captures, and the cursor under "@"
+        self.journal: list[Change] = []
+        self.revision = 0
+        self.deadline: float | None = None
+        # What follows is derived from the tables. Dicts stand for sets with a repeatable order.
+        self.is_end: NDArray[Any] = np.zeros(64, np.bool_)
+        self.entity_at: dict[int, Entity] = {}
+        self.equations_at: dict[int, dict[str, None]] = defaultdict(dict)
+        self.attached: dict[str, dict[str, None]] = defaultdict(dict)
+        self.users: dict[str, dict[str, None]] = defaultdict(dict)
+        self.systems: list[System] = []
+
+    def put(self, table: str, key: str, new: Any) -> None:
+        self.journal.append(Change(table, key, getattr(self, table).get(key), new))
+        self._apply(table, key, new)
+
+    def move(self, indices: ArrayLike, values: ArrayLike) -> None:
+        where, new = np.asarray(indices, np.int64), np.array(values, float)
+        self.journal.append(Change("x", where, self.x[where], new))
+        self._apply("x", where, new)
+
+    def revert(self, changes: list[Change]) -> None:
+        for change in reversed(changes):
+            self._apply(change.table, change.key, change.old)
+
+    def replay(self, changes: list[Change]) -> None:
+        for change in changes:
+            self._apply(change.table, change.key, change.new)
+
+    def roll_back(self, mark: int) -> None:
+        self.revert(self.journal[mark:])
+        del self.journal[mark:]
+
+    def clear(self) -> None:
+        for table in TABLES:
+            for key in list(getattr(self, table)):
+                self.put(table, key, None)
+
+    def take(self, counter: str, count: int = 1) -> int:
+        first = self.counters.get(counter, 0)
+        self.put("counters", counter, first + count)
+        return first
+
+    def new_name(self, prefix: str) -> str:
+        return f"{prefix}{self.take(prefix)}"
+
+    def allocate(self, values: list[float]) -> int:
+        first = self.take("x", len(values))
+        if first + len(values) > len(self.x):
+            self.x, self.is_end = (np.pad(a, (0, len(a))) for a in (self.x, self.is_end))
+        self.move(range(first, first + len(values)), values)
+        return first
+
+    def check_time(self) -> None:
+        if self.deadline is not None and time.monotonic() > self.deadline:
+            raise SketchError("the time limit was reached; send fewer commands at once", "limit")
+
+    def entity(self, name: str) -> Entity:
+        if name not in self.entities:
+            raise SketchError(f"there is no entity {name}; `list` shows what exists")
+        return self.entities[name]
+
+    def slot(self, point: str) -> Slot:
+        name, dot, part = point.partition(".")
+        entity = self.entity(name)
+        offset = POINTS[entity.kind].get(part if dot else "pos")
+        if offset is None:
+            raise SketchError(f"{point} is not a point; {name} has {', '.join(entity.points)}")
+        return entity.first + offset, entity.first + offset + 1
+
+    def position(self, point: str | Slot) -> tuple[float, float]:
+        i, j = self.slot(point) if isinstance(point, str) else point
+        return float(self.x[i]), float(self.x[j])
+
+    def positions(self, name: str) -> list[tuple[float, float]]:
+        return [self.position(slot) for slot in self.entity(name).slots]
+
+    def signature(self, operands: Iterable[str]) -> str:
+        """A letter for each operand: P for any point, L for a line, A for an arc or a circle."""
+        return "".join(
+            "P" if "." in o and self.slot(o) else self.entity(o).name[0] for o in operands
+        )
+
+    def relations_on(self, operand: str) -> list[Relation]:
+        found = (self.relations[name] for name in self.attached[owner_of(operand)])
+        return [relation for relation in found if operand in relation.operands]
+
+    def quantity(self, name: str) -> Quantity | None:
+        return (
+            self.relations[name].quantity if name in self.relations else self.parameters.get(name)
+        )
+
+    def has(self, name: str) -> bool:
+        return name in self.entities or name in self.relations or name in self.parameters
+
+    def _apply(self, table: str, key: Any, new: Any) -> None:
+        self.revision += 1
+        if table == "x":
+            self.x[key] = new
+            return
+        entries = getattr(self, table)
+        old = entries.get(key)
+        if new is None:
+            entries.pop(key, None)
+        else:
+            entries[key] = new
+        if table == "equations" and [e[:2] for e in old or ()] == [e[:2] for e in new or ()]:
+            for system in self.systems:
+                system.rebind(key, new or ())
+            return
+        if table in ("equations", "entities"):
+            self.systems.clear()
+        if old is not None:
+            self._index(key, old, False)
+        if new is not None:
+            self._index(key, new, True)
+
+    def _index(self, key: str, record: Any, present: bool) -> None:
+        sets: list[dict[str, None]] = []
+        if isinstance(record, Entity):
+            self.entity_at.update(dict.fromkeys(record.variables, record))
+            self.is_end[[i for i, _ in record.slots[-2:] if record.ends]] = present
+        if isinstance(record, Relation):
+            sets += [self.attached[name] for name in record.entities]
+            record = record.quantity
+        if isinstance(record, Quantity):
+            sets += [self.users[name] for name in record.references]
+        if type(record) is tuple and record and isinstance(record[0], Equation):
+            sets += [self.equations_at[i] for equation in record for i in equation.variables]
+        for members in sets:
+            if present:
+                members[key] = None
+            else:
+                members.pop(key, None)

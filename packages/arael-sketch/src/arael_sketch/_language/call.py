@@ -1,0 +1,151 @@
+"""One command in progress: its arguments, read from left to right."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from arael_sketch import _plane as plane
+from arael_sketch._errors import SketchError
+from arael_sketch._language.evaluate import Binding, Evaluator
+from arael_sketch._language.syntax import Parser, spell, tokenize
+from arael_sketch._language.table import Command
+from arael_sketch._output.curves import XY
+from arael_sketch._records import Entity, owner_of
+
+if TYPE_CHECKING:
+    from arael_sketch._session import Session
+
+_T = TypeVar("_T")
+CURSOR = "@"
+
+
+def show(value: Any) -> str:
+    """A number or a point, without the digits that are only rounding."""
+    if isinstance(value, tuple | list):
+        floor = 1e-13 * max(map(abs, value))
+        return f"({', '.join(show(v if abs(v) > floor else 0) for v in value)})"
+    return f"{value + 0.0:.12g}"
+
+
+class Call:
+    def __init__(self, session: Session, command: Command, text: str, files: bool) -> None:
+        self.session, self.command, self.text, self.files = session, command, text, files
+        self.sketch, self.doc = session.sketch, session.sketch._doc
+        self.created: list[str] = []  # what a capture receives
+        self._flags: set[str] = set()
+        self._previous: XY | None = None
+
+    @cached_property
+    def _parser(self) -> Parser:
+        tokens = tokenize(self.text)
+        while tokens and tokens[-1].text in self.command.flags:
+            self._flags.add(tokens.pop().text)
+        return Parser(tokens)
+
+    @property
+    def more(self) -> bool:
+        return self._parser.peek().kind != "end"
+
+    @property
+    def cursor(self) -> XY | None:
+        """It follows the point that was drawn last, if constraints have moved that since."""
+        if CURSOR not in self.doc.names:
+            return None
+        point, place = self.doc.names[CURSOR]
+        return self.doc.position(point) if point and self.doc.has(owner_of(point)) else place
+
+    def set_cursor(self, place: XY, point: str | None = None) -> None:
+        self.doc.put("names", CURSOR, Binding(point, place))
+
+    def flag(self, name: str) -> bool:
+        return bool(self._parser) and name in self._flags
+
+    def error(self, problem: object) -> SketchError:
+        return SketchError(f"{problem}; usage: {self.command.usage}")
+
+    def end(self) -> None:
+        if self.more:
+            raise self.error(f"unexpected {self._parser.peek()}")
+
+    def many(self, read: Callable[[], _T]) -> list[_T]:
+        """One or more arguments, up to the end."""
+        found = [read()]
+        while self.more:
+            found.append(read())
+        return found
+
+    def accept(self, text: str) -> bool:
+        found = self._parser.peek().text == text
+        self._parser.at += found
+        return found
+
+    def word(self, wanted: str = "a name") -> str:
+        return self._parsing(lambda: self._parser.expect("name", wanted).text)
+
+    def operand(self) -> str:
+        word = self.word()
+        if (name := self.resolve(word)) is None:
+            raise SketchError(f"{word} holds a value, not an entity or one of its points")
+        return name
+
+    def resolve(self, word: str) -> str | None:
+        """The proper name for a captured one; None if that stands for a bare value."""
+        head, dot, rest = word.partition(".")
+        target = self.doc.names[head].target if head in self.doc.names else head
+        return target and (target + dot + rest).removesuffix(".pos")
+
+    def value(self, last: bool = False) -> Any:
+        tree = self._parsing(lambda: self._parser.pair(in_list=not last))
+        return Evaluator(self.doc).plain(tree)
+
+    def number(self) -> float:
+        """A number is always the last argument."""
+        if not isinstance(value := self.value(last=True), float):
+            raise self.error(f"expected a number, got {_kind(value)}")
+        return value
+
+    def vector(self) -> XY:
+        if type(value := self.value()) is not tuple:
+            raise self.error(f"expected coordinates such as 1,2 or a point, got {_kind(value)}")
+        return value
+
+    def place(self) -> XY:
+        """`@` counts from the place before it in the command, or else from the cursor."""
+        if self.accept("@"):
+            self._previous = plane.shifted(self._previous or self.origin(), self.vector())
+        else:
+            self._previous = self.vector()
+        return self.sketch.position(self._previous)
+
+    def origin(self) -> XY:
+        if self.cursor is None:
+            raise SketchError("there is no cursor yet; draw something or set it with `cursor 0,0`")
+        return self.cursor
+
+    def expression(self) -> str:
+        """All the remaining text, which must be one expression."""
+        parser = self._parser
+        start = parser.at
+        self._parsing(parser.pair)
+        self.end()
+        return spell(parser.tokens[start:])
+
+    def path(self) -> str:
+        path = self.text.strip()
+        if len(path) > 1 and path[0] == path[-1] and path[0] in "\"'":
+            path = path[1:-1]
+        if not path or "\N{REPLACEMENT CHARACTER}" in path:
+            raise self.error("expected a path, in UTF-8")
+        return path
+
+    def _parsing(self, read: Callable[[], _T]) -> _T:
+        try:
+            return read()
+        except SketchError as error:
+            raise self.error(error) from None
+
+
+def _kind(value: Any) -> str:
+    return value.name if isinstance(value, Entity) else show(value)

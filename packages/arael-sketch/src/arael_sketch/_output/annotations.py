@@ -1,0 +1,95 @@
+"""Where a dimension is drawn. Points are complex numbers here."""
+
+from __future__ import annotations
+
+import cmath
+from typing import Any
+
+from arael_sketch._constraints import slots_of
+from arael_sketch._dimensions import ANGULAR, value_of
+from arael_sketch._document import Document
+from arael_sketch._output.curves import angles, arc_points
+from arael_sketch._records import Relation
+
+_CLEARANCE = 0.06  # of the sketch's size
+
+
+def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any]:
+    """The dimension line as a polyline, the extension lines that lead to it, and the label."""
+    p = [complex(*doc.position(slot)) for slot in slots_of(doc, dimension.operands)]
+    kind, share = dimension.kind, 0.5 + dimension.along
+    clearance = _CLEARANCE * size * (-1 if kind == "length" else 1)
+    offset = clearance if dimension.offset is None else dimension.offset
+    entity = doc.entities.get(dimension.operands[0])
+    feet: list[complex] = []
+    if entity and entity.is_round:
+        radius, (start, turn) = float(doc.x[entity.radius]), angles(doc, entity)
+        if kind == "radius":
+            ray = cmath.rect(1, start + turn * (share - (1 / 4 if p[1:] else 3 / 8)))
+            path, label = [p[0], p[0] + radius * ray], p[0] + (radius + offset) * ray
+        else:
+            feet, (path, label) = p[1:], _bow(p[0], radius + offset, start, turn, share)
+    elif kind in ANGULAR:
+        vertex, first, second = _corner(dimension, p)
+        start, turn = cmath.phase(first), cmath.phase(second * first.conjugate())
+        offset = 1.5 * offset if dimension.offset is None else offset
+        feet, (path, label) = [vertex, vertex], _bow(vertex, offset, start, turn, share)
+    else:
+        feet = _feet(p)
+        axis = {"hdistance": 1, "vdistance": 1j}.get(kind) or _unit(feet[1] - feet[0])
+        start_point = feet[0] + offset * 1j * axis
+        path = [start_point, start_point + axis * ((feet[1] - feet[0]) / axis).real]
+        label = path[0] + share * (path[1] - path[0])
+    return {
+        "offset": offset,
+        "along": dimension.along,
+        "text": _text(dimension, value_of(doc, dimension.name)),
+        "label": _pair(label),
+        "path": list(map(_pair, path)),
+        "extensions": [
+            [_pair(a), _pair(b)] for a, b in zip(feet, (path[0], path[-1]), strict=False)
+        ],
+    }
+
+
+def _pair(point: complex) -> list[float]:
+    return [point.real, point.imag]
+
+
+def _unit(vector: complex) -> complex:
+    return vector / abs(vector) if vector else 1
+
+
+def _feet(p: list[complex]) -> list[complex]:
+    """The two ends of a distance: for one to a line, the point and its projection."""
+    if len(p) == 2:
+        return p
+    point, (a, b) = (p[0], p[1:]) if len(p) == 3 else ((p[2] + p[3]) / 2, p[:2])
+    return [point, a + _unit(b - a) * ((point - a) / _unit(b - a)).real]
+
+
+def _corner(dimension: Relation, p: list[complex]) -> tuple[complex, complex, complex]:
+    """The vertex of an angle and the directions of its arms."""
+    if len(p) == 2:
+        return p[0], 1, _unit(p[1] - p[0])
+    first, second = _unit(p[1] - p[0]) * (-1 if dimension.data[1] else 1), _unit(p[3] - p[2])
+    sine = (second / first).imag
+    vertex = p[2] - second * ((p[2] - p[0]) / first).imag / sine if abs(sine) > 0.02 else p[2]
+    away = ((p[0] + p[1]) / 2 - vertex) / first + ((p[2] + p[3]) / 2 - vertex) / second
+    return (vertex, first, second) if away.real >= 0 else (vertex, -first, -second)
+
+
+def _bow(
+    center: complex, radius: float, start: float, turn: float, share: float
+) -> tuple[list[complex], complex]:
+    points = arc_points((center.real, center.imag), radius, start, turn, 0.2)
+    return [complex(*p) for p in points], center + cmath.rect(radius, start + share * turn)
+
+
+def _text(dimension: Relation, value: float) -> str:
+    text = "R" * (dimension.kind == "radius") + f"{value:.6g}" + "°" * (dimension.kind in ANGULAR)
+    if dimension.quantity is None:
+        return f"({text})"
+    if dimension.quantity.references:
+        text = f"{dimension.quantity.text} = {text}"
+    return text + " (broken)" * dimension.quantity.broken

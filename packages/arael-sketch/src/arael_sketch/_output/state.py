@@ -1,0 +1,82 @@
+"""A sketch as plain data."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from arael_sketch import _plane as plane
+from arael_sketch._dimensions import value_of
+from arael_sketch._document import Document
+from arael_sketch._output.annotations import annotation
+from arael_sketch._output.curves import XY, angles, outline
+from arael_sketch._records import POINTS, in_order
+from arael_sketch._solver.freedom import Freedom
+
+
+def geometry(doc: Document) -> dict[str, dict[str, Any]]:
+    x = doc.x.tolist()
+    found: dict[str, dict[str, Any]] = {}
+    for name in in_order(doc.entities):
+        entity = doc.entities[name]
+        parts = POINTS[entity.kind].items()
+        found[name] = {part: x[entity.first + k : entity.first + k + 2] for part, k in parts}
+        if entity.is_round:
+            found[name]["radius"] = x[entity.radius]
+    return found
+
+
+def center_of(doc: Document, operand: str) -> XY:
+    """A point, the middle of a line or the centre of an arc."""
+    if operand not in doc.entities:
+        return doc.position(operand)
+    points = doc.positions(operand)
+    return plane.middle(*points) if len(points) == 2 else points[0]
+
+
+def bounds(doc: Document, names: list[str]) -> list[float] | None:
+    """Left, bottom, right and top."""
+    points = [point for name in names for point in outline(doc, doc.entity(name))]
+    xs, ys = [x for x, _ in points], [y for _, y in points]
+    return [min(xs), min(ys), max(xs), max(ys)] if points else None
+
+
+def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
+    entities = geometry(doc)
+    for name, entry in entities.items():
+        entity = doc.entities[name]
+        entry |= {"kind": entity.kind, "style": entity.style, "construction": entity.construction}
+        entry["movable"] = freedom.movable.get(name, [])
+        if entity.kind == "arc":
+            start, turn = map(math.degrees, angles(doc, entity))
+            entry |= {"start_angle": start, "sweep": abs(turn), "clockwise": turn < 0}
+    box = bounds(doc, list(entities))
+    size = math.dist(box[:2], box[2:]) if box else 0.0
+    constraints: dict[str, Any] = {}
+    dimensions: dict[str, Any] = {}
+    for name in in_order(doc.relations):
+        relation = doc.relations[name]
+        entry = {"kind": relation.kind, "operands": list(relation.operands)}
+        entry["entities"] = relation.entities
+        if relation.is_dimension:
+            entry |= _definition(doc, name) | {"derived": relation.quantity is None}
+            entry["annotation"] = annotation(doc, relation, size or 1.0)
+        (dimensions if relation.is_dimension else constraints)[name] = entry
+    return {
+        "dof": freedom.dof,
+        "bounds": box,
+        "entities": entities,
+        "constraints": constraints,
+        "dimensions": dimensions,
+        "parameters": {name: _definition(doc, name) for name in sorted(doc.parameters)},
+    }
+
+
+def _definition(doc: Document, name: str) -> dict[str, Any]:
+    quantity = doc.quantity(name)
+    broken = quantity is not None and quantity.broken
+    return {
+        "value": value_of(doc, name),
+        "expression": quantity and quantity.text,
+        "broken": broken,
+    }

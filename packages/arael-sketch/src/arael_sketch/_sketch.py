@@ -1,0 +1,311 @@
+"""The Python API."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from arael_sketch import _constraints, _drawing, _live
+from arael_sketch import _plane as plane
+from arael_sketch._dimensions import value_of
+from arael_sketch._document import Document
+from arael_sketch._drawing import XY
+from arael_sketch._errors import SketchError
+from arael_sketch._history import History
+from arael_sketch._language.evaluate import Evaluator
+from arael_sketch._language.syntax import parse
+from arael_sketch._output import files, state, storage
+from arael_sketch._records import STYLES, Entity, Relation
+from arael_sketch._solver.drag import drag
+from arael_sketch._solver.freedom import Freedom, freedom
+from arael_sketch._solver.settle import settle
+from arael_sketch._tangency import coinciding
+
+Place = Sequence[float] | str
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def _edit(
+    method: Callable[Concatenate[Sketch, _P], _R],
+) -> Callable[Concatenate[Sketch, _P], _R]:
+    @wraps(method)
+    def as_one_step(self: Sketch, /, *args: _P.args, **options: _P.kwargs) -> _R:
+        with self.group(" ".join([method.__name__, *(a for a in args if isinstance(a, str))])):
+            result = method(self, *args, **options)
+            _live.require_defined(self._doc)
+        return result
+
+    return as_one_step
+
+
+class Sketch:
+    """Geometry whose constraints hold at all times.
+
+    Things go by name: `"L0"`, `"L0.p2"`, `"C3"`, `"d1"`. A place is an `(x, y)` pair or an
+    expression such as `"midpoint(L0)"`. Every edit solves at once and is one undo step; one that
+    is refused raises `SketchError` and changes nothing.
+    """
+
+    def __init__(self) -> None:
+        self._doc = Document()
+        self._history = History(self._doc)
+        self._freedom = -1, Freedom(0, {})
+
+    @_edit
+    def add_point(self, at: Place) -> str:
+        """Add a free point."""
+        return _drawing.create(self._doc, "point", self.position(at)).name
+
+    @_edit
+    def add_line(self, p1: Place, p2: Place, *, connect: bool = True) -> str:
+        """Add a line. With `connect`, an end within 0.001 of an existing one is joined to it."""
+        return _drawing.line(self._doc, self.position(p1), self.position(p2), connect)
+
+    @_edit
+    def add_rect(self, a: Place, b: Place, *, hv: bool = False, connect: bool = True) -> list[str]:
+        """Add the bottom, right, top and left side of a rectangle; with `hv` it cannot turn."""
+        return _drawing.rectangle(self._doc, self.position(a), self.position(b), hv, connect)
+
+    @_edit
+    def add_circle(self, center: Place, radius: float) -> str:
+        """Add a circle. The radius is not constrained."""
+        return _drawing.create(self._doc, "circle", [*self.position(center), radius]).name
+
+    @_edit
+    def add_arc(self, start: Place, end: Place, through: Place, *, connect: bool = True) -> str:
+        """Add the arc that runs from `start` by way of `through` to `end`."""
+        a, b, c = map(self.position, (start, end, through))
+        return _drawing.arc(self._doc, a, b, c, connect)
+
+    @_edit
+    def offset_line(self, line: str, distance: float, *, connect: bool = True) -> str:
+        """Add an unconstrained copy of a line, `distance` to its left."""
+        ends = self._doc.positions(self._line(line))
+        a, b = (plane.shifted(end, plane.normal(*ends), distance) for end in ends)
+        return self.add_line(a, b, connect=connect)
+
+    @_edit
+    def mirror(self, *entities: str, about: str, connect: bool = True) -> list[str]:
+        """Add mirror images, each tied to its original by a symmetry constraint."""
+        return _drawing.mirror(self._doc, entities, self._line(about), connect)
+
+    @_edit
+    def constrain(self, kind: str, *operands: str, force: bool = False) -> str:
+        """Add a constraint, named like its command: `constrain("tangent", "L0", "A0")`.
+
+        One that removes no degree of freedom is refused, unless `force` is given.
+        """
+        return _constraints.constrain(self._doc, kind, operands, force)
+
+    @_edit
+    def lock(self, point: str, at: Place | None = None, *, force: bool = False) -> str:
+        """Hold a point where it is, or `at` a place. A locked point can be locked elsewhere."""
+        doc, place = self._doc, None if at is None else self.position(at)
+        if place is None or not (locks := self._locks(point)):
+            return _constraints.constrain(doc, "lock", [point], force, place)
+        for lock in locks:
+            _constraints.store(doc, replace(lock, data=place))
+        settle(doc, [lock.name for lock in locks], f"lock {point}")
+        return locks[0].name
+
+    @_edit
+    def unlock(self, point: str) -> list[str]:
+        """Delete the locks on a point and on those coincident with it, and name them."""
+        if not (locks := self._locks(point)):
+            raise SketchError(f"{point} is not locked")
+        return self.delete(*(lock.name for lock in locks))
+
+    @_edit
+    def dimension(
+        self, kind: str, *operands: str, value: float | str | None, force: bool = False
+    ) -> str:
+        """Add a dimension, or change the one of that kind on those operands.
+
+        `value` is a number, a live expression, or None for a derived one, which only measures.
+        """
+        return _live.dimension(self._doc, kind, operands, value, force)
+
+    @_edit
+    def set_dimension(self, name: str, value: float | str | None, *, force: bool = False) -> None:
+        """Give a dimension another value, as in `dimension`."""
+        _live.define(self._doc, self._dimension(name), value, force)
+
+    @_edit
+    def place_dimension(
+        self, name: str, *, offset: float | None = None, along: float | None = None
+    ) -> None:
+        """Move an annotation away from what it measures, or along it by a share of its length."""
+        new = self._dimension(name)
+        if offset is not None:
+            new = replace(new, offset=_drawing.coordinates([offset])[0])
+        if along is not None:
+            new = replace(new, along=_drawing.coordinates([along])[0])
+        self._doc.put("relations", name, new)
+
+    @_edit
+    def set_parameter(self, name: str, value: float | str) -> None:
+        """Define or change a parameter. Broken expressions that waited for it work again."""
+        _live.set_parameter(self._doc, name, value)
+
+    @_edit
+    def rename_parameter(self, old: str, new: str) -> None:
+        """Rename a parameter, in the expressions that use it too."""
+        _live.rename_parameter(self._doc, old, new)
+
+    @_edit
+    def delete(self, *names: str) -> list[str]:
+        """Delete entities, constraints, dimensions or parameters, and name all that went."""
+        gone: dict[str, None] = {}
+        for name in names:
+            if name not in gone:
+                gone |= dict.fromkeys(_live.delete(self._doc, name))
+        return list(gone)
+
+    @_edit
+    def drag(self, handle: str, to: Place | None = None, *, by: Place | None = None) -> None:
+        """Pull a point or a whole entity `to` a place or `by` a vector, as far as it can go."""
+        if (goal := by if to is None else to) is None or not (to is None or by is None):
+            raise SketchError("drag takes either a place to go to or a vector to move by")
+        doc, shift = self._doc, self.position(goal)
+        slots = _constraints.slots_of(doc, [handle])
+        shift = shift if to is None else plane.minus(shift, state.center_of(doc, handle))
+        targets = [v for slot in slots for v in plane.shifted(doc.position(slot), shift)]
+        drag(doc, [i for slot in slots for i in slot], _drawing.coordinates(targets))
+
+    @_edit
+    def set_style(
+        self, entity: str, style: str | None = None, *, construction: bool | None = None
+    ) -> None:
+        """Draw an entity solid, dashed or dashdot, or make it construction geometry."""
+        old = self._doc.entity(entity)
+        if style not in (*STYLES, None):
+            raise SketchError(f"the style must be one of {', '.join(STYLES)}, got {style!r}")
+        construction = old.construction if construction is None else construction
+        new = replace(old, style=style or old.style, construction=construction)
+        self._doc.put("entities", entity, new)
+
+    @_edit
+    def clear(self) -> None:
+        """Start an empty sketch, whose names count from 0 again."""
+        self._doc.clear()
+
+    def group(self, label: str, *, gesture: str | None = None) -> AbstractContextManager[None]:
+        """Make the edits in a `with` block one undo step; an exception reverts them all.
+
+        Consecutive groups with the same `gesture` merge, as the moves of one drag should.
+        """
+        return self._history.step(label, gesture)
+
+    def trial(self) -> AbstractContextManager[None]:
+        """Revert the edits in a `with` block when it ends."""
+        return self._history.step("", keep=False)
+
+    def undo(self, steps: int = 1) -> list[str]:
+        """Revert up to `steps` edits exactly, and return their labels."""
+        return self._history.travel(steps, back=True)
+
+    def redo(self, steps: int = 1) -> list[str]:
+        """Repeat up to `steps` edits that were undone, and return their labels."""
+        return self._history.travel(steps, back=False)
+
+    def history(self) -> tuple[list[str], list[str]]:
+        """The labels of the steps that can be undone and of those that can be redone, in order."""
+        done, undone = self._history.done, self._history.undone
+        return [step.label for step in done], [step.label for step in reversed(undone)]
+
+    def evaluate(self, expression: str) -> Any:
+        """The present value of an expression: a float, an `(x, y)` pair, or an entity's name."""
+        value = Evaluator(self._doc).plain(parse(expression))
+        return value.name if isinstance(value, Entity) else value
+
+    def position(self, place: Place) -> XY:
+        """The coordinates of a place."""
+        value = self.evaluate(place) if isinstance(place, str) else place
+        try:
+            x, y = _drawing.coordinates(value)
+        except (TypeError, ValueError) as error:
+            if isinstance(error, SketchError):
+                raise
+            raise SketchError(f"expected a point such as 1,2 or L0.p1, got {value!r}") from None
+        return x, y
+
+    def value(self, name: str) -> float:
+        """The value of a dimension or a parameter."""
+        return value_of(
+            self._doc, name if name in self._doc.parameters else self._dimension(name).name
+        )
+
+    def freedom(self) -> Freedom:
+        """The degrees of freedom, and what can still move."""
+        if self._freedom[0] != self._doc.revision:
+            self._freedom = self._doc.revision, freedom(self._doc)
+        return self._freedom[1]
+
+    @property
+    def dof(self) -> int:
+        """The degrees of freedom; 0 when the sketch is fully constrained."""
+        return self.freedom().dof
+
+    @property
+    def cost(self) -> float:
+        """The sum of the squared residuals, which is zero but for rounding."""
+        equations = (e for own in self._doc.equations.values() for e in own)
+        return math.fsum(equation.at(self._doc.x) ** 2 for equation in equations)
+
+    def geometry(self) -> dict[str, dict[str, Any]]:
+        """The coordinates of each entity, ready for JSON."""
+        return state.geometry(self._doc)
+
+    def state(self) -> dict[str, Any]:
+        """All that a viewer needs, ready for JSON. The manual lists the keys."""
+        return state.describe(self._doc, self.freedom())
+
+    def dumps(self) -> str:
+        """The sketch as JSON text, as `save` writes it."""
+        return storage.dumps(self._doc)
+
+    def loads(self, text: str) -> None:
+        """Replace the sketch by one from `dumps`. It can be undone."""
+        with self.group("load"):
+            storage.loads(self._doc, text)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sketch to a file, atomically."""
+        files.write(path, self.dumps().encode())
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Replace the sketch by a saved one. It can be undone."""
+        text = files.read(path)
+        try:
+            self.loads(text)
+        except SketchError as error:
+            raise SketchError(f"{path}: {error}", "file") from None
+
+    def render(self, format: str) -> bytes:
+        """The sketch as "svg", "dxf" or "png"."""
+        return files.render(self.state(), format)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write a .svg, .dxf or .png file, atomically."""
+        files.write(path, self.render(os.path.splitext(path)[1][1:].lower()))
+
+    def _line(self, name: str) -> str:
+        if self._doc.entity(name).kind != "line":
+            raise SketchError(f"expected a line, got {name}")
+        return name
+
+    def _dimension(self, name: str) -> Relation:
+        if name not in self._doc.relations or name[0] != "d":
+            raise SketchError(f"there is no dimension {name}; `list dims` shows what exists")
+        return self._doc.relations[name]
+
+    def _locks(self, point: str) -> list[Relation]:
+        self._doc.slot(point)
+        points = coinciding(self._doc, point.removesuffix(".pos"))
+        return [r for p in points for r in self._doc.relations_on(p) if r.kind == "lock"]

@@ -1,0 +1,1 @@
+"""The numerical side: equations, their solution and their rank."""

@@ -1,0 +1,79 @@
+"""Dragging: among the states that satisfy every equation, move towards the pointer."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arael_sketch._document import Document
+from arael_sketch._solver.continuation import MOST_ROTATION, correct
+from arael_sketch._solver.linear import Floats, Linearisation
+from arael_sketch._solver.system import System, component
+
+
+def drag(doc: Document, variables: list[int], targets: list[float]) -> None:
+    """Bring `variables` as near to `targets` as the equations allow."""
+    system = component(doc, variables)
+    columns, goal = [system.column[i] for i in variables], np.array(targets)
+    with np.errstate(all="ignore"):
+        start, x = system.start(), _nearest(system, columns, goal)
+        miss = np.linalg.norm(goal - x[columns])
+        if miss > system.tolerance(x) and (jammed := system.shapes.shrunk(start, x, 1e-2)):
+            # An entity that was squeezed flat on the way keeps its size, if that does as well.
+            stiff = system.including([system.shapes.prop(size, start, 1) for size in jammed])
+            other = _nearest(stiff, columns, goal)
+            if np.linalg.norm(goal - other[columns]) <= miss * (1 + 1e-3):
+                x = other
+    system.commit(x)
+
+
+def _nearest(system: System, columns: list[int], goal: Floats) -> Floats:
+    start = system.linearise(system.start())
+    end = _approach(system, start, columns, goal)
+    gap = goal - start.x[columns]
+    if system.is_small and gap.any() and np.abs(end.x - start.x).max() <= system.tolerance(end.x):
+        # A pull straight along a stiff arm moves nothing until something has tipped it over.
+        sideways = (gap.reshape(-1, 2)[:, ::-1] * (-1, 1)).ravel()
+        tipped = _approach(system, start, columns, goal + 0.1 * sideways)
+        end = _approach(system, tipped, columns, goal)
+        if np.linalg.norm(goal - end.x[columns]) > (1 - 1e-6) * np.linalg.norm(gap):
+            return start.x
+    return end.x
+
+
+def _approach(
+    system: System, here: Linearisation, columns: list[int], goal: Floats
+) -> Linearisation:
+    """Newton's method along the constraints, whose curvature is estimated from the last step."""
+    origin, shapes, mobility = here.x, system.shapes, system.mobility[columns]
+    handles = np.zeros((system.width, len(columns)))
+    handles[columns, np.arange(len(columns))] = mobility
+    curvature, fraction, motions = 0.0, 1.0, None
+    for _ in range(300 if system.is_small else 60):
+        gap, precision = goal - here.x[columns], system.tolerance(here.x)
+        if np.abs(gap).max() <= 1e-3 * precision:
+            break
+        if motions is None:
+            motions = here.free_part(handles)
+            ease, axes = np.linalg.eigh(motions.T @ motions)
+            ease, axes = ease[ease > 1e-13], axes[:, ease > 1e-13]
+        force = axes @ (axes.T @ gap / np.maximum(ease + curvature, 0.05 * ease))
+        step = fraction * (motions @ force)
+        x = system.advanced(here.x, step)
+        advance = (x - here.x)[columns]
+        if np.abs(advance).max() <= precision:
+            break
+        rotation = shapes.rotation(here.x, x)
+        reached = correct(system, here.x, x) if rotation <= MOST_ROTATION else None
+        if reached is None or shapes.collapsed(origin, reached.x) or shapes.shrunk(origin, x, 1e-4):
+            fraction *= 0.5
+            continue
+        actual = (reached.x - here.x)[columns]
+        gain, expected = actual @ (2 * gap - actual), advance @ (2 * gap - advance)
+        if advance @ gap <= 1e-15 * np.linalg.norm(gap) * np.abs(x).max():
+            return reached  # rounding hides any further gain
+        curvature = float((expected - gain) / (step @ step))
+        if gain > 0:
+            here, motions, fraction = reached, None, min(1.0, 2 * fraction)
+        else:
+            fraction *= 0.7
+    return here

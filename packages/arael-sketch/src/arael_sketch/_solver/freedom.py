@@ -1,0 +1,96 @@
+"""Degrees of freedom, by sparse Gaussian elimination, which never mixes connected components."""
+
+from __future__ import annotations
+
+import heapq
+import random
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from arael_sketch._document import Document
+from arael_sketch._records import in_order
+from arael_sketch._solver.system import Floats, System
+
+Row = dict[int, float]
+
+_NEGLIGIBLE = 1e-13
+_LEAST_PIVOT = 1e-8
+
+
+class Freedom(NamedTuple):
+    """How a sketch can still move."""
+
+    dof: int
+    movable: dict[str, list[str]]
+    """For each entity that is not fully constrained, the coordinates that can change."""
+
+
+def freedom(doc: Document) -> Freedom:
+    if not doc.entities:
+        return Freedom(0, {})
+    entities = [doc.entities[name] for name in in_order(doc.entities)]
+    equations = {name: doc.equations[name] for name in in_order(doc.equations)}
+    system = System(doc, (i for entity in entities for i in entity.variables), equations)
+    x = system.start()
+    rank, motion, dependent = _analyse(system, x)
+    if dependent and rank < system.width:
+        # A dead centre loses rank that a point just beside it has; a true redundancy stays one.
+        rank, motion, _ = _analyse(system, system.nudged(x, np.array(motion), 1e-5))
+    movable = {}
+    for entity in entities:
+        names = [f"{point}.{axis}" for point in entity.points for axis in "xy"]
+        if entity.is_round:
+            names.insert(2, f"{entity.name}.radius")
+        loose = [
+            n for n, i in zip(names, entity.variables, strict=True) if motion[system.column[i]]
+        ]
+        if loose:
+            movable[entity.name] = loose
+    return Freedom(system.width - rank, movable)
+
+
+def _analyse(system: System, x: Floats) -> tuple[int, list[float], bool]:
+    """The rank, a motion that moves all that can move, and whether any row depends on others."""
+    with np.errstate(all="ignore"):
+        matrix = system.linearise(x, compiled=False).matrix
+    rows: dict[int, Row] = defaultdict(dict)
+    at = matrix.nonzero()
+    values = matrix[at].tolist() if len(at[0]) else []
+    for row, column, value in zip(at[0].tolist(), at[1].tolist(), values, strict=True):
+        rows[row][column] = value
+    pivots = _eliminate(list(rows.values()))
+    generator = random.Random(0)  # almost surely, a random solution of J v = 0 will do
+    motion = [generator.uniform(1, 2) for _ in range(system.width)]
+    for column, reduced in reversed(pivots):
+        terms = [value * motion[other] for other, value in reduced.items()]
+        total = -sum(terms)
+        motion[column] = total if abs(total) > 1e-8 * max(1, sum(map(abs, terms))) else 0
+    return len(pivots), motion, len(pivots) < len(rows)
+
+
+def _eliminate(rows: list[Row]) -> list[tuple[int, Row]]:
+    """For each independent row, its pivot column and the rest of it divided by the pivot."""
+    pivots: list[tuple[int, Row]] = []
+    rank_of: dict[int, int] = {}
+    pending = Counter(column for row in rows for column in row)
+    # Columns are numbered in the order of drawing, which keeps the front of the elimination narrow.
+    for row in sorted(rows, key=max):
+        pending.subtract(row.keys())
+        queue = [rank_of[column] for column in row if column in rank_of]
+        heapq.heapify(queue)
+        while queue:
+            column, reduced = pivots[heapq.heappop(queue)]
+            factor = row.pop(column)
+            for other, value in reduced.items() if abs(factor) > _NEGLIGIBLE else ():
+                if other not in row and other in rank_of:
+                    heapq.heappush(queue, rank_of[other])
+                row[other] = row.get(other, 0.0) - factor * value
+        largest = max(map(abs, row.values()), default=0.0)
+        if largest > _LEAST_PIVOT:
+            stable = (column for column, value in row.items() if abs(value) >= 0.3 * largest)
+            column = min(stable, key=pending.__getitem__)
+            pivot, rank_of[column] = row.pop(column), len(pivots)
+            pivots.append((column, {c: v / pivot for c, v in row.items() if abs(v) > _NEGLIGIBLE}))
+    return pivots

@@ -1,0 +1,89 @@
+"""The equations at one point, and the shortest step that satisfies their linearisation.
+
+The step is `J'y` with `(JJ' + damping) y = b`. It lies in the row space of J, so it has no part
+along a free direction; and the damping only slows convergence, so it leaves no bias.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_LEAST_DAMPING = 1e-13  # lets redundant rows through the factorisation
+
+
+class Linearisation:
+    def __init__(
+        self, x: Floats, residuals: Floats, weights: Floats, jacobian: Any, mobility: Floats
+    ) -> None:
+        self.x, self.residuals, self.weights = x, residuals, weights
+        self._jacobian, self._mobility = jacobian, mobility
+        self._solvers: dict[float, Callable[[Floats], Any]] = {}
+
+    @property
+    def error(self) -> float:
+        """The largest residual, as a length."""
+        return float(np.abs(self.residuals * self.weights).max(initial=0))
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The weighted Jacobian over the free columns. A slope that does not exist counts as 0."""
+        jacobian, width = self._jacobian, len(self._mobility)
+        if isinstance(jacobian, np.ndarray):
+            scaled = jacobian[:, :width] * self.weights[:, None] * self._mobility
+            return np.where(np.isfinite(scaled), scaled, 0)
+        matrix = jacobian if jacobian.shape[1] == width else jacobian[:, :width]
+        matrix.data *= np.repeat(self.weights, np.diff(matrix.indptr))
+        matrix.data *= self._mobility[matrix.indices]
+        matrix.data[~np.isfinite(matrix.data)] = 0
+        return matrix
+
+    def multipliers(self, b: Floats, damping: float = 0.0) -> Floats:
+        if damping not in self._solvers:
+            self._solvers[damping] = self._factor(damping + _LEAST_DAMPING)
+        return np.asarray(self._solvers[damping](b))
+
+    def step(self, change: Floats, damping: float = 0.0) -> Floats:
+        """The shortest step that changes the residuals by `change`."""
+        matrix, wanted = self.matrix, change * self.weights
+        step = matrix.T @ self.multipliers(wanted, damping)
+        if not (damping or isinstance(matrix, np.ndarray)):  # cheaper than another factorisation
+            step += matrix.T @ self.multipliers(wanted - matrix @ step)
+        return np.asarray(step)
+
+    def free_part(self, directions: Floats) -> Floats:
+        """The columns of `directions`, less all that the equations forbid."""
+        for _ in range(3):  # repeating removes what the damping let through
+            forbidden = self.matrix @ directions
+            if np.abs(forbidden).max(initial=0) < 1e-15:
+                break
+            directions = directions - self.matrix.T @ self.multipliers(forbidden)
+        return directions
+
+    def _factor(self, damping: float) -> Callable[[Floats], Any]:
+        matrix = self.matrix
+        height, width = matrix.shape
+        if isinstance(matrix, np.ndarray):
+            gram = matrix @ matrix.T
+            gram.flat[:: height + 1] += damping * np.maximum(gram.diagonal(), 1)
+            return lambda b: np.linalg.solve(gram, b)
+        import scipy.sparse
+        import scipy.sparse.linalg
+
+        # JJ' fills in where many rows share an unknown; [[-I, J'], [J, damping]] stays sparse.
+        rows = width + np.repeat(np.arange(height), np.diff(matrix.indptr))
+        diagonal = np.arange(width + height)
+        values = [matrix.data, matrix.data, np.full(width, -1.0), np.full(height, damping)]
+        at = (
+            np.concatenate([rows, matrix.indices, diagonal]).astype(np.int32),
+            np.concatenate([matrix.indices, rows, diagonal]).astype(np.int32),
+        )
+        augmented = scipy.sparse.csc_array((np.concatenate(values), at))
+        factor = scipy.sparse.linalg.splu(augmented, relax=1, panel_size=1)
+        return lambda b: factor.solve(np.concatenate([np.zeros((width, *b.shape[1:])), b]))[width:]

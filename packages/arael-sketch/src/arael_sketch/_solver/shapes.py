@@ -1,0 +1,98 @@
+"""What a step may do to the geometry of a system, and what has gone wrong with it."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from arael_sketch._records import Entity
+from arael_sketch._solver import formulas as f
+
+if TYPE_CHECKING:
+    from arael_sketch._solver.system import Floats
+
+
+def vectors(x: Floats, spans: Any) -> Any:
+    """For rows of columns (ax, ay, bx, by), b - a as complex numbers."""
+    corners = x[spans]
+    return corners[..., 2] - corners[..., 0] + 1j * (corners[..., 3] - corners[..., 1])
+
+
+class Shapes:
+    def __init__(self, entities: list[Entity], column: dict[int, int], spans: Any) -> None:
+        def table(members: list[Entity], offsets: list[int]) -> Any:
+            rows = [column[e.first + k] for e in members for k in offsets]
+            return np.array(rows, np.int64).reshape(-1, len(offsets))
+
+        lines = [e for e in entities if e.kind == "line"]
+        rounds = [e for e in entities if e.is_round]
+        arcs = [e for e in rounds if e.kind == "arc"]
+        self._measured, self._first_arc = lines + rounds + arcs, len(lines) + len(rounds)
+        self._spans, self._lines = spans, table(lines, [0, 1, 2, 3])
+        self._radii = table(rounds, [2])[:, 0]
+        self._rays = table(arcs, [0, 1, 3, 4, 0, 1, 5, 6]).reshape(-1, 2, 4)
+        self._senses = np.array([arc.sense for arc in arcs])
+        self._points = np.array(
+            [column[i] for e in entities for slot in e.slots for i in slot], np.int64
+        ).reshape(-1, 2)
+
+    def extent(self, x: Floats) -> float:
+        across = max(np.ptp(x[self._points[:, 0]]), np.ptp(x[self._points[:, 1]]))
+        return float(max(across, 2 * x[self._radii].max(initial=0)))
+
+    def rotation(self, old: Floats, new: Floats) -> float:
+        """The most that any span turns; infinite if a radius or a sweep passes through zero."""
+        if not np.isfinite(new).all() or (new[self._radii] <= 0).any():
+            return math.inf
+        if len(self._rays) and np.abs(self._sweeps(new) - self._sweeps(old)).max() > math.pi:
+            return math.inf
+        before, after = vectors(old, self._spans), vectors(new, self._spans)
+        directed = np.abs(before) > 1e-14 * np.abs(old).max()
+        return float(np.abs(np.angle(after * before.conj()))[directed].max(initial=0))
+
+    def strain(self, old: Floats, new: Floats) -> float:
+        """The largest change of a line or a span, as a share of its length."""
+        spans = np.concatenate([self._spans, self._lines, self._rays.reshape(-1, 4)])
+        before = np.abs(vectors(old, spans))
+        return float(
+            (np.abs(vectors(new - old, spans)) / np.where(before, before, np.inf)).max(initial=0)
+        )
+
+    def shrunk(self, old: Floats, new: Floats, ratio: float) -> list[int]:
+        """The sizes that have fallen below `ratio` of what they were."""
+        return list(np.flatnonzero(self._sizes(new) < ratio * self._sizes(old)))
+
+    def collapsed(self, old: Floats, new: Floats) -> list[int]:
+        sizes = self._sizes(new)
+        least = np.full(len(sizes), max(1e-10 * self.extent(new), 1e-14 * np.abs(old).max()))
+        least[self._first_arc :] = 1e-7
+        return list(np.flatnonzero((sizes <= least) & (sizes < 1e-2 * self._sizes(old))))
+
+    def reversed(self, old: Floats, new: Floats) -> list[int]:
+        """The horizontal and vertical lines whose ends have changed places."""
+        lines = self._lines
+        aligned = (lines[:, 0] == lines[:, 2]) | (lines[:, 1] == lines[:, 3])
+        opposed = (vectors(old, lines) * vectors(new, lines).conj()).real < 0
+        return list(np.flatnonzero(aligned & opposed))
+
+    def name(self, size: int) -> str:
+        return self._measured[size].name
+
+    def prop(self, size: int, x: Floats, share: float) -> f.Equation:
+        """An equation that holds a size at a share of what it is."""
+        entity, goal = self._measured[size], share * self._sizes(x)[size]
+        if size >= self._first_arc:
+            wide = self._sweeps(x)[size - self._first_arc] > math.pi
+            return f.SWEEP(*entity.slots, entity.sense, math.tau - goal if wide else goal)
+        return f.VALUE(entity.radius, goal) if entity.is_round else f.DISTANCE(*entity.slots, goal)
+
+    def _sizes(self, x: Floats) -> Floats:
+        """Lengths, radii, and how far each sweep is from none or a full turn."""
+        openings = math.pi - np.abs(self._sweeps(x) - math.pi)
+        return np.concatenate([np.abs(vectors(x, self._lines)), x[self._radii], openings])
+
+    def _sweeps(self, x: Floats) -> Any:
+        rays = vectors(x, self._rays)
+        return (self._senses * np.angle(rays[:, 1] * rays[:, 0].conj())) % math.tau

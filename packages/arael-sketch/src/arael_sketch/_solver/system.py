@@ -1,0 +1,214 @@
+"""A set of equations, ready to be linearised.
+
+Unknowns that an equation already makes equal share one column, weighted by their number. That
+takes coincidences and horizontal and vertical lines out of the algebra, and keeps them exact.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael_sketch._solver.formulas import SAME, Equation, Formula
+from arael_sketch._solver.linear import Linearisation
+from arael_sketch._solver.shapes import Shapes, vectors
+
+if TYPE_CHECKING:
+    from arael_sketch._document import Document
+    from arael_sketch._solver.compiled import CompiledEquations
+
+Floats = NDArray[np.float64]
+Equations = Mapping[str, Sequence[Equation]]
+
+MOST_DENSE = 120  # equations; above it the matrices are sparse and the kernels compiled
+
+
+class Group(NamedTuple):
+    formula: Formula
+    columns: NDArray[np.int64]
+    data: Floats
+
+
+class System:
+    """`equations` in the unknowns `free`; any others that they mention are held."""
+
+    def __init__(
+        self, doc: Document, free: Iterable[int], equations: Equations, merge: bool = True
+    ) -> None:
+        self.doc, self.free, self.equations = doc, dict.fromkeys(free), dict(equations)
+        rows = [(owner, k, e) for owner, own in equations.items() for k, e in enumerate(own)]
+        mentioned = {*self.free, *(i for _, _, e in rows for i in e.variables)}
+        entities = list({(e := doc.entity_at[i]).name: e for i in sorted(mentioned)}.values())
+        variables = [i for entity in entities for i in entity.variables]
+        self.variables = np.array(variables, np.int64)
+        values = dict(zip(variables, doc.x[self.variables].tolist(), strict=True))
+        slack = 1e-15 * max(map(abs, values.values()))
+        parents = {i: i for i in variables}
+
+        def root(i: int) -> int:
+            while parents[i] != i:
+                parents[i] = parents[parents[i]]
+                i = parents[i]
+            return i
+
+        by_formula: dict[Formula, list[tuple[str, int, Equation]]] = defaultdict(list)
+        for row in rows:
+            formula, indices, _ = row[2]
+            if merge and formula is SAME and abs(values[indices[0]] - values[indices[1]]) <= slack:
+                first, second = root(indices[0]), root(indices[1])
+                parents[max(first, second)] = min(first, second)
+            else:
+                by_formula[formula].append(row)
+        roots = [root(i) for i in variables]
+        held = {r: None for i, r in zip(variables, roots, strict=True) if i not in self.free}
+        order = [r for r in dict.fromkeys(roots) if r not in held] + list(held)
+        place = {r: k for k, r in enumerate(order)}
+        self.column = {i: place[r] for i, r in zip(variables, roots, strict=True)}
+        self.columns = np.fromiter(self.column.values(), np.int64)
+        self.width = len(order) - len(held)  # the free columns come first
+        self._leaders = np.array(order, np.int64)
+        self.mobility = 1 / np.sqrt(np.bincount(self.columns)[: self.width])
+        self._arrange(by_formula)
+        spans = [np.empty((0, 4), np.int64), *(s for g in self.groups for s in _spans(g))]
+        self.shapes = Shapes(entities, self.column, np.concatenate(spans))
+        self.is_small = len(self.owners) <= MOST_DENSE
+        self._compiled: CompiledEquations | None = None
+
+    def _arrange(self, by_formula: dict[Formula, list[tuple[str, int, Equation]]]) -> None:
+        self.groups: list[Group] = []
+        self.owners: list[str] = []
+        self._places: dict[tuple[str, int], tuple[int, int]] = {}
+        self._angular: list[tuple[slice, Any]] = []
+        periodic: list[bool] = []
+        for formula, rows in by_formula.items():
+            columns = np.array([[self.column[i] for i in e.variables] for _, _, e in rows])
+            group = Group(formula, columns, np.array([e.data for _, _, e in rows], float))
+            if formula.angular:
+                share = slice(len(self.owners), len(self.owners) + len(rows))
+                self._angular.append((share, np.array(_spans(group))))
+            for row, (owner, k, _) in enumerate(rows):
+                self._places[owner, k] = len(self.groups), row
+                self.owners.append(owner)
+            self.groups.append(group)
+            periodic += [formula.periodic] * len(rows)
+        self._periodic = np.flatnonzero(periodic)
+
+    def rebind(self, owner: str, equations: Sequence[Equation]) -> None:
+        """Take new numbers for equations whose formulas and unknowns are unchanged."""
+        if owner in self.equations:
+            self.equations[owner] = equations
+        for k, equation in enumerate(equations):
+            if place := self._places.get((owner, k)):
+                self.groups[place[0]].data[place[1]] = equation.data
+                if self._compiled:
+                    self._compiled.rebind(*place, equation.data)
+
+    def including(self, extra: Sequence[Equation]) -> System:
+        """With more equations, which belong to no constraint. The columns stay the same."""
+        return System(self.doc, self.free, {**self.equations, "": extra})
+
+    def start(self) -> Floats:
+        return self.doc.x[self._leaders]
+
+    def commit(self, x: Floats) -> None:
+        """Write a solution to the document, leaving alone what has moved by rounding only."""
+        start = self.start()
+        moved = (np.abs(x - start) > 2e-16 * np.abs(x).max())[self.columns]
+        if moved.any():
+            self.doc.move(self.variables[moved], x[self.columns[moved]] + 0.0)
+
+    def tolerance(self, x: Floats) -> float:
+        """The distance within which an equation counts as holding."""
+        return 1e-11 * self.shapes.extent(x) + 2e-15 * float(np.abs(x).max())
+
+    def advanced(self, x: Floats, step: Floats) -> Floats:
+        moved = x.copy()
+        moved[: self.width] += step * self.mobility
+        return moved
+
+    def nudged(self, x: Floats, motion: Floats, strain: float) -> Floats:
+        """Moved along `motion` until some entity or span has changed by the share `strain`."""
+        largest = float(np.abs(motion).max(initial=0))
+        if largest < 1e-6:
+            return x
+        step = motion * (1e-2 * self.shapes.extent(x) / largest)
+        caused = self.shapes.strain(x, self.advanced(x, step))
+        return self.advanced(x, step * (strain / max(caused, strain)))
+
+    def wrapped(self, residuals: Floats) -> Floats:
+        turns = np.round(residuals[self._periodic] / math.tau)
+        residuals[self._periodic] -= math.tau * turns
+        return residuals
+
+    def linearise(self, x: Floats, compiled: bool = True) -> Linearisation:
+        """Angles are weighted by their shortest arm, which makes every row a length."""
+        self.doc.check_time()
+        residuals, jacobian = self._run(x) if compiled and not self.is_small else self._interpret(x)
+        weights = np.ones(len(residuals))
+        for share, spans in self._angular:
+            weights[share] = np.abs(vectors(x, spans)).min(axis=0)
+        return Linearisation(x, self.wrapped(residuals), weights, jacobian, self.mobility)
+
+    def _run(self, x: Floats) -> tuple[Floats, Any]:
+        if self._compiled is None:
+            from arael_sketch._solver.compiled import CompiledEquations
+
+            self._compiled = CompiledEquations(self.groups, x)
+        return self._compiled(x)
+
+    def _interpret(self, x: Floats) -> tuple[Floats, Any]:
+        residuals: list[float] = []
+        rows: list[int] = []
+        slopes: list[float] = []
+        for formula, columns, data in self.groups:
+            for inputs in np.hstack([x[columns], data]).tolist():
+                value, *derivatives = formula.tape(inputs)
+                rows += [len(residuals)] * formula.width
+                residuals.append(value)
+                slopes += derivatives
+        at = np.concatenate([self.columns[:0], *(g.columns.ravel() for g in self.groups)])
+        shape = len(residuals), len(x)
+        if self.is_small:
+            flat = np.bincount(np.array(rows, np.int64) * len(x) + at, slopes, math.prod(shape))
+            return np.array(residuals, float), flat.reshape(shape)
+        import scipy.sparse
+
+        return np.array(residuals, float), scipy.sparse.csr_array((slopes, (rows, at)), shape=shape)
+
+
+def _spans(group: Group) -> list[Any]:
+    return [group.columns[:, [a, a + 1, b, b + 1]] for a, b in group.formula.spans]
+
+
+def reach(doc: Document, seeds: Iterable[int], limit: float) -> tuple[list[int], Equations, bool]:
+    """About `limit` unknowns nearest to `seeds`, their equations, and whether that is all."""
+    queue = list(seeds)
+    seen = set(queue)
+    equations: dict[str, Sequence[Equation]] = {}
+    limit = max(limit, len(queue))
+    for count, variable in enumerate(queue):
+        if count >= limit:
+            return queue[:count], equations, False
+        for owner in sorted(doc.equations_at[variable]):
+            if owner not in equations:
+                equations[owner] = doc.equations[owner]
+                for equation in equations[owner]:
+                    for other in equation.variables:
+                        if other not in seen:
+                            seen.add(other)
+                            queue.append(other)
+    return queue, equations, True
+
+
+def component(doc: Document, seeds: Sequence[int]) -> System:
+    """All that is connected to `seeds`. It is kept until the structure of the sketch changes."""
+    for system in doc.systems:
+        if all(i in system.free for i in seeds):
+            return system
+    doc.systems[:] = [*doc.systems[-7:], System(doc, *reach(doc, seeds, math.inf)[:2])]
+    return doc.systems[-1]

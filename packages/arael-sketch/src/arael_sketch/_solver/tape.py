@@ -1,0 +1,50 @@
+"""Evaluating expression graphs on plain floats, which suits a handful of equations best."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import arael_sym as sym
+
+_FROM_MATH = "sqrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh floor pow atan2"
+_FROM_OPERATOR = "neg abs add sub mul lt le eq ne"
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(math, name) for name in _FROM_MATH.split()},
+    **{name: getattr(operator, name) for name in _FROM_OPERATOR.split()},
+    "div": operator.truediv,
+    "identity": operator.pos,
+    "not": operator.not_,
+    "and": lambda a, b: bool(a and b),
+    "or": lambda a, b: bool(a or b),
+    "where": lambda condition, a, b: a if condition else b,
+}
+
+
+class Tape:
+    """A function from the values of `inputs` to those of `outputs`. Domain errors give NaN."""
+
+    def __init__(self, outputs: Sequence[sym.Expr], inputs: Sequence[sym.Expr]) -> None:
+        roots = sym.inline(outputs)
+        nodes = sym.topological(roots)
+        constants = [node for node in nodes if node.op == "const"]
+        operations = [node for node in nodes if node.args]
+        slot = {node: k for k, node in enumerate([*inputs, *constants, *operations])}
+        self._constants = [node.value for node in constants]
+        self._steps = [
+            (_OPERATIONS[node.op], operator.itemgetter(*map(slot.get, node.args)), len(node.args))
+            for node in operations
+        ]
+        self._outputs = [slot[root] for root in roots]
+
+    def __call__(self, inputs: Sequence[float]) -> list[float]:
+        values = [*inputs, *self._constants]
+        push = values.append
+        for operation, fetch, arity in self._steps:
+            try:
+                push(operation(fetch(values)) if arity == 1 else operation(*fetch(values)))
+            except (ArithmeticError, ValueError):
+                push(math.nan)
+        return [values[k] for k in self._outputs]
