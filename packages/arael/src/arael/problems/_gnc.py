@@ -86,7 +86,8 @@ def _calibrate(search: "_Search", nominal: float) -> float:
         search.graduate(nominal * variance, 100 * nominal * variance)
     if variance >= 1:
         return nominal * variance
-    search.settle(nominal * min(1, 10 * variance))
+    for _ in range(2):  # what comes back may show the tail to be heavier still
+        search.settle(min(nominal, max(10 * nominal * variance, 15 * search.tail())))
     return nominal * min(1, 2 * variance)
 
 
@@ -108,6 +109,11 @@ class _Search:
     def truncated_cost(self, values: Values, limit: float) -> float:
         self.move(values)
         return float(np.where(self.trusted, self._errors, np.minimum(self._errors, limit)).sum())
+
+    def tail(self) -> float:
+        """The chi-square that one kept closure in a hundred exceeds."""
+        errors = np.sort(self._errors[self.kept & ~self.trusted])
+        return float(errors[len(errors) * 99 // 100]) if len(errors) else 0.0
 
     def graduate(self, limit: float, least_reach: float = 0.0) -> None:
         """At non-convexity mu, closures pull as far as a chi-square of `limit (1 + 1 / mu)`."""
