@@ -41,7 +41,8 @@ def draw(
             colours = _STRESSED if bar in stressed else _PLAIN
             for shift, label, colour in zip((-0.21, 0.21), series, colours, strict=True):
                 if label in times:
-                    drawn = axes.barh(slot + shift, times[label], 0.4, color=colour)
+                    place = slot + shift if len(times) > 1 else slot
+                    drawn = axes.barh(place, times[label], 0.4, color=colour)
                     axes.bar_label(drawn, [cell(times[label])], padding=2, fontsize=7)
         values = [time for times in panel.values() for time in times.values()]
         if logarithmic:

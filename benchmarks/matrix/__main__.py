@@ -16,7 +16,7 @@ _NOTES = [
     "`solve` but for compiling; set-up is the pattern and the back end's analysis, and assembly "
     "includes the costs of trial steps. An untimed set-up comes first, to import libraries. "
     "An iterative back end does its work under substitution.",
-    "Excess is the distance of a cost from the lowest in float64, relative to it.",
+    "Excess is the distance of a cost from the lowest that converged in float64, relative to it.",
     plan.NOTE,
     f"{drives.NOTE} {plan.DEMO} is the SLAM demo in full, with outliers and three passes.",
     "walk-300 is a generated 2D pose graph, and Ladybug-8 the first 8 cameras of Ladybug-49.",
@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         report.samples.update(sweeps)
         verdicts.judge(report, sweeps)
         with report.attempt("the chart"):
-            panels = {name: _panel(found) for name, found in sweeps.items() if found.converged()}
+            panels = {name: _panel(found) for name, found in sweeps.items()}
             title = "Time to convergence in milliseconds, on a logarithmic scale"
             chart.draw(
                 options.out / "matrix.png", title, panels, DTYPES, ["auto"], logarithmic=True

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.harness.options import progress
-from benchmarks.harness.process import Skipped, python, run
+from benchmarks.harness.process import Failed, Skipped, python, run
 from benchmarks.harness.report import Report
 from benchmarks.matrix import plan
 
@@ -26,9 +26,9 @@ class Sweep:
         return {name: c for name, c in self.cells[dtype].items() if c["status"] == "converged"}
 
     def excess(self, cell: Cell) -> float:
-        """How far a cost is from the lowest in float64, relative to it."""
-        costs = [other["cost"] for other in self.cells["float64"].values()]
-        return float(cell["cost"] / min(costs) - 1)
+        """How far a cost is from the lowest that converged in float64, relative to it."""
+        lowest = min(other["cost"] for other in self.converged().values())
+        return float(cell["cost"] / lowest - 1)
 
 
 def sweep(problem: str, backends: list[str], report: Report) -> Sweep:
@@ -51,6 +51,6 @@ def sweep(problem: str, backends: list[str], report: Report) -> Sweep:
                 )
                 done = run(command, cache=options.cache, limit=limit + _GRACE)
                 found.cells[dtype][backend] = done.output | {"megabytes": done.megabytes}
-    if not doubles:
-        raise Skipped("no back end gave a result")
+    if not found.converged():
+        raise Failed("no back end converged in float64")
     return found

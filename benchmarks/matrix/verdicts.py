@@ -53,7 +53,7 @@ def judge(report: Report, sweeps: Mapping[str, Sweep]) -> None:
     def disagreement() -> Figure:
         return _largest(
             {
-                problem: max(map(sweep.excess, sweep.converged().values()), default=0.0)
+                problem: max(map(sweep.excess, sweep.converged().values()))
                 for problem, sweep in sweeps.items()
             }
         )
