@@ -85,6 +85,24 @@ def test_a_free_step_is_pushed_and_not_turned_inside_out(build):
     assert 0 < bench["L3.p1.y"] < bench["L3.p2.y"] == pytest.approx(11)
 
 
+@pytest.mark.parametrize("count", [6, 40])
+def test_a_row_of_free_boxes_is_pushed_along(build, count):
+    bench = build("\n".join(f"add_rect {k},{k} @1,1 hv" for k in range(count)))
+    bench.run("lock L0.p1; length L0 100")
+    assert all(bench[f"L{4 * k}.p2.x - L{4 * k}.p1.x"] > 0.2 for k in range(count))
+
+
+def test_leaving_a_dead_centre_shifts_nothing_else(build):
+    bench = build("add_point 0,0; add_point 3,0; hdistance P0 P1 3; distance P0 P1 5")
+    bench.check({"midpoint(P0, P1)": (1.5, 0), "abs(P1.y)": 2})
+
+
+def test_a_drag_does_not_jam_on_a_free_edge(build):
+    bench = build("add_line 0,0 4,0 4,1 8,1; perpendicular L0 L1; perpendicular L1 L2")
+    bench.run("horizontal L0; drag L1.p2 4,-3")
+    bench.check({"L1.p2": (4, -3), "L1.length": 1})
+
+
 SLOT = """add_line 0,0 6,0; add_arc 6,0 6,2 7.2,1; add_line 6,2 0,2; add_arc 0,2 0,0 -0.8,1
 tangent L0 A0; tangent A0 L1; tangent L1 A1; tangent L0 A1
 equal A0 A1; lock A1.center 0,0; horizontal L0; length L0 6; radius A0 1"""

@@ -173,9 +173,9 @@ def define(doc: Document, old: Relation, value: float | str | None, force: bool)
     dimensions.store(doc, new)
     subject = f"{new} {target.text if target else 'derived'}"
     moved = _follow(doc, [name, *propagate(doc, [name])], subject)
-    if target is None:
+    if target is None and old.quantity:
         _release_tangents(doc)
-    elif not (moved or force or (old.quantity and target.formula.op == "const")):
+    elif target and not (moved or force or (old.quantity and target.formula.op == "const")):
         refuse_redundant(doc, name, subject)
 
 
@@ -220,6 +220,5 @@ def require_defined(doc: Document) -> None:
 
 def _release_tangents(doc: Document) -> None:
     """A tangent whose curves no longer share a point goes back to the general form."""
-    refit_tangents(
-        doc, [doc.relations[n] for n in in_order(doc.relations) if doc.relations[n].joint]
-    )
+    joined = in_order(name for name, relation in doc.relations.items() if relation.joint)
+    refit_tangents(doc, [doc.relations[name] for name in joined])

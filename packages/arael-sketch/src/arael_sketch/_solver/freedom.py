@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import heapq
 import random
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from arael_sketch._document import Document
 from arael_sketch._records import in_order
+from arael_sketch._solver.formulas import Equation
 from arael_sketch._solver.system import Floats, System
 
 Row = dict[int, float]
@@ -51,16 +52,30 @@ def freedom(doc: Document) -> Freedom:
     return Freedom(system.width - rank, movable)
 
 
-def _analyse(system: System, x: Floats) -> tuple[int, list[float], bool]:
-    """The rank, a motion that moves all that can move, and whether any row depends on others."""
+def independent(system: System, extra: list[Equation]) -> list[bool]:
+    """For equations of one formula, whether each adds to the rank of all that comes before it."""
+    whole = system.including(extra)
+    rows = _rows(whole, whole.start())
+    own = [row for row, owner in zip(rows, whole.owners, strict=True) if owner]
+    added = [row for row, owner in zip(rows, whole.owners, strict=True) if not owner]
+    return _eliminate(own, added)[1][-len(extra) :]
+
+
+def _rows(system: System, x: Floats) -> list[Row]:
     with np.errstate(all="ignore"):
         matrix = system.linearise(x, compiled=False).matrix
-    rows: dict[int, Row] = defaultdict(dict)
+    rows: list[Row] = [{} for _ in system.owners]
     at = matrix.nonzero()
     values = matrix[at].tolist() if len(at[0]) else []
     for row, column, value in zip(at[0].tolist(), at[1].tolist(), values, strict=True):
         rows[row][column] = value
-    pivots = _eliminate(list(rows.values()))
+    return rows
+
+
+def _analyse(system: System, x: Floats) -> tuple[int, list[float], bool]:
+    """The rank, a motion that moves all that can move, and whether any row depends on others."""
+    rows = _rows(system, x)
+    pivots, _ = _eliminate(rows, [])
     generator = random.Random(0)  # almost surely, a random solution of J v = 0 will do
     motion = [generator.uniform(1, 2) for _ in range(system.width)]
     for column, reduced in reversed(pivots):
@@ -70,13 +85,14 @@ def _analyse(system: System, x: Floats) -> tuple[int, list[float], bool]:
     return len(pivots), motion, len(pivots) < len(rows)
 
 
-def _eliminate(rows: list[Row]) -> list[tuple[int, Row]]:
-    """For each independent row, its pivot column and the rest of it divided by the pivot."""
+def _eliminate(rows: list[Row], last: list[Row]) -> tuple[list[tuple[int, Row]], list[bool]]:
+    """The pivot columns with their reduced rows, and whether each row in turn gave one."""
+    gave = []
     pivots: list[tuple[int, Row]] = []
     rank_of: dict[int, int] = {}
-    pending = Counter(column for row in rows for column in row)
+    pending = Counter(column for row in rows + last for column in row)
     # Columns are numbered in the order of drawing, which keeps the front of the elimination narrow.
-    for row in sorted(rows, key=max):
+    for row in sorted(filter(None, rows), key=max) + last:
         pending.subtract(row.keys())
         queue = [rank_of[column] for column in row if column in rank_of]
         heapq.heapify(queue)
@@ -88,9 +104,10 @@ def _eliminate(rows: list[Row]) -> list[tuple[int, Row]]:
                     heapq.heappush(queue, rank_of[other])
                 row[other] = row.get(other, 0.0) - factor * value
         largest = max(map(abs, row.values()), default=0.0)
-        if largest > _LEAST_PIVOT:
+        gave.append(largest > _LEAST_PIVOT)
+        if gave[-1]:
             stable = (column for column, value in row.items() if abs(value) >= 0.3 * largest)
             column = min(stable, key=pending.__getitem__)
             pivot, rank_of[column] = row.pop(column), len(pivots)
             pivots.append((column, {c: v / pivot for c, v in row.items() if abs(v) > _NEGLIGIBLE}))
-    return pivots
+    return pivots, gave

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
 from arael_sketch._document import Document
 from arael_sketch._errors import Reason, SketchError
 from arael_sketch._records import LARGEST, in_order
-from arael_sketch._solver.continuation import Outcome, descend, follow
+from arael_sketch._solver.continuation import Outcome, correct, descend, follow
 from arael_sketch._solver.formulas import SAME, Equation, variables_of
+from arael_sketch._solver.freedom import independent
 from arael_sketch._solver.linear import Floats, Linearisation
 from arael_sketch._solver.system import System, component, reach
 
@@ -80,7 +82,8 @@ def _solution(system: System, owners: list[str], subject: str) -> Floats:
     propped: dict[int, Equation] = {}
     attempt, inside_out = system, None
     names: set[str] = set()
-    for _ in range(6):
+    patience = 12 if system.is_small else 1
+    for retries in range(patience + 3):
         solved, x = _search(attempt)
         flat = shapes.collapsed(start, x) if solved else shapes.shrunk(start, x, 1e-3)
         spoilt = flat + (shapes.reversed(start, x) if solved else [])
@@ -94,7 +97,10 @@ def _solution(system: System, owners: list[str], subject: str) -> Floats:
             break
         # What would be squeezed flat or inside out is propped open, and pushes the rest instead.
         propped |= {size: shapes.prop(size, start, _RESERVE) for size in spoilt}
-        attempt = system.including(list(propped.values()))
+        props = list(propped.values())
+        attempt = system.including(
+            props + _stiffeners(system, propped) if retries >= patience else props
+        )
     if inside_out is not None:
         return inside_out
     plain = System(system.doc, attempt.free, attempt.equations, merge=False)
@@ -103,6 +109,16 @@ def _solution(system: System, owners: list[str], subject: str) -> Floats:
     collapsing = ", ".join(dict.fromkeys(map(shapes.name, propped)))
     remark = f" (it would collapse {collapsing})" if collapsing else ""
     raise _refusal(system.doc, "conflict", subject, names - {owners[0]}, remark)
+
+
+def _stiffeners(system: System, propped: dict[int, Equation]) -> list[Equation]:
+    """Where edge after edge gives way, all horizontal and vertical ones keep their length."""
+    start, aligned = system.start(), system.shapes.aligned()
+    props = [propped[size] for size in aligned if size in propped]
+    others = [system.shapes.prop(size, start, 1) for size in aligned if size not in propped]
+    return (
+        list(compress(others, independent(system, props + others)[len(props) :])) if others else []
+    )
 
 
 def _flattening(doc: Document, name: str) -> set[str]:
@@ -119,8 +135,11 @@ def _search(system: System) -> Outcome:
     start, shapes = system.start(), system.shapes
     size = shapes.extent(start)
     shake = np.random.default_rng(0).uniform(-1e-4, 1e-4, system.width) * size
-    for x in (start, system.advanced(start, shake)):
-        solved, x = descend(system, x)
+    for shaken in (False, True):
+        solved, x = descend(system, system.advanced(start, shaken * shake))
+        if solved and shaken:  # what was free goes back to where it was
+            back = system.advanced(x, -system.linearise(x).free_part(shake))
+            x = calmed.x if (calmed := correct(system, x, back)) else x
         # Shrinking to nothing and flying apart are ways to satisfy almost any equation.
         if solved and not shapes.shrunk(start, x, 1e-4):
             travel = size + system.linearise(start).error

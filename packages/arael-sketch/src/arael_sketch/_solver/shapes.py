@@ -72,10 +72,12 @@ class Shapes:
 
     def reversed(self, old: Floats, new: Floats) -> list[int]:
         """The horizontal and vertical lines whose ends have changed places."""
+        opposed = (vectors(old, self._lines) * vectors(new, self._lines).conj()).real < 0
+        return [size for size in self.aligned() if opposed[size]] if opposed.any() else []
+
+    def aligned(self) -> list[int]:
         lines = self._lines
-        aligned = (lines[:, 0] == lines[:, 2]) | (lines[:, 1] == lines[:, 3])
-        opposed = (vectors(old, lines) * vectors(new, lines).conj()).real < 0
-        return list(np.flatnonzero(aligned & opposed))
+        return list(np.flatnonzero((lines[:, 0] == lines[:, 2]) | (lines[:, 1] == lines[:, 3])))
 
     def name(self, size: int) -> str:
         return self._measured[size].name
