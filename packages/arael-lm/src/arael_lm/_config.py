@@ -54,6 +54,8 @@ class LmConfig:
     """Converged once `max |gradient| < gtol (min(1, start cost) + cost)`."""
     mtol: float = 0.0
     """Converged once the Euclidean length of a step is less than this."""
+    forecast: bool = False
+    """Also converged once the decreases shrink so fast that ten small steps exceed the rest."""
     time_limit: float | None = None
     """Seconds after which no further iteration starts."""
     check_rank: bool = True
@@ -77,6 +79,7 @@ class LmConfig:
             mtol=FINITE_NON_NEGATIVE,
             time_limit=NON_NEGATIVE.otherwise(one_of(None)),
             check_rank=FLAG,
+            forecast=FLAG,
         )
 
     @classmethod
@@ -84,7 +87,7 @@ class LmConfig:
         """For a start near the minimum: the fewest iterations.
 
         It takes Gauss-Newton steps for as long as they work, damps at once when one fails, and
-        stops at the first step that lowers the cost by less than a millionth.
+        stops when the cost has fallen by less than a millionth, or is forecast to gain under 1e-5.
         """
         preset = cls(
             initial_lambda=1e-12,
@@ -93,6 +96,7 @@ class LmConfig:
             rel_precision=1e-6,
             min_iters=0,
             patience=1,
+            forecast=True,
             max_iters=1000,
         )
         return replace(preset, **overrides)

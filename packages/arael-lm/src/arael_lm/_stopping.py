@@ -18,7 +18,7 @@ class Stopping:
         self._config, self._system, self._start_cost = config, system, start_cost
         self._deadline = started + (inf if config.time_limit is None else config.time_limit)
         self._small_steps = 0
-        self._longest_step = 0.0
+        self._longest_step = self._last_decrease = 0.0
 
     def at_cost(self, cost: float) -> Status | None:
         if not isfinite(cost):
@@ -49,15 +49,18 @@ class Stopping:
             self._small_steps = 0
         elif self._is_conclusive(step, decrease, before):
             self._small_steps += 1
-        settled = (
-            self._small_steps >= self._config.patience and accepted_steps >= self._config.min_iters
+        done = (
+            self._is_nearly_done(step, decrease, after)
+            or self._small_steps >= self._config.patience
         )
+        settled = done and accepted_steps >= self._config.min_iters
         if self._has_vanished(step, before, after) or settled:
             return self.at_cost(after) or Status.CONVERGED
         return self.at_cost(after) or self._at_length(step)
 
     def after_unrewarded(self, step: Step, x: Floats, cost: float) -> Status | None:
         """A step that gains nothing is a sign of convergence if it could only have gained noise."""
+        self._last_decrease = 0.0
         if step.potential <= 4 * cost_noise(self._system, x, cost):
             return Status.CONVERGED
         return self._at_length(step)
@@ -73,6 +76,20 @@ class Stopping:
 
     def _is_small(self, decrease: float, cost: float) -> bool:
         return decrease < min(self._config.abs_precision, self._config.rel_precision * abs(cost))
+
+    def _is_nearly_done(self, step: Step, decrease: float, cost: float) -> bool:
+        """Whether to spare the iteration whose only use would be to confirm convergence.
+
+        Near a minimum each decrease is a fraction of the last. Two estimates of that fraction must
+        agree that it is small: the ratio of the last two decreases, and `(1 - gain ratio)^2`, which
+        is its value for Gauss-Newton steps. A step that was held back proves nothing.
+        """
+        gain_ratio, last = decrease / step.predicted, self._last_decrease
+        self._last_decrease = decrease if gain_ratio > 0.75 and not step.throttled else 0.0
+        if not (self._config.forecast and 0 < self._last_decrease < min(last, 0.02 * cost)):
+            return False
+        fraction = max(decrease / last, (1 - gain_ratio) ** 2)
+        return fraction < 0.1 and self._is_small(fraction * decrease / 10, cost)
 
     def _is_conclusive(self, step: Step, decrease: float, cost: float) -> bool:
         """Whether a small decrease means that little is left to gain.

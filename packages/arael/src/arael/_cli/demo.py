@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 import arael as ar
 from arael._cli import options, output
+from arael._figures import save_figure
 
 if TYPE_CHECKING:
     from arael.demos import Drive, LineFit
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 Report = dict[str, Any]
 
 _PATENT = "Outliers are capped by ar.saturate, which is opt-in: US patent 12,346,118."
-_PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MOST_LANDMARKS = 500  # that are checked, as the time for each grows with the problem
 _FEW_POSES = 15
 _ERROR_ROWS = {
@@ -54,7 +53,6 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     options.check_plot(arguments.plot)
-    plot_format = _plot_format(arguments.plot)
     from arael import demos
 
     started = perf_counter()
@@ -67,16 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
         report |= _drive_report(problem, report["warnings"])
         sections = _drive_text(problem, report)
     if arguments.plot is not None:
-        with ar.io.atomic_write(arguments.plot) as stream:
-            problem.plot().savefig(stream, format=plot_format, dpi=110)
+        save_figure(problem.plot(), arguments.plot)
     return output.finish(report, "\n\n".join([*sections, _PATENT]), arguments.json)
-
-
-def _plot_format(path: str | None) -> str:
-    suffix = os.path.splitext(path or "")[1][1:].lower() or "png"
-    if suffix not in _PLOT_FORMATS:
-        raise options.UsageError(f"--plot: cannot draw a .{suffix}; name a .png, .svg or .pdf")
-    return suffix
 
 
 def _simulate(arguments: argparse.Namespace) -> Drive | LineFit:

@@ -8,6 +8,7 @@ import math
 from typing import Any, TypeAlias
 
 import arael as ar
+from arael._figures import figure_format
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -78,6 +79,7 @@ def check_plot(path: str | None) -> None:
     if path is not None:
         if importlib.util.find_spec("matplotlib") is None:
             raise UsageError("--plot needs matplotlib: pip install matplotlib")
+        figure_format(path)
         ar.io.check_writable(path)
 
 

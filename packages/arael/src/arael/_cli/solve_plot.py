@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from arael.io import BundleProblem, PoseGraph, atomic_write
+from arael._figures import save_figure
+from arael.io import BundleProblem, PoseGraph
 
 if TYPE_CHECKING:
     from arael.problems import Solution
@@ -42,10 +42,7 @@ def draw(given: PoseGraph | BundleProblem, solution: Solution[Any], path: str) -
         panels[0].set_axis_off()
     handles, names = panels[1].get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=5, frameon=False, markerscale=2)
-    suffix = os.path.splitext(path)[1][1:].lower()
-    with atomic_write(path) as stream:
-        known = figure.canvas.get_supported_filetypes()
-        figure.savefig(stream, format=suffix if suffix in known else "png")
+    save_figure(figure, path)
 
 
 def _view(positions: Floats) -> tuple[Floats, dict[str, Any]]:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
 
 from arael._fit.data import SIGMA, Floats
-from arael._fit.errors import FitError
 from arael._fit.problem import DataSet
-from arael.io import atomic_write
 
 try:
     from matplotlib.figure import Figure
@@ -55,14 +52,6 @@ def draw(sets: list[DataSet], values: list[float]) -> Figure:
     for axes in (top, bottom):
         axes.grid(alpha=0.25)
     return figure
-
-
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    kind = os.path.splitext(path)[1][1:].lower() or "png"
-    if kind not in figure.canvas.get_supported_filetypes():
-        raise FitError(f"{os.fspath(path)}: cannot draw a .{kind} file; use .png, .svg or .pdf")
-    with atomic_write(path) as stream:
-        figure.savefig(stream, format=kind)
 
 
 def _line(data: DataSet, x: Floats, fitted: Floats, values: list[float]) -> tuple[Floats, Floats]:

@@ -134,11 +134,12 @@ class FitResult:
 
         The extension chooses the format. Needs matplotlib.
         """
-        from arael._fit.plot import draw, save
+        from arael._figures import save_figure
+        from arael._fit.plot import draw
 
         figure = draw(self._sets, self._values)
         if path is not None:
-            save(figure, path)
+            save_figure(figure, path)
         return figure
 
     def __str__(self) -> str:

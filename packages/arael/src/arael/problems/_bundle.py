@@ -9,8 +9,7 @@ from numpy.typing import DTypeLike
 import arael as ar
 from arael.io import BundleProblem
 
-from ._forecast import Callback
-from ._passes import Passes, by_precision
+from ._passes import Callback, Passes, by_precision
 from ._rotations import quaternions_from_vectors, vectors_from_quaternions
 from ._solution import Solution
 

@@ -1,6 +1,6 @@
 """Several runs of the minimiser that share one budget, one callback and one clock."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from time import perf_counter
@@ -11,9 +11,9 @@ from numpy.typing import DTypeLike
 
 import arael as ar
 
-from ._forecast import Callback, Forecast
 from ._solution import Data, Solution
 
+Callback = Callable[[ar.Iteration], object]
 _Model = TypeVar("_Model", bound=ar.Root)
 _PARTS = ("compile", "initialise", "structure", "analyze", "linearize", "cost", "factor")
 
@@ -72,10 +72,9 @@ class Passes:
             overrides["time_limit"] = max(config.time_limit - self._solving(), 0.0)
         if any(getattr(config, name) != value for name, value in overrides.items()):
             config = replace(config, **overrides)
-        forecast = Forecast(config, self._callback)
-        result = model.solve(config, backend=self.backend, threads=self.threads, callback=forecast)
-        if forecast.settled and result.status is ar.Status.STOPPED:
-            result = replace(result, status=ar.Status.CONVERGED, converged=True)
+        result = model.solve(
+            config, backend=self.backend, threads=self.threads, callback=self._callback
+        )
         self.iterations += result.iterations
         for part in _PARTS:
             self._seconds[part] += result.seconds.get(part, 0.0)

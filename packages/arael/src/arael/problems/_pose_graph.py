@@ -11,11 +11,10 @@ from numpy.typing import DTypeLike
 import arael as ar
 from arael.io import PoseGraph
 
-from ._forecast import Callback
 from ._gnc import Gnc, reject_false_closures
 from ._graph_models import GraphModel, Values, cost_at, fill, model_class, set_values, values_of
 from ._network import Network
-from ._passes import Passes
+from ._passes import Callback, Passes
 from ._solution import Solution
 from ._starts import own_start, starts_for
 
