@@ -32,6 +32,17 @@ def test_the_minimum_is_scipys(make_path, method, route, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+def test_an_exact_fit_converges_instead_of_stalling_on_rounding(classes):
+    for seed in range(40):  # most entries of the state are near zero, and a few are not
+        rng, path = np.random.default_rng(seed), classes[2]()
+        refs = path.poses.extend(pos=np.arange(5)[:, None] * [1, 0], heading=0)
+        delta = np.c_[1 + 0.1 * rng.normal(size=4), np.zeros(4)]
+        path.odometry.extend(prev=refs[:-1], cur=refs[1:], delta=delta, turn=1e-3 * rng.normal())
+        refs[0].fix()
+        for config in (LmConfig.high_precision(), LmConfig.well_initialised()):
+            assert path.solve(config).converged, seed
+
+
 def test_bounds_give_scipys_minimum(make_path):
     path = make_path()
     free = copy.deepcopy(path)

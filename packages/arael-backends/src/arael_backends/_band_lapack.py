@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from arael_backends._bandwidth import check_bandwidth, half_bandwidth
-from arael_backends._checked import CheckedSolver, Floats, checked_integer
+from arael_backends._checked import CheckedSolver, Floats, checked_integer, import_failure
 from arael_backends._library_settings import SCIPY_BLAS, blas_threads
 from arael_lm import BackendError, BlockPattern
 
@@ -23,6 +23,10 @@ class BandLapackSolver(CheckedSolver):
     def __init__(self, threads: int = 1, *, bandwidth: int | None = None) -> None:
         super().__init__(threads)
         self.bandwidth = None if bandwidth is None else checked_integer("bandwidth", bandwidth, 0)
+
+    @classmethod
+    def unavailable(cls) -> str | None:
+        return import_failure("scipy.linalg", "run `pip install scipy`")
 
     @classmethod
     def suitability(cls, pattern: BlockPattern) -> float | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from arael_backends._checked import CheckedSolver, Floats
+from arael_backends._checked import CheckedSolver, Floats, import_failure
 from arael_backends._compressed import CompressedColumns, Indices
 from arael_backends._library_settings import SCIPY_BLAS, blas_threads
 from arael_lm import BlockPattern
@@ -20,6 +20,10 @@ class ScipySolver(CheckedSolver):
     With diagonal pivots `U = D L'`, so the matrix is positive definite exactly when U's diagonal
     is positive. The ordering is found once; SuperLU offers no way to keep the rest of its analysis.
     """
+
+    @classmethod
+    def unavailable(cls) -> str | None:
+        return import_failure("scipy.sparse.linalg", "run `pip install scipy`")
 
     @classmethod
     def suitability(cls, pattern: BlockPattern) -> float | None:

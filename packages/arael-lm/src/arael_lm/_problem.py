@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import Protocol
 
+import numpy as np
+
 from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
 
 
@@ -32,6 +34,15 @@ class LmProblem(Protocol):
     def step_bounds(self, x: Floats) -> tuple[Floats, Floats] | None:
         """Limits `lower <= step <= upper` that keep `x` feasible; None without bounds."""
         return None
+
+    def magnitudes(self, x: Floats) -> Floats:
+        """For each entry of the step, the size of the numbers that it changes.
+
+        It tells how much of the cost is rounding. Where the state has other coordinates than the
+        step, the default lets a typical entry stand in for each.
+        """
+        size = self.pattern.size
+        return np.abs(x) if len(x) == size else np.full(size, np.median(np.abs(x)), x.dtype)
 
     def unknown_name(self, index: int) -> str:
         """What messages call entry `index` of the step."""

@@ -16,9 +16,7 @@ def cost_noise(system: System, x: Floats, cost: float) -> float:
     Errors of `eps |x_i|` move the residuals by a vector of squared length
     `e = eps^2 sum H_ii x_i^2 / 2`, in a direction unrelated to theirs.
     """
-    # Where the state has other coordinates than the step, a typical entry stands in for each.
-    magnitude = x if len(x) == system.size else np.median(np.abs(x))
-    error = np.where(system.held, 0, system.eps * magnitude)
+    error = np.where(system.held, 0, system.eps * system.problem.magnitudes(x))
     moved = dot(system.diagonal * error, error) / 2
     noise = system.eps * abs(cost) + moved + 2 * sqrt(abs(cost) * moved / system.size)
     return noise if isfinite(noise) else 0.0

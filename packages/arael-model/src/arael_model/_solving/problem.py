@@ -65,6 +65,10 @@ class ModelProblem(LmProblem):
         if self._solving:
             self.unknowns.save(x if x.dtype == np.float64 else self._box.clip(x.astype(np.float64)))
 
+    def magnitudes(self, x: Floats) -> Floats:
+        sizes = np.concatenate([x[:0], *(p.magnitudes(x).ravel() for p in self.unknowns.moving)])
+        return np.where(self.unknowns.held, 0, sizes)
+
     def unknown_name(self, index: int) -> str:
         return self.unknowns.name(index)
 

@@ -82,6 +82,15 @@ class Part:
             moved = np.where(self.frozen[self.span], state[self.span], moved)
         state[self.span] = moved
 
+    def magnitudes(self, x: Floats) -> Floats:
+        """By block and entry of the step; on a manifold, the largest of the stored scalars."""
+        sizes = np.abs(self.view(x)[self.span])
+        found = np.empty((len(sizes), self.layout.dof), x.dtype)
+        for member in self.layout.parameters:
+            own = sizes[:, member.state]
+            found[:, member.tangent] = own if member in self.flat else own.max(1, keepdims=True)
+        return found
+
 
 class Box:
     """The bounded unknowns: their places in the step and in the state, and their limits."""
