@@ -92,6 +92,20 @@ def test_a_row_of_free_boxes_is_pushed_along(build, count):
     assert all(bench[f"L{4 * k}.p2.x - L{4 * k}.p1.x"] > 0.2 for k in range(count))
 
 
+def test_free_edges_that_a_turn_would_crush_keep_their_length(build):
+    bench = build("\n".join(f"add_rect {i},{j} @1,1" for i in range(2) for j in range(2)))
+    bench.run("lock L0.p1; length L0 3")
+    lengths = {f"L{k}.length": bench[f"L{k}.length"] for k in range(16)}
+    bench.run("xangle L0 70")
+    bench.check(lengths | {"L12.angle": 70})
+
+
+def test_a_drag_goes_on_past_an_edge_that_it_has_squeezed(build):
+    bench = build("add_rect 0,0 4,2; lock L0.p1; horizontal L0; drag L1.p2 9,-3")
+    bench.check({"L1.p2": (9, 0)}, 1e-3)
+    bench.check({"angle(L0, L1)": 90})
+
+
 def test_leaving_a_dead_centre_shifts_nothing_else(build):
     bench = build("add_point 0,0; add_point 3,0; hdistance P0 P1 3; distance P0 P1 5")
     bench.check({"midpoint(P0, P1)": (1.5, 0), "abs(P1.y)": 2})

@@ -11,7 +11,8 @@ from arael_sketch._document import Document
 from arael_sketch._errors import SketchError, suggestion
 from arael_sketch._records import Relation, Slot
 from arael_sketch._solver import formulas as f
-from arael_sketch._solver.settle import refuse_redundant, settle
+from arael_sketch._solver.blame import refuse_redundant
+from arael_sketch._solver.settle import holds, settle
 
 # For each pairing that a constraint takes, how many numbers its record holds.
 CONSTRAINTS = {
@@ -91,10 +92,11 @@ def constrain(
 ) -> str:
     relation = record(doc, kind, arranged(doc, CONSTRAINTS, kind, operands), data)
     name = relation.name
-    turned = _turn_into_place(doc, relation)
+    held = all(holds(doc, equation) for equation in doc.equations[name])
+    _turn_into_place(doc, relation)
     changed = [name, *refit_tangents(doc, tangency.affected_by(doc, relation))]
-    # What did not hold before cannot follow from the rest.
-    if not (settle(doc, changed, str(relation)) or turned or force):
+    settle(doc, changed, str(relation))
+    if held and not force:  # what did not hold before cannot follow from the rest
         refuse_redundant(doc, name, str(relation))
     return name
 
@@ -127,7 +129,7 @@ def _nearest_solution(doc: Document, kind: str, operands: tuple[str, ...]) -> tu
     return ()
 
 
-def _turn_into_place(doc: Document, relation: Relation) -> bool:
+def _turn_into_place(doc: Document, relation: Relation) -> None:
     """Projecting a steep line would all but collapse it, so it is turned first."""
     kind, operands = relation.kind, relation.operands
     slots = slots_of(doc, operands)
@@ -138,13 +140,11 @@ def _turn_into_place(doc: Document, relation: Relation) -> bool:
     elif kind == "collinear":
         equation = f.TURN(*slots, 1, nearest_turn(doc, operands, 0))
     else:
-        return False
-    steep = math.cos(equation.at(doc.x)) < math.cos(_STEEP)
-    if steep:
+        return
+    if abs(equation.at(doc.x)) > _STEEP:
         doc.put("equations", relation.name, (equation,))
         settle(doc, [relation.name], str(relation))
         store(doc, relation)
-    return steep
 
 
 def _equations(doc: Document, relation: Relation) -> list[f.Equation]:

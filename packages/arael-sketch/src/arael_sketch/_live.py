@@ -17,7 +17,8 @@ from arael_sketch._language.evaluate import CONSTANTS, Evaluator
 from arael_sketch._language.syntax import IDENTIFIER, names_in, parse, rewrite
 from arael_sketch._records import NUMBERED, Quantity, Relation, in_order
 from arael_sketch._solver import formulas as f
-from arael_sketch._solver.settle import guide, holds, refuse_redundant, settle
+from arael_sketch._solver.blame import refuse_redundant
+from arael_sketch._solver.settle import guide, holds, settle
 
 _KEYWORDS = {"_", "and", "or", "not", "about", "derived", "force", "hv", "noconnect"}
 

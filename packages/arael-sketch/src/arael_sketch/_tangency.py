@@ -13,7 +13,8 @@ from arael_sketch import _plane as plane
 from arael_sketch._document import Document
 from arael_sketch._records import Entity, Relation, Slot, in_order, owner_of
 from arael_sketch._solver import formulas as f
-from arael_sketch._solver.settle import holds, implied_by
+from arael_sketch._solver.blame import implied_by
+from arael_sketch._solver.settle import holds
 
 _INCIDENCES = ("point_on", "midpoint")
 

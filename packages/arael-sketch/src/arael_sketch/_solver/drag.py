@@ -14,20 +14,30 @@ def drag(doc: Document, variables: list[int], targets: list[float]) -> None:
     """Bring `variables` as near to `targets` as the equations allow."""
     system = component(doc, variables)
     columns, goal = [system.column[i] for i in variables], np.array(targets)
+    start, shapes = system.start(), system.shapes
+
+    def miss(x: Floats) -> float:
+        return float(np.linalg.norm(goal - x[columns]))
+
+    def holding(sizes: list[int], x: Floats) -> Floats:
+        return _nearest(system.including([shapes.prop(k, x, 1) for k in sizes]), x, columns, goal)
+
     with np.errstate(all="ignore"):
-        start, x = system.start(), _nearest(system, columns, goal)
-        miss = np.linalg.norm(goal - x[columns])
-        if miss > system.tolerance(x) and (jammed := system.shapes.shrunk(start, x, 1e-2)):
-            # An entity that was squeezed flat on the way keeps its size, if that does as well.
-            stiff = system.including([system.shapes.prop(size, start, 1) for size in jammed])
-            other = _nearest(stiff, columns, goal)
-            if np.linalg.norm(goal - other[columns]) <= miss * (1 + 1e-3):
-                x = other
+        x = _nearest(system, start, columns, goal)
+        jammed: list[int] = []
+        # An entity that is squeezed flat must not stop the rest, so it is held from there on.
+        while miss(x) > system.tolerance(x) and len(jammed) < 20:
+            if not (more := set(shapes.shrunk(start, x, 1e-2)) - set(jammed)):
+                break
+            jammed += sorted(more)
+            x = holding(jammed, x)
+        if jammed and miss(unsqueezed := holding(jammed, start)) <= miss(x) + 1e-6 * miss(start):
+            x = unsqueezed
     system.commit(x)
 
 
-def _nearest(system: System, columns: list[int], goal: Floats) -> Floats:
-    start = system.linearise(system.start())
+def _nearest(system: System, x: Floats, columns: list[int], goal: Floats) -> Floats:
+    start = system.linearise(x)
     end = _approach(system, start, columns, goal)
     gap = goal - start.x[columns]
     if system.is_small and gap.any() and np.abs(end.x - start.x).max() <= system.tolerance(end.x):
@@ -47,6 +57,12 @@ def _approach(
     origin, shapes, mobility = here.x, system.shapes, system.mobility[columns]
     handles = np.zeros((system.width, len(columns)))
     handles[columns, np.arange(len(columns))] = mobility
+    most_skew = max(1e-11, system.skew(here))
+
+    def is_sound(at: Linearisation) -> bool:
+        flat = shapes.collapsed(origin, at.x) or shapes.shrunk(origin, at.x, 1e-4)
+        return not flat and system.skew(at) <= most_skew
+
     curvature, fraction, motions = 0.0, 1.0, None
     for _ in range(300 if system.is_small else 60):
         gap, precision = goal - here.x[columns], system.tolerance(here.x)
@@ -64,7 +80,7 @@ def _approach(
             break
         rotation = shapes.rotation(here.x, x)
         reached = correct(system, here.x, x) if rotation <= MOST_ROTATION else None
-        if reached is None or shapes.collapsed(origin, reached.x) or shapes.shrunk(origin, x, 1e-4):
+        if reached is None or not is_sound(reached):
             fraction *= 0.5
             continue
         actual = (reached.x - here.x)[columns]

@@ -31,6 +31,7 @@ class Shapes:
         arcs = [e for e in rounds if e.kind == "arc"]
         self._measured, self._first_arc = lines + rounds + arcs, len(lines) + len(rounds)
         self._spans, self._lines = spans, table(lines, [0, 1, 2, 3])
+        self.line_count = len(lines)  # their sizes come first
         self._radii = table(rounds, [2])[:, 0]
         self._rays = table(arcs, [0, 1, 3, 4, 0, 1, 5, 6]).reshape(-1, 2, 4)
         self._senses = np.array([arc.sense for arc in arcs])
@@ -72,12 +73,10 @@ class Shapes:
 
     def reversed(self, old: Floats, new: Floats) -> list[int]:
         """The horizontal and vertical lines whose ends have changed places."""
-        opposed = (vectors(old, self._lines) * vectors(new, self._lines).conj()).real < 0
-        return [size for size in self.aligned() if opposed[size]] if opposed.any() else []
-
-    def aligned(self) -> list[int]:
         lines = self._lines
-        return list(np.flatnonzero((lines[:, 0] == lines[:, 2]) | (lines[:, 1] == lines[:, 3])))
+        aligned = (lines[:, 0] == lines[:, 2]) | (lines[:, 1] == lines[:, 3])
+        opposed = (vectors(old, lines) * vectors(new, lines).conj()).real < 0
+        return list(np.flatnonzero(aligned & opposed))
 
     def name(self, size: int) -> str:
         return self._measured[size].name

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Equations = Mapping[str, Sequence[Equation]]
 
+NEIGHBOURHOOD = 40  # unknowns
+LARGE_COMPONENT = 240
 MOST_DENSE = 120  # equations; above it the matrices are sparse and the kernels compiled
 
 
@@ -125,6 +127,11 @@ class System:
     def tolerance(self, x: Floats) -> float:
         """The distance within which an equation counts as holding."""
         return 1e-11 * self.shapes.extent(x) + 2e-15 * float(np.abs(x).max())
+
+    def skew(self, at: Linearisation) -> float:
+        """The largest error of an angle beyond rounding; on a short arm `error` hides it."""
+        beyond = np.abs(at.residuals) - 1e-14 * np.abs(at.x).max() / at.weights
+        return max((float(beyond[share].max()) for share, _ in self._angular), default=0.0)
 
     def advanced(self, x: Floats, step: Floats) -> Floats:
         moved = x.copy()
