@@ -4,7 +4,7 @@
  * part per row, the traffic of its values, scattering its update, and the arithmetic. */
 INLINE double cycles(int width, int below, int lanes) {
     double rows = below, stored = ((width + lanes - 1) & -lanes) * (0.5 * width + rows);
-    return 400 + 10 * rows + 7 * stored + 0.15 * rows * rows +
+    return 200 + 5 * rows + 7 * stored + 0.12 * rows * rows +
            elimination_operations(width, below) * (1.0 / 12);
 }
 

@@ -5,6 +5,9 @@
 #include "numeric/panel.h"
 #include "support/threads.h"
 
+/* The ordering scatters the blocks of the matrix, so they are asked for in advance. */
+enum { PIECES_AHEAD = 8, VALUES_AHEAD = 40 };
+
 typedef struct {
     const Plan *plan;
     const real *matrix, *damping;
@@ -39,8 +42,11 @@ static void load_panel(const Job *job, int p, Target *target) {
     target->stride = panel.stride;
     memset(values, 0, sizeof(real) * (size_t)panel.stride * (size_t)panel.height);
     for (ptrdiff_t i = 0; i < panel.height; i++) row_at[panel.rows[i]] = values + i * panel.stride;
+    int64_t last_piece = plan->piece_start[plan->panel_count] - 1;
     for (int64_t k = plan->piece_start[p]; k < plan->piece_start[p + 1]; k++) {
         Piece piece = plan->pieces[k];
+        const Piece *ahead = &plan->pieces[MIN(k + PIECES_AHEAD, last_piece)];
+        prefetch(job->matrix + ahead->values, MIN(ahead->height * ahead->width, VALUES_AHEAD));
         load_piece(piece, job->matrix + piece.values, row_at[piece.row] + piece.column,
                    panel.stride);
     }

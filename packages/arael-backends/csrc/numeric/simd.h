@@ -29,6 +29,11 @@ INLINE Vector load(const real *from) { return *(const LooseVector *)from; }
 
 INLINE void store(real *to, Vector value) { *(LooseVector *)to = value; }
 
+INLINE void prefetch(const real *from, int count) {
+    for (int k = 0; k < count; k += 64 / (int)sizeof(real)) __builtin_prefetch(from + k);
+    __builtin_prefetch(from + count - 1);
+}
+
 INLINE int vectors_for(int count) { return (count + LANES - 1) / LANES; }
 
 INLINE real sum_lanes(Vector value) {

@@ -61,6 +61,6 @@ void order_by_dissection(Arena *arena, const Graph *graph, int *order) {
     for (int v = 0; v < graph->count; v++)
         if (!is_hub(graph, v)) vertices[count++] = v;
     dissect(&work, vertices, count, 0);
-    order_by_minimum_fill(arena, graph, work.stage, MAX_DEPTH + 1, order);
+    order_by_minimum_fill(arena, graph, work.stage, MAX_DEPTH + 1, USUAL_SCORING, order);
     arena_release(arena, mark);
 }

@@ -32,6 +32,7 @@ typedef struct {
     int64_t spare_count, stamp;
     int count, stage, remaining_weight;
     int *order;
+    float discount;
 } State;
 
 /* Eliminating a variable joins all pairs of its neighbours, but those in `clique` are joined
@@ -42,7 +43,7 @@ static void enqueue(State *state, int v, int clique) {
     const Node *node = &state->node[v];
     if (node->stage > state->stage) return;
     float degree = (float)node->degree, joined = (float)clique;
-    float score = 1 + (degree * degree - 0.7f * joined * joined) / sqrtf((float)node->weight);
+    float score = 1 + (degree * degree - state->discount * joined * joined) / sqrtf((float)node->weight);
     uint32_t bits;
     memcpy(&bits, &score, sizeof bits);
     queue_set(state->queue, v, (bits >> 17) - (127 << 6));
@@ -231,16 +232,19 @@ static void append_hubs(State *state, const Graph *graph) {
 }
 
 void order_by_minimum_fill(Arena *arena, const Graph *graph, const int *stage, int stages,
-                           int *order) {
+                           Scoring scoring, int *order) {
     const Allocation *mark = arena->newest;
     State state = {.arena = arena, .count = graph->count, .order = order};
+    state.discount = scoring.discount;
     state.node = NEW(arena, Node, graph->count);
     state.queue = queue_new(arena, graph->count);
     state.bucket = NEW(arena, int, 2 * (size_t)graph->count);
     load_graph(&state, graph, stage);
     for (; state.stage < stages; state.stage++) {
-        for (int v = graph->count - 1; v >= 0; v--)
+        for (int i = 0; i < graph->count; i++) {
+            int v = scoring.last_first ? i : graph->count - 1 - i;
             if (state.node[v].kind == VARIABLE) enqueue(&state, v, 0);
+        }
         for (int pivot; (pivot = queue_first(state.queue)) != NONE;) eliminate(&state, pivot);
     }
     append_hubs(&state, graph);

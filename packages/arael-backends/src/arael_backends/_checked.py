@@ -97,6 +97,8 @@ class CheckedSolver(LmSolver):
             raise TypeError(f"{name} must hold real numbers, got {array.dtype}")
         if array.shape != (size,):
             raise ValueError(f"{name} must be a vector of length {size}, got shape {array.shape}")
+        if array.dtype == self._dtype and array.flags.carray:
+            return array
         with np.errstate(over="ignore"):
             return np.require(array, self._dtype, ["C", "ALIGNED"])
 

@@ -53,7 +53,7 @@ class Cholesky:
     def _new_storage(self) -> Floats:
         # NumPy asks for huge pages from 4 MiB on; only whole, aligned ones spare the page faults.
         size = self.factor_size * self._dtype.itemsize
-        unit = _HUGE_PAGE if size > _HUGE_PAGE // 2 else _CACHE_LINE
+        unit = _HUGE_PAGE if size > 2 * _HUGE_PAGE else _CACHE_LINE
         storage = np.empty(size + -size % unit + unit, np.uint8)
         start = -storage.ctypes.data % unit
         return storage[start : start + size].view(self._dtype)

@@ -160,7 +160,7 @@ class BlockMatrix:
         return cls(pattern, dense[rows, cols])
 
     def diagonal(self) -> Floats:
-        return self.values[self.pattern.diagonal]
+        return self.values.take(self.pattern.diagonal)
 
     def __matmul__(self, vector: Floats) -> Floats:
         """The product with a vector, summed in float64 and returned in the matrix's dtype."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, Literal, Self
 
-from arael_lm._damping import NAMED_POLICIES, DampingPolicy, Nielsen
+from arael_lm._damping import NAMED_POLICIES, DampingPolicy, Ladder, Nielsen
 from arael_lm._rules import (
     FINITE_NON_NEGATIVE,
     FLAG,
@@ -19,7 +19,7 @@ from arael_lm._rules import (
 
 _POLICY = Rule(
     "an object with min_gain_ratio, after_success() and after_failure()",
-    lambda v: isinstance(v, DampingPolicy) and not isinstance(v, type),
+    lambda v: isinstance(v, Ladder | Nielsen | DampingPolicy) and not isinstance(v, type),
 )
 
 

@@ -21,7 +21,7 @@ class Dogleg(Method):
 
     def propose(self) -> Step | None:
         self._newton = newton = self._newton or damped_step(self.system, self.lam, self.weights)
-        if newton is None or self._length(newton.vector) <= self._radius:
+        if newton is None or self._radius == inf or self._length(newton.vector) <= self._radius:
             return newton
         if self._cauchy is None:
             self._cauchy = gradient_step(self.system, 0.0, self.weights)
@@ -31,7 +31,7 @@ class Dogleg(Method):
     def accepted(self, step: Step, gain_ratio: float) -> None:
         if gain_ratio < 0.25:
             self._radius = self._length(step.vector) / 2
-        elif gain_ratio > 0.75:
+        elif gain_ratio > 0.75 and self._radius < inf:
             self._radius = max(self._radius, 3 * self._length(step.vector))
         self._newton = self._cauchy = None
         self.lam /= 2

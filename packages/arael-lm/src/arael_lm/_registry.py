@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from arael_lm._blocks import BlockPattern
+from arael_lm._entry_points import EntryPoint, entry_points
 from arael_lm._rules import integer_from
 from arael_lm._solver import BackendError, LmSolver
-
-if TYPE_CHECKING:
-    from importlib.metadata import EntryPoint
 
 # What to install from the repository for the project's own back ends, when they are absent.
 _BACKENDS = "./packages/arael-backends"
@@ -74,7 +72,7 @@ class _Entry:
         return solver
 
     def _broken(self, error: BaseException) -> str:
-        package = self.point.dist.name if self.point.dist else "its package"
+        package = self.point.package or "its package"
         return (
             f"loading {self.point.value} failed ({type(error).__name__}: {error}); "
             f"reinstall or remove {package}"
@@ -83,9 +81,7 @@ class _Entry:
 
 @cache
 def _entries() -> dict[str, _Entry]:
-    from importlib.metadata import entry_points
-
-    points = sorted(entry_points(group="arael.solvers"), key=lambda point: point.name)
+    points = sorted(entry_points("arael.solvers"), key=lambda point: point.name)
     return {point.name: _Entry(point) for point in points}
 
 

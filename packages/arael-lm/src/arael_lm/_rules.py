@@ -7,6 +7,9 @@ from math import inf
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+# Built-in types first, as a test against an abstract class is slow.
+_REAL, _WHOLE = (float, int, Real), (int, Integral)
+
 
 class Rule(NamedTuple):
     text: str
@@ -21,11 +24,11 @@ class Rule(NamedTuple):
 
 
 def number(text: str, holds: Callable[[Any], bool]) -> Rule:
-    return Rule(text, lambda v: isinstance(v, Real) and not isinstance(v, bool) and holds(v))
+    return Rule(text, lambda v: isinstance(v, _REAL) and not isinstance(v, bool) and holds(v))
 
 
 def integer_from(least: int) -> Rule:
-    return number(f"an integer >= {least}", lambda v: isinstance(v, Integral) and int(v) >= least)
+    return number(f"an integer >= {least}", lambda v: isinstance(v, _WHOLE) and int(v) >= least)
 
 
 def one_of(*choices: str | bool | None) -> Rule:

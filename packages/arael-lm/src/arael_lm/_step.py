@@ -14,6 +14,9 @@ from arael_lm._config import LmConfig
 from arael_lm._system import System, dot
 
 
+_FREEZING = 1e-3  # damping below this share of an unknown's own curvature cannot hold it back
+
+
 class Step(NamedTuple):
     vector: Floats
     predicted: float
@@ -36,11 +39,12 @@ class Method(ABC):
     def __init__(self, system: System, config: LmConfig) -> None:
         self.system = system
         self._scaled = config.scaling == "diagonal"
+        self._identity = None if self._scaled else np.full(system.size, 2, system.dtype)
 
     @property
     def weights(self) -> Floats:
         """W of the damping `lam W`. H is `2 J'J`, so the identity counts twice."""
-        return self.system.diagonal if self._scaled else np.full_like(self.system.diagonal, 2)
+        return self.system.diagonal if self._identity is None else self._identity
 
     @property
     def lambda_unit(self) -> float:
@@ -77,13 +81,15 @@ def damped_step(system: System, lam: float, weights: Floats) -> Step | None:
         return None
     step = system.solve(system.descent)
     step[system.held] = 0
-    if not isfinite(dot(step, step)):
+    slope = dot(system.descent, step)
+    if not isfinite(slope):
         return None
     box = system.box
     crossing = box is not None and not np.array_equal(box.clip(step), step)
     if box is not None and crossing:
         step = confine(system, box, step, lam, weights)
-    slope, damped = -dot(system.gradient, step), lam * dot(weights * step, step)
+        slope = dot(system.descent, step)
+    damped = lam * dot(weights * step, step)
     # The equation gives s'Hs = -g's - s'Ds, which spares a product with H.
     predicted = system.predicted_decrease(step) if crossing else (slope + damped) / 2
     if slope < 0:
@@ -91,7 +97,7 @@ def damped_step(system: System, lam: float, weights: Floats) -> Step | None:
     # The minimum of the undamped model along s is lower by the factor 1 / (1 - share^2).
     share = damped / slope if slope else 0.0
     potential = predicted / (1 - share**2) if share < 1 else inf
-    if weights is not system.diagonal:
+    if weights is not system.diagonal and lam * weights[0] > _FREEZING * system.diagonal.min():
         # Unscaled damping can freeze a weakly determined unknown while the others move freely.
         potential = max(potential, float(system.coordinate_decreases().max()))
     return Step(step, predicted, potential)

@@ -80,8 +80,11 @@ class System:
             raise TypeError("linearize() must return the cost, got None")
         self.point = x
         self.diagonal = np.abs(self.hessian.diagonal())
+        self.descent = -self.gradient
+        """Minus the projected gradient."""
+        self.gradient_norm = max_norm(self.gradient)
         # J'J is finite if its diagonal is; anything else shows when the factorisation fails.
-        self.finite = isfinite(max_norm(self.gradient)) and isfinite(max_norm(self.diagonal))
+        self.finite = isfinite(self.gradient_norm) and isfinite(self.diagonal.max(initial=0))
         self.untouched: Mask = self.diagonal < self._tiny
         self.diagonal[self.untouched] = 1
         self.held: Mask = self.untouched
@@ -90,9 +93,9 @@ class System:
         if (bounds := read_bounds(self.problem, x)) is not None:
             self.box = lower, upper = Box(np.fmin(bounds[0], 0), np.fmax(bounds[1], 0))
             self.held = self.held | (np.where(self.gradient > 0, lower, upper) == 0)
-        self.descent = np.where(self.held, 0, -self.gradient)
-        """Minus the projected gradient."""
-        self.gradient_norm = max_norm(self.descent)
+        if self.held.any():
+            self.descent[self.held] = 0
+            self.gradient_norm = max_norm(self.descent)
         return float(cost)
 
     def cost(self, x: Floats) -> float:

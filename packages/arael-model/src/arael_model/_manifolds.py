@@ -50,6 +50,10 @@ class Manifold:
         """The inverse of `encode`."""
         return scalars.reshape(len(scalars), *self.shape)
 
+    def _first_order(self, value: Any, step: Any) -> Any:
+        """What agrees with `retract` to first order in the step; it is quicker to differentiate."""
+        return self.retract(value, step)
+
     def step_names(self) -> list[str]:
         """For each degree of freedom, what follows the field's name in messages and in `fix`."""
         return [""] if self.dof == 1 else [f"[{k}]" for k in range(self.dof)]
@@ -120,6 +124,9 @@ class _Rotation(Manifold):
     def retract(self, value: Any, step: Any) -> Any:
         return value * Quat.exp(step)
 
+    def _first_order(self, value: Any, step: Any) -> Any:
+        return value * Quat(*(0.5 * step), 1)
+
     def normalize(self, value: Any) -> Any:
         return value.normalized()
 
@@ -139,7 +146,10 @@ class _RecentredAngles(_Rotation):
         return angles
 
     def retract(self, value: Any, step: Any) -> Any:
-        return value.quaternion() * Quat.exp(step)
+        return super().retract(value.quaternion(), step)
+
+    def _first_order(self, value: Any, step: Any) -> Any:
+        return super()._first_order(value.quaternion(), step)
 
     def normalize(self, value: Any) -> Any:
         return value.quaternion().normalized()
@@ -192,6 +202,10 @@ class _SpatialPose(Manifold):
 
     def retract(self, value: Any, step: Any) -> Any:
         return value * SE3.exp(step)
+
+    def _first_order(self, value: Any, step: Any) -> Any:
+        moved = value.translation + value.rotation_matrix() @ step[:3]
+        return SE3(moved, _Rotation()._first_order(value.rotation, step[3:]))
 
     def normalize(self, value: Any) -> Any:
         return SE3(value.translation, value.rotation.normalized())

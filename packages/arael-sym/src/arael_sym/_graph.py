@@ -109,7 +109,8 @@ def inline(exprs: Iterable[Scalar]) -> list[Expr]:
         body = inline([current.function._expand(slots)])
         return substitute(body, dict(zip(slots, args, strict=True)))[0]
 
-    return _rewrite(exprs, rule)
+    roots = flatten(exprs)
+    return _rewrite(roots, rule) if any(n.function for n in topological(roots)) else roots
 
 
 def cse(exprs: Iterable[Scalar], prefix: str = "t") -> tuple[list[tuple[Expr, Expr]], list[Expr]]:

@@ -1,5 +1,5 @@
 """`python -m arael` is the `arael` command."""
 
-from arael._cli import main
+from arael._cli import run
 
-raise SystemExit(main())
+raise SystemExit(run())

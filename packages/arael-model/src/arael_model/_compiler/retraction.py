@@ -17,7 +17,7 @@ def step_directions(member: Parameter, state: list[Expr]) -> Sequence[Sequence[S
     if isinstance(member.manifold, Euclidean):
         return [[float(i == j) for i in range(dof)] for j in range(dof)]
     step = [sym.symbol(f"step[{k}]") for k in range(dof)]
-    moved = _traced(member, state, step, normalize=False)
+    moved = _traced(member, state, step, exact=False)
     rates = sym.substitute(
         [rate for entry in step for rate in sym.derivative(moved, {entry: 1})],
         dict.fromkeys(step, 0.0),
@@ -27,15 +27,16 @@ def step_directions(member: Parameter, state: list[Expr]) -> Sequence[Sequence[S
 
 def stepped(member: Parameter, state: list[Expr], step: list[Expr]) -> list[Expr]:
     """The stored scalars after a step."""
-    return sym.inline(_traced(member, state, step, normalize=True))
+    return sym.inline(_traced(member, state, step, exact=True))
 
 
-def _traced(member: Parameter, state: list[Expr], step: list[Expr], normalize: bool) -> list[Expr]:
+def _traced(member: Parameter, state: list[Expr], step: list[Expr], exact: bool) -> list[Expr]:
     manifold = member.manifold
     try:
         argument = step[0] if len(step) == 1 else sym.Vec(step)
-        moved = sym.flatten(manifold.retract(manifold.wrap(state), argument))
-        if normalize and len(moved) == manifold.size:
+        retract = manifold.retract if exact else manifold._first_order
+        moved = sym.flatten(retract(manifold.wrap(state), argument))
+        if exact and len(moved) == manifold.size:
             moved = sym.flatten(manifold.normalize(manifold.wrap(moved)))
         if len(moved) != manifold.size:
             raise ValueError(f"it must give {manifold.size} scalars, got {len(moved)}")

@@ -49,6 +49,9 @@ class Layout:
         self.dof = 0
         self._add_scope(declaration, "", ())
         self.dtype = np.dtype(list(self._record_fields()), align=True)
+        # NumPy copies plain bytes many times faster than it copies field by field.
+        plain = self.dtype.itemsize and not self.dtype.hasobject
+        self.whole_record = np.dtype((np.void, self.dtype.itemsize)) if plain else self.dtype
         self.blank = np.zeros(1, self.dtype)
         self.blank[LOWER], self.blank[UPPER] = -np.inf, np.inf
         self.unknown_names = [

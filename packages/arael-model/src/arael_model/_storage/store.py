@@ -152,7 +152,8 @@ class Store:
         rows = slice(self.count, self.count + count)
         if rows.stop > len(self._records):
             self._grow(max(rows.stop, 2 * self.count))
-        self._records[rows] = self.layout.blank
+        whole = self.layout.whole_record
+        self._records.view(whole)[rows] = self.layout.blank.view(whole)
         keys = np.arange(self.next_key, self.next_key + count)
         self._index[_KEY, rows] = keys
         self._index[_OWNER, rows] = owners

@@ -8,11 +8,17 @@ import sys
 from collections.abc import Sequence
 
 import arael
-from arael._cli import backends, demo, fit, solve
+from arael._cli import backends, demo, fit, process, solve
 from arael._cli.options import UsageError
 from arael._cli.output import BAD_INPUT, INTERRUPTED, NOT_CONVERGED
 
 _COMMANDS = (solve, demo, fit, backends)
+
+
+def run() -> int:
+    """The entry point of the process."""
+    process.prepare()
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

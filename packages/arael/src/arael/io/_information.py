@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Floats, Mask, floats
 
+_CACHED_VALUES = 1 << 15  # matrices are transposed twice, which is slow outside the cache
 _ROUNDING = 64 * np.finfo(np.float64).eps
 
 
@@ -17,7 +18,10 @@ def sqrt_information(information: ArrayLike) -> tuple[Floats, int]:
     """
     size = np.shape(information)[-1] if np.ndim(information) else 1
     matrices = floats("information", information, (None, size, size))
-    factors, definite = _cholesky(matrices)
+    factors, definite = np.empty_like(matrices, order="C"), np.empty(len(matrices), dtype=bool)
+    slab = max(_CACHED_VALUES // max(size, 1) ** 2, 1)
+    for part in (slice(begin, begin + slab) for begin in range(0, len(matrices), slab)):
+        factors[part], definite[part] = _cholesky(matrices[part])
     if definite.all():
         return factors, 0
     values, vectors = np.linalg.eigh(matrices[~definite], UPLO="U")
@@ -41,4 +45,4 @@ def _cholesky(matrices: Floats) -> tuple[Floats, Mask]:
                 row -= factors[i, j] * factors[i, j:]
             definite &= row[0] > least_pivot
             row /= np.sqrt(row[0])
-    return np.ascontiguousarray(factors.transpose(2, 0, 1)), definite
+    return factors.transpose(2, 0, 1), definite
