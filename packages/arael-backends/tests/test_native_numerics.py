@@ -119,3 +119,19 @@ def test_threads_change_no_bit(backend, dominant_matrix, dtype, name, seed):
             solutions.append(solver.solve(rhs))
     assert_close(matrix.to_scipy() @ solutions[0], rhs, dtype)
     assert all(np.array_equal(solution, solutions[0]) for solution in solutions)
+
+
+def test_threaded_back_substitution_changes_no_bit(backend, dominant_matrix):
+    grid = np.arange(60 * 60).reshape(60, 60)
+    first, second = np.r_[grid[:-1], grid.T[:-1]], np.r_[grid[1:], grid.T[1:]]
+    pattern = BlockPattern(np.full(grid.size, 6), first.ravel(), second.ravel())
+    matrix, rhs = dominant_matrix(pattern, np.float64), np.ones(pattern.size)
+    solutions = []
+    for threads in (1, 3):
+        solver = backend("sparse", threads=threads)()
+        solver.analyze(pattern)
+        assert solver.factor_size > 2**20  # smaller ones are solved on one thread
+        assert solver.factor(matrix)
+        solutions.append(solver.solve(rhs))
+    assert_close(matrix.to_scipy() @ solutions[0], rhs, np.float64)
+    assert np.array_equal(*solutions)

@@ -24,7 +24,10 @@ def test_installed_packages(group):
 
 @pytest.mark.parametrize("zipped", [False, True])
 def test_the_first_copy_on_the_path_counts(tmp_path, monkeypatch, zipped):
-    for place, folder, module in [("a", "My_Lib-1.dist-info", "re"), ("b", "my_lib.egg-info", "os")]:
+    for place, folder, module in [
+        ("a", "My_Lib-1.dist-info", "re"),
+        ("b", "my_lib.egg-info", "os"),
+    ]:
         (tmp_path / place / folder).mkdir(parents=True)
         (tmp_path / place / folder / "entry_points.txt").write_text(TEXT.format(module))
         monkeypatch.syspath_prepend(tmp_path / place)

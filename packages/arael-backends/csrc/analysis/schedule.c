@@ -87,6 +87,7 @@ static void form_tasks(Arena *scratch, Plan *plan, const Work *work, double tota
         gathered += work[p].subtree;
         first = tasks[count - 1].end = p + 1;
     }
+    plan->subtree_count = count;
     qsort(top, (size_t)tops, sizeof *top, by_finish);
     for (int i = 0; i < tops; i++) tasks[count++] = (Task){top[i].panel, top[i].panel + 1};
     plan->task_count = count;

@@ -3,8 +3,10 @@
 
 #include "analysis/plan.h"
 #include "numeric/simd.h"
+#include "support/threads.h"
 
 enum { ROWS_AT_ONCE = 3, MAX_VECTORS = MAX_WIDTH / LANES };
+enum { THREADED_VALUES = 1 << 20 }; /* a smaller factor is read before a thread has started */
 
 /* Consecutive rows of a panel, and the unknowns that they belong to. */
 typedef struct {
@@ -125,13 +127,45 @@ INLINE void backward_panel(int width, const Panel *panel, const real *factor, re
     default: function((panel)->width, panel, __VA_ARGS__);                                         \
     }
 
-EXPORT Status KERNEL(solve)(const Plan *plan, const real *factor, const real *rhs, real *solution) {
+typedef struct {
+    const Plan *plan;
+    const real *factor;
+    real *x;
+    atomic_int next_task;
+} Job;
+
+static void backward_task(const Job *job, Task task) {
+    for (int p = task.end - 1; p >= task.first; p--)
+        BY_WIDTH(backward_panel, &job->plan->panels[p], job->factor, job->x)
+}
+
+static void *backward_subtrees(void *context) {
+    Job *job = context;
+    for (int t; (t = atomic_fetch_add(&job->next_task, 1)) < job->plan->subtree_count;)
+        backward_task(job, job->plan->tasks[t]);
+    return NULL;
+}
+
+/* Going back, a panel writes only its own unknowns, so subtrees can share threads with no change
+ * to the result. Going forward they would all add to their ancestors. */
+static void backward(Job *job, int threads) {
+    const Plan *plan = job->plan;
+    if (threads == 1 || plan->factor_size < THREADED_VALUES) {
+        backward_task(job, (Task){0, plan->panel_count});
+        return;
+    }
+    for (int t = plan->task_count - 1; t >= plan->subtree_count; t--)
+        backward_task(job, plan->tasks[t]);
+    run_on_threads(threads, backward_subtrees, job);
+}
+
+EXPORT Status KERNEL(solve)(const Plan *plan, const real *factor, const real *rhs, real *solution,
+                            int threads) {
     real *x = malloc(sizeof(real) * ((size_t)plan->size + 1));
     if (!x) return OUT_OF_MEMORY;
     for (int i = 0; i < plan->size; i++) x[i] = rhs[plan->original[i]];
     for (int p = 0; p < plan->panel_count; p++) BY_WIDTH(forward_panel, &plan->panels[p], factor, x)
-    for (int p = plan->panel_count - 1; p >= 0; p--)
-        BY_WIDTH(backward_panel, &plan->panels[p], factor, x)
+    backward(&(Job){.plan = plan, .factor = factor, .x = x}, threads);
     for (int i = 0; i < plan->size; i++) solution[plan->original[i]] = x[i];
     free(x);
     return SUCCEEDED;

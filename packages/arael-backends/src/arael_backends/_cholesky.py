@@ -40,9 +40,11 @@ class Cholesky:
         threads = min(threads, self.useful_threads)
         return bool(self._kernels.factor(self._plan, values, damping, self._factor, threads))
 
-    def solve(self, rhs: Floats) -> Floats:
+    def solve(self, rhs: Floats, threads: int) -> Floats:
         solution = np.empty_like(rhs)
-        self._kernels.solve(self._plan, self._factor, rhs, solution)
+        self._kernels.solve(
+            self._plan, self._factor, rhs, solution, min(threads, self.useful_threads)
+        )
         return solution
 
     def selected_inverse(self) -> BlockMatrix:
@@ -100,4 +102,4 @@ class CholeskySolver(NativeSolver):
         return self._cholesky.factor(self._with_diagonal(values, diagonal), None, self.threads)
 
     def _solve(self, rhs: Floats) -> Floats:
-        return self._cholesky.solve(rhs)
+        return self._cholesky.solve(rhs, self.threads)

@@ -93,7 +93,7 @@ class Kernels:
         plan, pattern, array = POINTER(CPlan), POINTER(CPattern), _Array
         self.lanes = _VECTOR_BYTES[instruction_set] // dtype.itemsize
         self.factor = kernel("factor", c_int, plan, array, array, array, c_int)
-        self.solve = kernel("solve", c_int, plan, array, array, array)
+        self.solve = kernel("solve", c_int, plan, array, array, array, c_int)
         self.selected_inverse = kernel("selected_inverse", c_int, plan, array, array, array)
         self.multiply = kernel("multiply", None, pattern, array, array, array)
         progress = POINTER(c_double), c_double, POINTER(c_int64)

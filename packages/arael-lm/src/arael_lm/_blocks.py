@@ -92,12 +92,14 @@ class BlockPattern:
         positions += np.repeat(base, self.sizes)
         return positions
 
-    def entries(self) -> Entries:
-        """Every stored value, in storage order."""
-        block = np.repeat(np.arange(len(self.block_rows)), np.diff(self.value_ptr))
-        positions = np.arange(self.value_count)
-        block_cols = self.block_cols[block]
-        row, col = np.divmod(positions - self.value_ptr[block], self.sizes[block_cols])
+    def entries(self, blocks: Indices | None = None) -> Entries:
+        """Every stored value in storage order, or those of the given stored blocks."""
+        blocks = np.arange(len(self.block_rows)) if blocks is None else blocks
+        counts = np.diff(self.value_ptr)[blocks]
+        block = np.repeat(blocks, counts)
+        within = np.arange(len(block)) - np.repeat(_starts(counts)[:-1], counts)
+        positions, block_cols = self.value_ptr[block] + within, self.block_cols[block]
+        row, col = np.divmod(within, self.sizes[block_cols])
         return Entries(
             self.offsets[self.block_rows[block]] + row, self.offsets[block_cols] + col, positions
         )

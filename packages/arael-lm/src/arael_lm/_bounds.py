@@ -29,7 +29,7 @@ def confine(system: System, box: Box, step: Floats, lam: float, weights: Floats)
     """
 
     def slope(s: Floats) -> Floats:
-        return system.gradient + system.hessian @ s + lam * weights * s
+        return system.gradient + system.multiply(s) + lam * weights * s
 
     def value(s: Floats) -> float:
         return dot(s, system.gradient + slope(s)) / 2
@@ -56,6 +56,6 @@ def gradient_step(system: System, lam: float, weights: Floats) -> Floats:
     longest = np.inf
     if system.box is not None:
         direction, longest = system.box.clip(direction), 1.0
-    curvature = dot(direction, system.hessian @ direction + lam * weights * direction)
+    curvature = dot(direction, system.multiply(direction) + lam * weights * direction)
     length = min(dot(system.descent, direction) / curvature, longest) if curvature > 0 else 1.0
     return direction * length

@@ -13,7 +13,6 @@ from arael_lm._bounds import confine
 from arael_lm._config import LmConfig
 from arael_lm._system import System, dot
 
-
 _FREEZING = 1e-3  # damping below this share of an unknown's own curvature cannot hold it back
 
 

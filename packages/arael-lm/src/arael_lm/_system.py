@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from math import isfinite
 from time import perf_counter
@@ -118,9 +119,14 @@ class System:
     def solve(self, rhs: Floats) -> Floats:
         return self._timed("solve", self.solver.solve, rhs)
 
+    def multiply(self, vector: Floats) -> Floats:
+        """`H vector`, by the back end if it offers `multiply`, which is far quicker than NumPy."""
+        product: Floats = getattr(self.solver, "multiply", operator.matmul)(self.hessian, vector)
+        return product
+
     def predicted_decrease(self, step: Floats) -> float:
         """`m(0) - m(step)` for any step, at the price of a product with H."""
-        return -dot(self.gradient, step) - dot(step, self.hessian @ step) / 2
+        return -dot(self.gradient, step) - dot(step, self.multiply(step)) / 2
 
     def coordinate_decreases(self) -> Floats:
         """What the model promises each unknown on its own: the gradient in units of cost."""

@@ -17,9 +17,7 @@ def figure_format(path: str | os.PathLike[str]) -> str:
     """The format that a file's name asks for; PNG if it has no suffix."""
     suffix = os.path.splitext(path)[1][1:].lower() or "png"
     if suffix not in _FORMATS:
-        raise FileFormatError(
-            path, None, f"cannot draw a .{suffix} file", "use .png, .svg or .pdf"
-        )
+        raise FileFormatError(path, None, f"cannot draw a .{suffix} file", "use .png, .svg or .pdf")
     return suffix
 
 

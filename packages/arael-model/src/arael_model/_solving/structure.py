@@ -112,8 +112,11 @@ class Structure:
         held = self.unknowns.held
         if not held.any():
             return np.empty(0, np.int64), np.empty(0, np.int64)
-        rows, cols, positions = self.pattern.entries()
-        return positions[held[rows] | held[cols]], self.pattern.diagonal[held]
+        pattern = self.pattern
+        partly = np.logical_or.reduceat(held, pattern.offsets[:-1])
+        reached = np.flatnonzero(partly[pattern.block_rows] | partly[pattern.block_cols])
+        rows, cols, positions = pattern.entries(reached)
+        return positions[held[rows] | held[cols]], pattern.diagonal[held]
 
     def _number_items(self) -> dict[object, int]:
         first_ids: dict[object, int] = {}

@@ -1,5 +1,6 @@
 """From the text of a g2o or TORO file to arrays of records, still named by their ids."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ from ._rotations import squared_norms, zero_quaternions
 from ._tags import TAGS, Tag, tag_for
 
 _KNOWN = {*TAGS, "FIX", "EQUIV"}
+_RUN_OF_ONE_TAG = re.compile(r"(\S+)[^\n]*+(?:\n\1[ \t][^\n]*+)*+")
 
 
 @dataclass
@@ -78,9 +80,11 @@ class GraphText:
 
     def _lines_by_tag(self) -> dict[str, list[int]]:
         lines: dict[str, list[int]] = defaultdict(list)
-        for line, text in enumerate(self._text):
-            if words := text.split(None, 1):
-                lines[words[0]].append(line)
+        text, line, counted_to = "\n".join(self._text), 0, 0
+        for run in _RUN_OF_ONE_TAG.finditer(text):
+            begin = line + text.count("\n", counted_to, run.start())
+            line, counted_to = begin + text.count("\n", *run.span()), run.end()
+            lines[run[1]] += range(begin, line + 1)
         others = {name: lines.pop(name) for name in list(lines) if name not in _KNOWN}
         self.kept += [(n, self._text[n].strip()) for found in others.values() for n in found]
         unknown = {k: found for k, found in others.items() if not k.startswith(COMMENT_MARKS)}
