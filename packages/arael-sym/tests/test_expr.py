@@ -5,14 +5,13 @@ import os
 import pickle
 import subprocess
 import sys
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import arael_sym as sym
-from arael_sym import SymbolicValueError, as_expr, where
+from arael_sym import SymbolicValueError, _intern, as_expr, where
 
 x, y, z = sym.symbols("x, y z")
 
@@ -70,8 +69,7 @@ def test_order_of_operations_is_kept():
         (lambda: int(x), "floor"),
         (lambda: round(x), "floor"),
         (lambda: [1, 2][x], "where"),
-        (lambda: np.where(x < 0, 1, 2), "where"),
-        (lambda: np.cbrt(x), "function"),
+        (lambda: np.spacing(x), "function"),
         (lambda: np.zeros(2).__iadd__(x), r"not \+="),
     ],
 )
@@ -125,14 +123,10 @@ def test_dropped_expressions_free_their_memory():
         for i in range(start, start + 3000):
             sym.sin(x * (i + 0.5))
         gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+        return len(_intern._table)  # its bytes would depend on when the dict last resized
 
-    tracemalloc.start()
-    try:
-        before, after = churn(0), churn(3000)
-    finally:
-        tracemalloc.stop()
-    assert after - before < 50_000
+    before, after = churn(0), churn(3000)
+    assert after <= before
 
 
 def test_threads_agree_on_identity():

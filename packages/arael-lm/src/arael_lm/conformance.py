@@ -350,13 +350,27 @@ def _require_no_growth(action: Callable[[int], None], count: int, what: str) -> 
     """A leak grows in every round; pools and caches that fill once do not."""
     action(0)
     for _ in range(3):
-        before = _resident_bytes()
+        before = _resident_bytes(), _allocated_bytes()
         for step in range(count):
             action(step)
-        growth = _resident_bytes() - before
+        growth = max(_resident_bytes() - before[0], _allocated_bytes() - before[1])
         if growth <= _ALLOWED_GROWTH:
             return
     raise ConformanceError(f"memory keeps growing, by {growth // 1024} KiB over {count} {what}")
+
+
+class _HeapStatistics(ctypes.Structure):
+    _fields_ = (("counts", ctypes.c_size_t * 10),)
+
+
+def _allocated_bytes() -> int:
+    """What glibc has handed out. It shows a small leak that fits in the gaps of a used heap."""
+    statistics = getattr(ctypes.CDLL(None), "mallinfo2", None)
+    if statistics is None:
+        return 0
+    statistics.restype = _HeapStatistics
+    counts = statistics().counts
+    return int(counts[4] + counts[7])  # mapped, and in use on the heap
 
 
 def _resident_bytes() -> int:
