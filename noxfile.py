@@ -10,11 +10,13 @@ nox.options.sessions = ["tests", "lint", "types"]
 nox.options.reuse_venv = "yes"
 
 PACKAGES = sorted(Path("packages").iterdir())
+BIOME = "@biomejs/biome@2.6.11"  # checks the sketch editor's JavaScript and CSS
 GROUPS = nox.project.load_toml("pyproject.toml")
 
 
 def install_group(session: nox.Session, group: str) -> None:
-    session.install("-q", *nox.project.dependency_groups(GROUPS, group))
+    requirements = nox.project.dependency_groups(GROUPS, group)
+    session.run_install("python", "-m", "pip", "install", "-q", *requirements)
 
 
 def install_project(session: nox.Session, extras: str = "") -> None:
@@ -32,12 +34,13 @@ def tests(session: nox.Session) -> None:
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    """Check style, formatting and that imports go one way."""
+    """Check style, formatting and that imports go one way. Needs Node.js."""
     install_project(session)
     install_group(session, "lint")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("lint-imports", "--no-cache")
+    session.run("npx", "--yes", BIOME, "ci", "--error-on-warnings", external=True)
 
 
 @nox.session

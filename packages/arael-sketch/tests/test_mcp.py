@@ -1,9 +1,11 @@
 import asyncio
 import base64
 import json
+import os
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 from contextlib import contextmanager
 
@@ -21,7 +23,17 @@ from arael_sketch import LocalGuard, Session, mcp_app, mcp_server
 @contextmanager
 def serving(folder, *options):
     command = [sys.executable, "-m", "arael_sketch", "--mcp", "--port", "0", *options]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=folder) as process:
+    command.append("--no-browser")
+    with (
+        tempfile.TemporaryDirectory() as drafts,
+        subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            text=True,
+            cwd=folder,
+            env=os.environ | {"ARAEL_SKETCH_DRAFTS": drafts},
+        ) as process,
+    ):
         try:
             yield [process.stdout.readline().split()[-1] for _ in range(2)]
         finally:

@@ -6,22 +6,19 @@ import argparse
 import io
 import json
 import os
-import secrets
-import socket
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 from arael_sketch import __version__
 from arael_sketch._errors import SketchError
-from arael_sketch._guard import LocalGuard
 from arael_sketch._language.reference import markdown
-from arael_sketch._mcp import mcp_app, mcp_server
+from arael_sketch._mcp import mcp_server
 from arael_sketch._output import files
 from arael_sketch._session import Result, Session
 
-_USAGE = """arael-sketch run SCRIPT [--json] [-o FILE]
-       arael-sketch [FILE] --mcp [--mcp-allow-all] [--port PORT]
+_USAGE = """arael-sketch [FILE] [--port PORT] [--no-browser] [--mcp [--mcp-allow-all]]
+       arael-sketch run SCRIPT [--json] [-o FILE]
        arael-sketch mcp [FILE]
        arael-sketch commands"""
 
@@ -33,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     modes = {"run": _run, "mcp": _serve_stdio, "commands": _commands}
-    mode = modes[arguments.pop(0)] if arguments and arguments[0] in modes else _serve_http
+    mode = modes[arguments.pop(0)] if arguments and arguments[0] in modes else _edit
     try:
         return mode(arguments)
     except SketchError as error:
@@ -92,43 +89,34 @@ def _report(session: Session, result: Result) -> dict[str, Any]:
     }
 
 
-def _opened(path: str | None) -> Session:
-    session = Session()
-    if path:
-        session.sketch.load(path)
-    return session
-
-
 def _serve_stdio(arguments: list[str]) -> int:
     parser = _parser("mcp", "Serve MCP on standard input and output.")
     parser.add_argument("file", nargs="?", help="a saved sketch to start from")
-    mcp_server(_opened(parser.parse_args(arguments).file)).run("stdio")
+    session = Session()
+    if file := parser.parse_args(arguments).file:
+        session.sketch.load(file)
+    mcp_server(session).run("stdio")
     return 0
 
 
-def _serve_http(arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser("arael-sketch", _USAGE, "A parametric 2D sketch solver.")
-    parser.add_argument("file", nargs="?", help="a saved sketch to start from")
-    parser.add_argument("--mcp", action="store_true", help="serve MCP over HTTP on 127.0.0.1")
-    parser.add_argument("--mcp-allow-all", action="store_true", help="ask clients for no token")
-    parser.add_argument(
-        "--port", type=int, default=8585, help="8585 by default; 0 for any free one"
-    )
+def _edit(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("arael-sketch", _USAGE, "A parametric 2D sketch editor.")
+    parser.add_argument("file", nargs="?", help="the sketch to edit; saving creates a new one")
+    parser.add_argument("--port", type=int, help="8585 by default; 0 for any free one")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.add_argument("--mcp", action="store_true", help="also serve MCP over HTTP, at /mcp")
+    parser.add_argument("--mcp-allow-all", action="store_true", help="ask MCP clients for no token")
     parser.add_argument("--version", action="version", version=f"arael-sketch {__version__}")
     options = parser.parse_args(arguments)
-    if not options.mcp:
-        parser.print_help()
-        return 2 if arguments else 0
-    import uvicorn
+    if options.mcp_allow_all and not options.mcp:
+        parser.error("--mcp-allow-all needs --mcp")
+    from arael_sketch._editor.server import serve
 
-    token = None if options.mcp_allow_all else secrets.token_urlsafe(32)
-    app = LocalGuard(mcp_app(_opened(options.file)), token)
-    try:
-        listener = socket.create_server(("127.0.0.1", options.port))
-    except (OSError, OverflowError) as error:
-        raise SketchError(f"cannot listen on port {options.port} ({error}); try --port") from None
-    print(f"MCP server: http://127.0.0.1:{listener.getsockname()[1]}/mcp")
-    print(f"Token: {token}" if token else "Any local program may connect.", flush=True)
-    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2)
-    uvicorn.Server(config).run([listener])
+    serve(
+        options.file,
+        options.port,
+        mcp=options.mcp,
+        allow_all=options.mcp_allow_all,
+        browser=not options.no_browser,
+    )
     return 0

@@ -19,7 +19,7 @@ from arael_sketch._errors import SketchError
 from arael_sketch._history import History
 from arael_sketch._language.evaluate import Evaluator
 from arael_sketch._language.syntax import parse
-from arael_sketch._output import files, state, storage
+from arael_sketch._output import annotations, files, state, storage
 from arael_sketch._records import STYLES, Entity, Relation
 from arael_sketch._solver.drag import drag
 from arael_sketch._solver.freedom import Freedom, freedom
@@ -138,10 +138,20 @@ class Sketch:
 
     @_edit
     def place_dimension(
-        self, name: str, *, offset: float | None = None, along: float | None = None
+        self,
+        name: str,
+        *,
+        offset: float | None = None,
+        along: float | None = None,
+        at: Place | None = None,
     ) -> None:
-        """Move an annotation away from what it measures, or along it by a share of its length."""
+        """Move an annotation away from what it measures, or along it by a share of its length.
+
+        `at` sets both, so that the label is at that place.
+        """
         new = self._dimension(name)
+        if at is not None:
+            offset, along = annotations.placement(self._doc, new, complex(*self.position(at)))
         if offset is not None:
             new = replace(new, offset=_drawing.coordinates([offset])[0])
         if along is not None:
@@ -177,6 +187,15 @@ class Sketch:
         shift = shift if to is None else plane.minus(shift, state.center_of(doc, handle))
         targets = [v for slot in slots for v in plane.shifted(doc.position(slot), shift)]
         drag(doc, [i for slot in slots for i in slot], _drawing.coordinates(targets))
+
+    @_edit
+    def drag_radius(self, arc: str, to: float) -> None:
+        """Pull the radius of an arc or a circle towards a value, as far as it can go."""
+        if not (entity := self._doc.entity(arc)).is_round:
+            raise SketchError(f"expected an arc or a circle, got {arc}")
+        if not to > 0:
+            raise SketchError(f"a radius must be positive, got {to:g}")
+        drag(self._doc, [entity.radius], _drawing.coordinates([to]))
 
     @_edit
     def set_style(

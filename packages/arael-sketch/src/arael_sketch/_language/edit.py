@@ -20,12 +20,15 @@ view = partial(command, "View and files")
 
 
 @edit(
-    "drag P XY | E @dx,dy",
+    "drag P XY | E @dx,dy | A.radius R",
     "Pull a point or an entity as far as the constraints allow. `@` counts from where it is.",
     "L0.p2 @0,1",
 )
 def _drag(call: Call) -> str:
     handle = call.operand()
+    if handle.endswith(".radius"):
+        call.sketch.drag_radius(handle.removesuffix(".radius"), call.number())
+        return f"{handle} is {show(call.sketch.evaluate(handle))}"
     start = center_of(call.doc, handle)
     goal = plane.shifted(start, call.vector()) if call.accept("@") else call.vector()
     call.sketch.drag(handle, goal)

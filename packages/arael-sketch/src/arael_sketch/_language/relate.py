@@ -108,15 +108,18 @@ def _set_driven(call: Call) -> str:
 
 @command(
     "Dimension",
-    "dim_pos d offset|along V",
-    "Move an annotation away from the geometry, or along it by a share of its length.",
+    "dim_pos d offset|along V | d at XY",
+    "Move an annotation away from the geometry, along it by a share of its length, or to a place.",
     "d0 offset 1.5",
 )
 def _dim_pos(call: Call) -> str:
-    name, way = call.operand(), call.word("offset or along")
-    if way not in ("offset", "along"):
-        raise call.error(f"expected offset or along, got {way!r}")
-    call.sketch.place_dimension(name, **{way: call.number()})
+    name, way = call.operand(), call.word("offset, along or at")
+    if way == "at":
+        call.sketch.place_dimension(name, at=call.place())
+    elif way in ("offset", "along"):
+        call.sketch.place_dimension(name, at=None, **{way: call.number()})
+    else:
+        raise call.error(f"expected offset, along or at, got {way!r}")
     return f"Moved {name}"
 
 

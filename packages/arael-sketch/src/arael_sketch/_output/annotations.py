@@ -16,7 +16,7 @@ _CLEARANCE = 0.06  # of the sketch's size
 
 def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any]:
     """The dimension line as a polyline, the extension lines that lead to it, and the label."""
-    p = [complex(*doc.position(slot)) for slot in slots_of(doc, dimension.operands)]
+    p = _points(doc, dimension)
     kind, share = dimension.kind, 0.5 + dimension.along
     clearance = _CLEARANCE * size * (-1 if kind == "length" else 1)
     offset = clearance if dimension.offset is None else dimension.offset
@@ -25,18 +25,16 @@ def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any
     if entity and entity.is_round:
         radius, (start, turn) = float(doc.x[entity.radius]), angles(doc, entity)
         if kind == "radius":
-            ray = cmath.rect(1, start + turn * (share - (1 / 4 if p[1:] else 3 / 8)))
+            ray = cmath.rect(1, start + turn * (share - _radius_lead(p)))
             path, label = [p[0], p[0] + radius * ray], p[0] + (radius + offset) * ray
         else:
             feet, (path, label) = p[1:], _bow(p[0], radius + offset, start, turn, share)
     elif kind in ANGULAR:
-        vertex, first, second = _corner(dimension, p)
-        start, turn = cmath.phase(first), cmath.phase(second * first.conjugate())
+        vertex, start, turn = _opening(dimension, p)
         offset = 1.5 * offset if dimension.offset is None else offset
         feet, (path, label) = [vertex, vertex], _bow(vertex, offset, start, turn, share)
     else:
-        feet = _feet(p)
-        axis = {"hdistance": 1, "vdistance": 1j}.get(kind) or _unit(feet[1] - feet[0])
+        feet, axis = _span(dimension, p)
         start_point = feet[0] + offset * 1j * axis
         path = [start_point, start_point + axis * ((feet[1] - feet[0]) / axis).real]
         label = path[0] + share * (path[1] - path[0])
@@ -50,6 +48,43 @@ def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any
             [_pair(a), _pair(b)] for a, b in zip(feet, (path[0], path[-1]), strict=False)
         ],
     }
+
+
+def placement(doc: Document, dimension: Relation, at: complex) -> tuple[float, float]:
+    """The `offset` and `along` that put the label at a place: the inverse of `annotation`."""
+    p = _points(doc, dimension)
+    entity = doc.entities.get(dimension.operands[0])
+    if entity and entity.is_round:
+        center, radius, (start, turn) = p[0], float(doc.x[entity.radius]), angles(doc, entity)
+        start -= turn * _radius_lead(p) if dimension.kind == "radius" else 0
+    elif dimension.kind in ANGULAR:
+        radius, (center, start, turn) = 0.0, _opening(dimension, p)
+    else:
+        feet, axis = _span(dimension, p)
+        local, length = (at - feet[0]) / axis, ((feet[1] - feet[0]) / axis).real
+        return local.imag, local.real / length - 0.5 if length else 0.0
+    aside = cmath.phase((at - center) / cmath.rect(1, start + turn / 2))
+    return abs(at - center) - radius, aside / turn if abs(turn) > 1e-9 else 0.0
+
+
+def _points(doc: Document, dimension: Relation) -> list[complex]:
+    return [complex(*doc.position(slot)) for slot in slots_of(doc, dimension.operands)]
+
+
+def _radius_lead(p: list[complex]) -> float:
+    """The share of its turn by which a radius is drawn before the middle of an arc or circle."""
+    return 1 / 4 if p[1:] else 3 / 8
+
+
+def _opening(dimension: Relation, p: list[complex]) -> tuple[complex, float, float]:
+    vertex, first, second = _corner(dimension, p)
+    return vertex, cmath.phase(first), cmath.phase(second * first.conjugate())
+
+
+def _span(dimension: Relation, p: list[complex]) -> tuple[list[complex], complex]:
+    """The ends of a distance, and the direction in which it is measured."""
+    feet = _feet(p)
+    return feet, {"hdistance": 1, "vdistance": 1j}.get(dimension.kind) or _unit(feet[1] - feet[0])
 
 
 def _pair(point: complex) -> list[float]:

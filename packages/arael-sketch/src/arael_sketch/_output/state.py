@@ -41,17 +41,29 @@ def bounds(doc: Document, names: list[str]) -> list[float] | None:
     return [min(xs), min(ys), max(xs), max(ys)] if points else None
 
 
-def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
+def frame(doc: Document) -> dict[str, Any]:
+    """The part of `describe` that a drag can change, which needs no analysis."""
     entities = geometry(doc)
     for name, entry in entities.items():
-        entity = doc.entities[name]
-        entry |= {"kind": entity.kind, "style": entity.style, "construction": entity.construction}
-        entry["movable"] = freedom.movable.get(name, [])
-        if entity.kind == "arc":
+        if (entity := doc.entities[name]).kind == "arc":
             start, turn = map(math.degrees, angles(doc, entity))
             entry |= {"start_angle": start, "sweep": abs(turn), "clockwise": turn < 0}
     box = bounds(doc, list(entities))
     size = math.dist(box[:2], box[2:]) if box else 0.0
+    placed = {
+        name: _definition(doc, name) | {"annotation": annotation(doc, relation, size or 1.0)}
+        for name, relation in doc.relations.items()
+        if relation.is_dimension
+    }
+    return {"bounds": box, "entities": entities, "dimensions": placed}
+
+
+def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
+    moving = frame(doc)
+    for name, entry in moving["entities"].items():
+        entity = doc.entities[name]
+        entry |= {"kind": entity.kind, "style": entity.style, "construction": entity.construction}
+        entry["movable"] = freedom.movable.get(name, [])
     constraints: dict[str, Any] = {}
     dimensions: dict[str, Any] = {}
     for name in in_order(doc.relations):
@@ -59,13 +71,12 @@ def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
         entry = {"kind": relation.kind, "operands": list(relation.operands)}
         entry["entities"] = relation.entities
         if relation.is_dimension:
-            entry |= _definition(doc, name) | {"derived": relation.quantity is None}
-            entry["annotation"] = annotation(doc, relation, size or 1.0)
+            entry |= moving["dimensions"][name] | {"derived": relation.quantity is None}
         (dimensions if relation.is_dimension else constraints)[name] = entry
     return {
         "dof": freedom.dof,
-        "bounds": box,
-        "entities": entities,
+        "bounds": moving["bounds"],
+        "entities": moving["entities"],
         "constraints": constraints,
         "dimensions": dimensions,
         "parameters": {name: _definition(doc, name) for name in sorted(doc.parameters)},

@@ -1,0 +1,1 @@
+"""The server behind the browser editor. The page itself is in `static`."""

@@ -1,0 +1,55 @@
+// What the page knows. `sketch` is the server's state; the rest is this page's own.
+
+import { between } from "./plane.js";
+import { pointsOf } from "./shapes.js";
+
+export const store = {
+  sketch: { entities: {}, constraints: {}, dimensions: {}, parameters: {}, bounds: null },
+  language: { commands: [], signatures: {} },
+  selection: [],
+  blockers: [],
+  hover: null,
+  tool: "select",
+  hint: "",
+  /** What the tool draws on top: `shapes`, `snap`, `caption`, `box`, `dimension`. */
+  overlay: {},
+};
+
+const bus = new EventTarget();
+
+export const emit = (topic, detail) => bus.dispatchEvent(new CustomEvent(topic, { detail }));
+
+export function on(topics, listener) {
+  for (const topic of topics.split(" "))
+    bus.addEventListener(topic, (event) => listener(event.detail));
+}
+
+/** Changes the store, and announces each key as a topic. */
+export function update(changes) {
+  Object.assign(store, changes);
+  for (const key of Object.keys(changes)) emit(key);
+}
+
+/** Takes over the coordinates that one step of a drag has changed. */
+export function applyFrame(frame) {
+  for (const table of ["entities", "dimensions"]) {
+    for (const [name, entry] of Object.entries(store.sketch[table]))
+      Object.assign(entry, frame[table][name]);
+  }
+  emit("frame");
+}
+
+export const ownerOf = (name) => name.split(".")[0];
+export const entityOf = (name) => store.sketch.entities[ownerOf(name)];
+
+/** P for any point, L for a line, A for an arc or a circle, C or d for a relation. */
+export const letterOf = (name) => (name.includes(".") ? "P" : name[0]);
+
+export const allPoints = () =>
+  Object.entries(store.sketch.entities).flatMap(([name, entity]) => pointsOf(name, entity));
+
+/** A point, the middle of a line or the centre of an arc: the place that `drag` moves. */
+export function positionOf(name) {
+  const entity = entityOf(name);
+  return entity[name.split(".")[1]] ?? entity.pos ?? entity.center ?? between(entity.p1, entity.p2);
+}

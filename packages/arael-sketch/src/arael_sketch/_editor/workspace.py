@@ -1,0 +1,120 @@
+"""A session with its file and its draft."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from arael_sketch._editor.drafts import Draft
+from arael_sketch._errors import SketchError
+from arael_sketch._output import files
+from arael_sketch._session import Session
+
+
+class Workspace:
+    """The only file that it ever writes, besides the draft, is the one it was started on.
+
+    Hold `session.lock` around every call.
+    """
+
+    def __init__(self, path: str | None) -> None:
+        self.session = Session()
+        self.sketch = self.session.sketch
+        self.watchers: set[Callable[[], object]] = set()
+        self._started_on = self._file = Path(path).expanduser().resolve() if path else None
+        self._name = self._file.name if self._file else "untitled.json"
+        self._on_disk = self._read()
+        if path and self._on_disk is not None:
+            self.sketch.load(path)
+            self.sketch._history.done.clear()
+        self._saved = self._current = self.sketch.dumps()
+        self._draft, self.offer = Draft.new(self._file), Draft.abandoned(self._file)
+        self._drafted = self.sketch._doc.revision
+        self._warning: str | None = None
+        self._quiet = False
+        self.session.subscribe(lambda _: self.publish())
+
+    def state(self) -> dict[str, Any]:
+        return self.session.state() | {
+            "file": {"name": self._name, "modified": self._current != self._saved},
+            "offer": self.offer and self.offer.time,
+            "warning": self._warning,
+        }
+
+    @contextmanager
+    def quiet(self) -> Iterator[None]:
+        """Edits in this block are neither drafted nor announced until the next `publish`."""
+        self._quiet = True
+        try:
+            yield
+        finally:
+            self._quiet = False
+
+    def publish(self) -> None:
+        """The draft is written first, so whatever a page has shown can be recovered."""
+        with self.session.lock:
+            if self._quiet:
+                return
+            if self._drafted != self.sketch._doc.revision:
+                self._write_draft()
+        for watcher in list(self.watchers):
+            watcher()
+
+    def save(self, overwrite: bool) -> str | None:
+        """Write the file; if there is none, return the text for the page to download."""
+        text = self.sketch.dumps()
+        if self._file:
+            if not overwrite and self._read() not in (self._on_disk, None):
+                raise SketchError(f"{self._name} was changed by another program", "conflict")
+            files.write(self._file, text.encode())
+            self._on_disk = text
+        self._mark_saved()
+        return None if self._file else text
+
+    def open(self, name: str, text: str) -> None:
+        """Take an uploaded sketch. Saving it must not replace a different file."""
+        try:
+            self.sketch.loads(text)
+        except SketchError as error:
+            raise SketchError(f"{name}: {error}", "file") from None
+        home = self._started_on
+        is_home = home is not None and name == home.name and text == self._read()
+        self._name, self._file = name, home if is_home else None
+        self._on_disk = text
+        self._mark_saved()
+
+    def answer_offer(self, restore: bool) -> None:
+        if self.offer is None:
+            return
+        if restore:
+            self.sketch.load(self.offer.path)
+            self._write_draft()
+        if not (restore and self._warning):
+            self.offer.discard()
+        self.offer = Draft.abandoned(self._started_on) if not restore else None
+        self.publish()
+
+    def _read(self) -> str | None:
+        file = self._started_on
+        return files.read(file) if file and file.exists() else None
+
+    def _mark_saved(self) -> None:
+        self._saved = self.sketch.dumps()
+        self._write_draft()
+        self.publish()
+
+    def _write_draft(self) -> None:
+        self._drafted, self._current = self.sketch._doc.revision, self.sketch.dumps()
+        try:
+            if self._current == self._saved:
+                self._draft.discard()
+            else:
+                self._draft.write(self._current)
+            self._warning = None
+        except (SketchError, OSError) as error:
+            if self._warning is None:
+                self._warning = f"Unsaved work cannot be recovered after a crash: {error}"
+                print(f"arael-sketch: {self._warning}", file=sys.stderr)
