@@ -186,7 +186,7 @@ def test_the_rectangle_through_the_python_api():
             "add_rect 0,0 4,2 hv; lock L0.p1; length L0 4; length L1 2",
             "length L2 5",
             "conflict",
-            "C0 C1 C2 C3 C5 C7 d0",
+            "C0 C1 C2 C3 C5 C6 C7 d0",  # without C6, the top could slope and be longer
         ),
         (
             "add_line 0,0 4,0 4,3 0,0; lock L0.p1; horizontal L0; length L0 4; length L1 3",

@@ -40,6 +40,8 @@ def arranged(
     """The operands, checked and in the order in which `kind` takes them."""
     if kind not in kinds:
         raise SketchError(f"{kind!r} is none of {', '.join(kinds)}{suggestion(kind, kinds)}")
+    if not all(isinstance(operand, str) for operand in operands):
+        raise SketchError(f'{kind} takes names such as "L0", one to an argument, got {operands}')
     given = tuple(operand.removesuffix(".pos") for operand in operands)
     signature = doc.signature(given)
     if signature not in kinds[kind]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from arael_sketch._records import in_order
 from arael_sketch._solver.formulas import SAME, Equation, variables_of
 from arael_sketch._solver.linear import Floats, Linearisation
 from arael_sketch._solver.system import LARGE_COMPONENT, NEIGHBOURHOOD, System, reach
+
+_MOST_SUSPECTS = 100  # beyond it, blame rests on forces alone
 
 
 def flattening(doc: Document, name: str) -> set[str]:
@@ -36,7 +39,9 @@ def _owners(system: System, forces: Floats, threshold: float) -> set[str]:
     return {system.owners[k] for k in np.flatnonzero(np.abs(forces) > threshold)}
 
 
-def implied_by(doc: Document, equations: Sequence[Equation], owner: str = "") -> set[str] | None:
+def implied_by(
+    doc: Document, equations: Sequence[Equation], owner: str = "", thorough: bool = False
+) -> set[str] | None:
     """What already implies `equations`, which hold; None if they remove a degree of freedom.
 
     A motion of the neighbourhood alone that breaks only them proves that they do.
@@ -51,14 +56,45 @@ def implied_by(doc: Document, equations: Sequence[Equation], owner: str = "") ->
             return None
         if complete:
             break
-    # At a dead centre, such as the radius of a semicircle, an equation has no slope and yet binds.
-    motion = at.free_part(np.random.default_rng(0).uniform(-1, 1, system.width))
-    beside = system.linearise(system.nudged(at.x, motion, 1e-4), compiled=False)
-    if _can_break(system, beside, equations):
+    if _can_break_beside(system, at, equations):
         return None
     forces = at.multipliers(at.matrix @ _slopes(system, at, equations), 1e-10)
     forces = np.abs(forces).max(axis=1, initial=0)
-    return _owners(system, forces, 1e-5 * forces.max(initial=0))
+    names = _owners(system, forces, 1e-5 * forces.max(initial=0))
+
+    def suffice(chosen: set[str]) -> bool:
+        part = only(system, chosen)
+        at = part.linearise(part.start(), compiled=False)
+        return not (_can_break(part, at, equations) or _can_break_beside(part, at, equations))
+
+    return completed(system, names, suffice) if thorough else names
+
+
+def only(system: System, chosen: set[str], merge: bool = False) -> System:
+    """Without the constraints and dimensions that are not `chosen`."""
+    relations = system.doc.relations
+    kept = {n: own for n, own in system.equations.items() if n in chosen or n not in relations}
+    return System(system.doc, system.free, kept, merge)
+
+
+def completed(system: System, names: set[str], suffice: Callable[[set[str]], bool]) -> set[str]:
+    """`names` with what else it takes. A constraint can matter and yet bear no first-order force.
+
+    Bisection finds each missing name in a logarithmic number of trials.
+    """
+    rest = in_order(system.equations.keys() & system.doc.relations.keys() - names)
+    while 0 < len(rest) <= _MOST_SUSPECTS and not suffice(names):
+        trials = [names | set(rest[:count]) for count in range(1, len(rest))]
+        last = bisect_left(trials, True, key=suffice)
+        names, rest = names | {rest[last]}, rest[:last]
+    return names
+
+
+def _can_break_beside(system: System, at: Linearisation, equations: Sequence[Equation]) -> bool:
+    """At a dead centre, such as a semicircle's radius, an equation has no slope and yet binds."""
+    motion = at.free_part(np.random.default_rng(0).uniform(-1, 1, system.width))
+    beside = system.linearise(system.nudged(at.x, motion, 1e-4), compiled=False)
+    return _can_break(system, beside, equations)
 
 
 def _can_break(system: System, at: Linearisation, equations: Sequence[Equation]) -> bool:
@@ -76,7 +112,7 @@ def _slopes(system: System, at: Linearisation, equations: Sequence[Equation]) ->
 
 
 def refuse_redundant(doc: Document, owner: str, subject: str) -> None:
-    if (names := implied_by(doc, doc.equations[owner], owner)) is not None:
+    if (names := implied_by(doc, doc.equations[owner], owner, thorough=True)) is not None:
         ways = "`derived` to measure only, or " if owner[0] == "d" else ""
         raise refusal(doc, "redundant", subject, names, f"; add {ways}`force` to accept it")
 

@@ -23,9 +23,9 @@ class Outcome(NamedTuple):
     x: Floats
 
 
-def follow(system: System) -> Outcome:
+def follow(system: System, start: Floats | None = None) -> Outcome:
     """Where the path from the present geometry ends: at a solution, or where it is blocked."""
-    here = system.linearise(system.start())
+    here = system.linearise(system.start() if start is None else start)
     initial, left, stride = here.residuals, 1.0, 1.0
     if not math.isfinite(here.error) or _is_inconsistent(here):
         return Outcome(False, here.x)
@@ -85,6 +85,12 @@ def correct(
         if np.linalg.norm(x - here.x) > allowance + system.tolerance(x):
             break
     return best if best is not None and least <= system.tolerance(best.x) else None
+
+
+def calmed(system: System, x: Floats, shake: Floats) -> Floats:
+    """A solution found after the step `shake`, with what is free put back where it was."""
+    back = correct(system, x, system.advanced(x, -system.linearise(x).free_part(shake)))
+    return back.x if back else x
 
 
 def descend(system: System, x: Floats) -> Outcome:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from arael_sketch._document import Document
-from arael_sketch._solver.continuation import MOST_ROTATION, correct
+from arael_sketch._solver.continuation import MOST_ROTATION, calmed, correct
 from arael_sketch._solver.linear import Floats, Linearisation
+from arael_sketch._solver.steady import headings, readings
 from arael_sketch._solver.system import System, component
 
 
@@ -23,6 +24,11 @@ def drag(doc: Document, variables: list[int], targets: list[float]) -> None:
         return _nearest(system.including([shapes.prop(k, x, 1) for k in sizes]), x, columns, goal)
 
     with np.errstate(all="ignore"):
+        if system.is_small and (wishes := headings(system) + readings(system, columns)):
+            steady = system.including(wishes)
+            x = _approach(steady, steady.linearise(start), columns, goal).x
+            if miss(x) <= 10 * system.tolerance(x) and not shapes.shrunk(start, x, 1e-2):
+                return system.commit(x)
         x = _nearest(system, start, columns, goal)
         jammed: list[int] = []
         # An entity that is squeezed flat must not stop the rest, so it is held from there on.
@@ -31,8 +37,12 @@ def drag(doc: Document, variables: list[int], targets: list[float]) -> None:
                 break
             jammed += sorted(more)
             x = holding(jammed, x)
-        if jammed and miss(unsqueezed := holding(jammed, start)) <= miss(x) + 1e-6 * miss(start):
-            x = unsqueezed
+        if jammed:
+            unsqueezed = holding(jammed, start)
+            # Each move of a pointer would squeeze it further, until rounding hid its direction.
+            vanishing = not set(jammed).isdisjoint(shapes.tiny(x, 1e-6))
+            if vanishing or miss(unsqueezed) <= miss(x) + 1e-6 * miss(start):
+                x = unsqueezed
     system.commit(x)
 
 
@@ -40,14 +50,21 @@ def _nearest(system: System, x: Floats, columns: list[int], goal: Floats) -> Flo
     start = system.linearise(x)
     end = _approach(system, start, columns, goal)
     gap = goal - start.x[columns]
-    if system.is_small and gap.any() and np.abs(end.x - start.x).max() <= system.tolerance(end.x):
-        # A pull straight along a stiff arm moves nothing until something has tipped it over.
-        sideways = (gap.reshape(-1, 2)[:, ::-1] * (-1, 1)).ravel()
-        tipped = _approach(system, start, columns, goal + 0.1 * sideways)
-        end = _approach(system, tipped, columns, goal)
-        if np.linalg.norm(goal - end.x[columns]) > (1 - 1e-6) * np.linalg.norm(gap):
-            return start.x
-    return end.x
+    stuck = np.abs(end.x - start.x).max() <= 1e-7 * system.shapes.extent(x)
+    if not (system.is_small and stuck) or np.abs(goal - end.x[columns]).max() <= system.tolerance(
+        x
+    ):
+        return end.x
+    # A pull along a stiff arm, or at a dead centre, moves nothing until something has tipped it.
+    motion = start.free_part(np.random.default_rng(0).uniform(-1, 1, system.width))
+    tipped = correct(system, x, system.nudged(x, motion, 1e-3))
+    if tipped is None:
+        return end.x
+    over = _approach(system, tipped, columns, goal).x
+    if np.linalg.norm(goal - over[columns]) > (1 - 1e-6) * np.linalg.norm(gap):
+        return end.x
+    shake = (tipped.x - x)[: system.width] / system.mobility
+    return _approach(system, system.linearise(calmed(system, over, shake)), columns, goal).x
 
 
 def _approach(

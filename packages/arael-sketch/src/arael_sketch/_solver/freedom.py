@@ -56,9 +56,10 @@ def independent(system: System, extra: list[Equation]) -> list[bool]:
     """For equations of one formula, whether each adds to the rank of all that comes before it."""
     whole = system.including(extra)
     rows = _rows(whole, whole.start())
-    own = [row for row, owner in zip(rows, whole.owners, strict=True) if owner]
-    added = [row for row, owner in zip(rows, whole.owners, strict=True) if not owner]
-    return _eliminate(own, added)[1][-len(extra) :]
+    # Rows are grouped by formula, so the extra ones end their group.
+    end = whole.rows_of(extra[0].formula).stop
+    begin = end - len(extra)
+    return _eliminate(rows[:begin] + rows[end:], rows[begin:end])[1][-len(extra) :]
 
 
 def _rows(system: System, x: Floats) -> list[Row]:

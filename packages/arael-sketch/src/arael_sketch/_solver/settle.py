@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 
 import numpy as np
@@ -11,11 +11,12 @@ import numpy as np
 from arael_sketch._document import Document
 from arael_sketch._errors import SketchError
 from arael_sketch._records import LARGEST
-from arael_sketch._solver.blame import flattening, refusal, stressed
-from arael_sketch._solver.continuation import Outcome, correct, descend, follow
+from arael_sketch._solver.blame import completed, flattening, only, refusal, stressed
+from arael_sketch._solver.continuation import Outcome, calmed, descend, follow
 from arael_sketch._solver.formulas import Equation, variables_of
 from arael_sketch._solver.freedom import independent
 from arael_sketch._solver.linear import Floats
+from arael_sketch._solver.steady import headings, resized, steadied
 from arael_sketch._solver.system import LARGE_COMPONENT, NEIGHBOURHOOD, System, component, reach
 
 _RESERVE = 0.25  # of its size is left to an entity that would otherwise be squeezed flat
@@ -44,9 +45,9 @@ def settle(doc: Document, owners: Iterable[str], subject: str) -> None:
         return
     seeds = variables_of(unmet)
     with np.errstate(all="ignore"):
-        if reach(doc, seeds, LARGE_COMPONENT)[2] or not _settle_nearby(doc, seeds):
+        if reach(doc, seeds, LARGE_COMPONENT)[2] or not _settle_nearby(doc, seeds, owners):
             system = component(doc, seeds)
-            system.commit(_solution(system, owners, subject))
+            system.commit(steadied(system, owners, _solution(system, owners, subject)))
 
 
 def guide(doc: Document, owner: str, equations: Sequence[Equation]) -> bool:
@@ -62,17 +63,29 @@ def guide(doc: Document, owner: str, equations: Sequence[Equation]) -> bool:
     return True
 
 
-def _settle_nearby(doc: Document, seeds: list[int]) -> bool:
+def _settle_nearby(doc: Document, seeds: list[int], owners: list[str]) -> bool:
     """In a large component, a change that its surroundings can absorb goes no further."""
-    system = System(doc, *reach(doc, seeds, NEIGHBOURHOOD)[:2])
-    start, shapes = system.start(), system.shapes
-    solved, x = follow(system)
-    if not solved or shapes.shrunk(start, x, 0.1) or shapes.reversed(start, x):
-        return False
-    if np.abs(x - start).max() > 4 * system.linearise(start).error:
-        return False
-    system.commit(x)
-    return True
+    for system in _surroundings(doc, seeds, owners):
+        start, shapes = system.start(), system.shapes
+        solved, x = follow(system)
+        sound = solved and not (shapes.shrunk(start, x, 0.1) or shapes.reversed(start, x))
+        if sound and np.abs(x - start).max() <= 4 * system.linearise(start).error:
+            system.commit(steadied(system, owners, x))
+            return True
+    return False
+
+
+def _surroundings(doc: Document, seeds: list[int], owners: list[str]) -> Iterator[System]:
+    """Neighbourhoods to try in turn: those in which nothing tilts come first."""
+    tilting = []
+    # A cached system costs less to solve again than a wider neighbourhood does to set up.
+    for limit in (NEIGHBOURHOOD,) if doc.systems else (NEIGHBOURHOOD, 3 * NEIGHBOURHOOD):
+        system = System(doc, *reach(doc, seeds, limit)[:2])
+        if resized(doc, owners) and (wishes := headings(system)):
+            tilting.append(system)
+            system = system.including(wishes)
+        yield system
+    yield from tilting[:1]
 
 
 def _solution(system: System, owners: list[str], subject: str) -> Floats:
@@ -87,9 +100,12 @@ def _solution(system: System, owners: list[str], subject: str) -> Floats:
         spoilt = flat + (shapes.reversed(start, x) if solved else [])
         if solved and not spoilt:
             return x
+        # Squeezing one edge after another would leave a run of them shorter at every edit.
+        run = solved and retries == (2 if len(system.free) <= LARGE_COMPONENT else 0)
+        crushed = flat and not propped and not solved
+        if (run or crushed) and (rigid := _rigidly(system, [*propped, *spoilt])) is not None:
+            return rigid
         if flat and not propped:
-            if not solved and (rigid := _rigidly(system, flat)) is not None:
-                return rigid
             names = flattening(system.doc, shapes.name(flat[0]))
         if solved and not flat and inside_out is None:
             inside_out = x
@@ -106,6 +122,13 @@ def _solution(system: System, owners: list[str], subject: str) -> Floats:
     plain = System(system.doc, attempt.free, attempt.equations, merge=False)
     blocked = plain.linearise(x[attempt.columns][np.argsort(plain.columns)], compiled=False)
     names |= stressed(plain, blocked, blocked.residuals * blocked.weights)
+
+    def suffice(chosen: set[str]) -> bool:
+        solved, x = _search(part := only(plain, chosen, merge=True))
+        return not solved or bool(part.shapes.collapsed(part.start(), x))
+
+    if system.is_small:
+        names = completed(plain, names | {owners[0]}, suffice)
     collapsing = ", ".join(dict.fromkeys(map(shapes.name, propped)))
     remark = f" (it would collapse {collapsing})" if collapsing else ""
     raise refusal(system.doc, "conflict", subject, names - {owners[0]}, remark)
@@ -134,16 +157,21 @@ def _search(system: System) -> Outcome:
     if path.solved:
         return Outcome(bool(np.abs(path.x).max() < 10 * LARGEST), path.x)
     start, shapes = system.start(), system.shapes
-    size = shapes.extent(start)
-    shake = np.random.default_rng(0).uniform(-1e-4, 1e-4, system.width) * size
-    for shaken in (False, True):
-        solved, x = descend(system, system.advanced(start, shaken * shake))
-        if solved and shaken:  # what was free goes back to where it was
-            back = system.advanced(x, -system.linearise(x).free_part(shake))
-            x = calmed.x if (calmed := correct(system, x, back)) else x
-        # Shrinking to nothing and flying apart are ways to satisfy almost any equation.
-        if solved and not shapes.shrunk(start, x, 1e-4):
-            travel = size + system.linearise(start).error
-            if np.abs(x - start).max() < 1e3 * travel:
+    here, size = system.linearise(start), shapes.extent(start)
+    if np.abs(path.x - start).max() <= 1e-6 * size:
+        # A dead centre is reached to about 1e-8 only, which still tells the side it came from.
+        lean = here.step(-here.residuals)
+        if np.abs(lean).max(initial=0) > 10 * here.error:
+            solved, x = follow(system, system.nudged(start, lean / np.abs(lean).max(), 1e-3))
+            if solved:
                 return Outcome(True, x)
+    shake = np.random.default_rng(0).uniform(-1e-4, 1e-4, system.width) * size
+    for method, shaken in ((descend, False), (descend, True), (follow, True)):
+        solved, x = method(system, system.advanced(start, shaken * shake))
+        if solved and shaken:
+            x = calmed(system, x, shake)
+        # Shrinking to nothing and flying apart are ways to satisfy almost any equation.
+        sound = method is follow or not shapes.shrunk(start, x, 1e-4)
+        if solved and sound and np.abs(x - start).max() < 1e3 * (size + here.error):
+            return Outcome(True, x)
     return path

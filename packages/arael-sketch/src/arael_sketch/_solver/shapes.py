@@ -65,6 +65,12 @@ class Shapes:
         """The sizes that have fallen below `ratio` of what they were."""
         return list(np.flatnonzero(self._sizes(new) < ratio * self._sizes(old)))
 
+    def tiny(self, x: Floats, share: float) -> list[int]:
+        """The sizes below `share` of the whole, or for a sweep, of a radian."""
+        sizes = self._sizes(x)
+        sizes[: self._first_arc] /= self.extent(x)
+        return list(np.flatnonzero(sizes < share))
+
     def collapsed(self, old: Floats, new: Floats) -> list[int]:
         sizes = self._sizes(new)
         least = np.full(len(sizes), max(1e-10 * self.extent(new), 1e-14 * np.abs(old).max()))

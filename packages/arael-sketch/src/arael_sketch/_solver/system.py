@@ -37,10 +37,17 @@ class Group(NamedTuple):
 
 
 class System:
-    """`equations` in the unknowns `free`; any others that they mention are held."""
+    """`equations` in the unknowns `free`; any others that they mention are held.
+
+    `merge` says whether equal unknowns share a column, or lists the equations by which they do.
+    """
 
     def __init__(
-        self, doc: Document, free: Iterable[int], equations: Equations, merge: bool = True
+        self,
+        doc: Document,
+        free: Iterable[int],
+        equations: Equations,
+        merge: bool | set[Equation] = True,
     ) -> None:
         self.doc, self.free, self.equations = doc, dict.fromkeys(free), dict(equations)
         rows = [(owner, k, e) for owner, own in equations.items() for k, e in enumerate(own)]
@@ -59,9 +66,15 @@ class System:
             return i
 
         by_formula: dict[Formula, list[tuple[str, int, Equation]]] = defaultdict(list)
+        self._merged: set[Equation] = set()
         for row in rows:
-            formula, indices, _ = row[2]
-            if merge and formula is SAME and abs(values[indices[0]] - values[indices[1]]) <= slack:
+            formula, indices, _ = equation = row[2]
+            if merge is True:
+                joins = formula is SAME and abs(values[indices[0]] - values[indices[1]]) <= slack
+            else:
+                joins = merge is not False and equation in merge
+            if joins:
+                self._merged.add(equation)
                 first, second = root(indices[0]), root(indices[1])
                 parents[max(first, second)] = min(first, second)
             else:
@@ -85,13 +98,14 @@ class System:
         self.groups: list[Group] = []
         self.owners: list[str] = []
         self._places: dict[tuple[str, int], tuple[int, int]] = {}
+        self._shares: dict[Formula, slice] = {}
         self._angular: list[tuple[slice, Any]] = []
         periodic: list[bool] = []
         for formula, rows in by_formula.items():
             columns = np.array([[self.column[i] for i in e.variables] for _, _, e in rows])
             group = Group(formula, columns, np.array([e.data for _, _, e in rows], float))
+            share = self._shares[formula] = slice(len(self.owners), len(self.owners) + len(rows))
             if formula.angular:
-                share = slice(len(self.owners), len(self.owners) + len(rows))
                 self._angular.append((share, np.array(_spans(group))))
             for row, (owner, k, _) in enumerate(rows):
                 self._places[owner, k] = len(self.groups), row
@@ -99,6 +113,9 @@ class System:
             self.groups.append(group)
             periodic += [formula.periodic] * len(rows)
         self._periodic = np.flatnonzero(periodic)
+
+    def rows_of(self, formula: Formula) -> slice:
+        return self._shares.get(formula, slice(0))
 
     def rebind(self, owner: str, equations: Sequence[Equation]) -> None:
         """Take new numbers for equations whose formulas and unknowns are unchanged."""
@@ -112,7 +129,8 @@ class System:
 
     def including(self, extra: Sequence[Equation]) -> System:
         """With more equations, which belong to no constraint. The columns stay the same."""
-        return System(self.doc, self.free, {**self.equations, "": extra})
+        unowned = [*self.equations.get("", ()), *extra]
+        return System(self.doc, self.free, {**self.equations, "": unowned}, self._merged)
 
     def start(self) -> Floats:
         return self.doc.x[self._leaders]
