@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, Self, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -42,6 +42,14 @@ def shaped_like(value: T, scalars: list[Expr]) -> T:
     """`scalars` as the same kind as `value`: an aggregate, a flat list or one expression."""
     shaped: Any = scalars[0] if is_scalar(value) else scalars
     return value._like(scalars) if isinstance(value, Aggregate) else shaped
+
+
+def _numpy_method(function: Callable[..., Any]) -> Callable[..., Any]:
+    def method(self: Any, *args: Any, **options: Any) -> Any:
+        return function(self, *args, **options)
+
+    method.__doc__ = f"As `numpy.{function.__name__}`."
+    return method
 
 
 class Aggregate:
@@ -123,9 +131,7 @@ class Aggregate:
         return np.array(self._items, natural if dtype is None else dtype).reshape(self.shape)
 
     __array_ufunc__: Any = Expr.__array_ufunc__
-
-    def __array_function__(self, func: Any, types: Any, args: Any, options: Any) -> Any:
-        return func(*to_arrays(args), **{key: to_arrays(value) for key, value in options.items()})
+    __array_function__: Any = Expr.__array_function__
 
     def diff(self, *variables: Expr | str) -> Self:
         """The derivative of each scalar by each of the symbols (or names) in turn."""
@@ -193,6 +199,25 @@ class Linear(Aggregate):
 
     def __abs__(self) -> Self:
         return self._like(item.__abs__() for item in self._items)
+
+    # These give conditions element by element; for numbers, an array of booleans.
+    __lt__, __le__ = _numpy_method(np.less), _numpy_method(np.less_equal)
+    __gt__, __ge__ = _numpy_method(np.greater), _numpy_method(np.greater_equal)
+    __and__ = __rand__ = _numpy_method(np.logical_and)
+    __or__ = __ror__ = _numpy_method(np.logical_or)
+    __invert__ = _numpy_method(np.logical_not)
+    min, max, mean = _numpy_method(np.min), _numpy_method(np.max), _numpy_method(np.mean)
+    ravel = flatten = _numpy_method(np.ravel)
+
+    def reshape(self, *shape: Any) -> NDArray[Any]:
+        """The elements as a NumPy array of another shape."""
+        return np.asarray(self).reshape(*shape)
+
+    def __setitem__(self, index: Any, value: Any) -> NoReturn:
+        raise TypeError(
+            f"a {type(self).__name__} is immutable: build a new one from its elements, "
+            "and assign that to the field as a whole"
+        )
 
     def __len__(self) -> int:
         return self.shape[0]

@@ -109,12 +109,14 @@ class Expr(Fields):
         remedy = (
             "instead of `if` use arael.where(condition, a, b); instead of `and`, `or`, `not` and "
             "`a < x < b` use &, | and ~; instead of min and max use arael.minimum and arael.maximum"
+            "; for NumPy's functions, build an arael.Vec instead of a list or an array"
         )
         return bool(self._constant("truth value", remedy))
 
     def __float__(self) -> float:
         remedy = (
             "instead of math.sin and the like use arael.sin and the like, "
+            "instead of filling an array of floats build an arael.Vec or arael.Mat, "
             "and instead of float() use .eval() with a number for each symbol"
         )
         return self._constant("numeric value", remedy)
@@ -135,6 +137,11 @@ class Expr(Fields):
         from ._numpy import apply_ufunc
 
         return apply_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        from ._numpy_functions import apply_function
+
+        return apply_function(function, args, options)
 
     def __copy__(self) -> Expr:
         return self
@@ -197,6 +204,7 @@ class Expr(Fields):
 # On an array of objects, NumPy looks for a method named after the ufunc.
 for _ufunc in (
     *(np.sqrt, np.exp, np.expm1, np.log, np.log1p, np.log2, np.log10, np.hypot),
+    *(np.conjugate, np.rint, np.cbrt),
     *(np.sin, np.cos, np.tan, np.arcsin, np.arccos, np.arctan, np.arctan2),
     *(np.sinh, np.cosh, np.tanh, np.arcsinh, np.arccosh, np.arctanh),
 ):

@@ -13,12 +13,27 @@ import numpy as np
 from . import _composite
 from ._aggregate import Aggregate, to_arrays
 from ._broadcast import broadcast
+from ._elementary import exp, floor, log1p, where
 from ._errors import SymbolicValueError
 from ._expr import Expr
 from ._fold import build
 from ._matrix import Mat
 from ._ops import CONDITIONS, NUMPY
 from ._vector import Vec
+
+
+def _rint(x: Any) -> Any:
+    nearest = floor(x + 0.5)
+    return where(nearest - x == 0.5, 2 * floor(nearest / 2), nearest)  # a tie goes to the even one
+
+
+def _trunc(x: Any) -> Any:
+    return where(x < 0, -floor(-x), floor(x))
+
+
+def _logaddexp(a: Any, b: Any) -> Any:
+    return where(a < b, b + log1p(exp(a - b)), a + log1p(exp(b - a)))
+
 
 _TESTS: dict[object, Callable[..., Any]] = {
     **{NUMPY[op]: partial(build, op) for op in CONDITIONS},
@@ -27,6 +42,9 @@ _TESTS: dict[object, Callable[..., Any]] = {
     np.bitwise_and: operator.and_,
     np.bitwise_or: operator.or_,
     np.invert: operator.invert,
+    np.isnan: lambda x: ~(abs(x) >= 0),
+    np.isinf: lambda x: abs(x) == math.inf,
+    np.isfinite: lambda x: abs(x) < math.inf,
 }
 _RULES: dict[object, Callable[..., Any]] = {
     **{ufunc: partial(build, op) for op, ufunc in NUMPY.items()},
@@ -47,6 +65,16 @@ _RULES: dict[object, Callable[..., Any]] = {
     np.sign: _composite.sign,
     np.minimum: _composite.minimum,
     np.maximum: _composite.maximum,
+    np.fmin: lambda a, b: where(np.isnan(a) | (b < a), b, a),
+    np.fmax: lambda a, b: where(np.isnan(a) | (b > a), b, a),
+    np.rint: _rint,
+    np.trunc: _trunc,
+    np.fmod: lambda a, b: a - b * _trunc(a / b),
+    np.copysign: lambda a, b: where(b < 0, -abs(a), abs(a)),
+    np.heaviside: lambda x, at_zero: where(x == 0, at_zero, (_composite.sign(x) + 1) / 2),
+    np.cbrt: lambda x: where(x < 0, -((-x) ** (1 / 3)), x ** (1 / 3)),
+    np.logaddexp: _logaddexp,
+    np.conjugate: operator.pos,
     np.hypot: _composite.hypot,
     np.log2: _composite.log2,
     np.log10: _composite.log10,
@@ -56,16 +84,28 @@ _RULES: dict[object, Callable[..., Any]] = {
 }
 
 
-def _is_symbolic(value: object) -> bool:
+def is_symbolic(value: object) -> bool:
     if isinstance(value, Aggregate):
-        return any(map(_is_symbolic, value.flat()))
+        value = value.flat()
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        value = list(value.flat)
+    if isinstance(value, list | tuple):
+        return any(map(is_symbolic, value))
     return isinstance(value, Expr)
+
+
+def reduced(combine: Callable[[Any, Any], Any], value: Any, axis: Any, keepdims: bool) -> Any:
+    """NumPy's `reduce`, for a function of two expressions."""
+    cells = np.asarray(value, object)
+    if axis is None and not keepdims:
+        cells, axis = cells.ravel(), 0
+    return np.frompyfunc(combine, 2, 1).reduce(cells, axis, keepdims=keepdims)
 
 
 def apply_ufunc(
     ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
 ) -> Any:
-    symbolic = any(map(_is_symbolic, inputs))
+    symbolic = any(map(is_symbolic, inputs))
     if method == "__call__" and not options:
         if ufunc is np.matmul and isinstance(inputs[1], Vec | Mat):
             return inputs[1].__rmatmul__(inputs[0])
@@ -79,6 +119,9 @@ def apply_ufunc(
         return getattr(ufunc, method)(*to_arrays(inputs), **options)
     if method == "reduce":
         return ufunc.reduce(np.asarray(inputs[0]), **options)
+    if options.keys() == {"out"} and options["out"][0].dtype == object:
+        options["out"][0][...] = np.asarray(apply_ufunc(ufunc, method, inputs, {}), object)
+        return options["out"][0]
     if "out" in options:
         raise SymbolicValueError("an array cannot hold a symbolic value: write a = a + x, not +=")
     raise SymbolicValueError(

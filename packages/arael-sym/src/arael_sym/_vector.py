@@ -77,8 +77,11 @@ class Vec(Linear):
     @overload
     def __getitem__(self, index: int) -> Scalar: ...
     @overload
-    def __getitem__(self, index: slice) -> Vec: ...
-    def __getitem__(self, index: int | slice) -> Scalar | Vec:
+    def __getitem__(self, index: slice | list[int]) -> Vec: ...
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, list | tuple | np.ndarray):  # as NumPy does it: `v[:, None]`
+            chosen = np.asarray(self)[index]
+            return Vec(chosen) if np.ndim(chosen) == 1 else chosen
         return Vec(self._items[index]) if isinstance(index, slice) else self._items[index]
 
     def __repr__(self) -> str:

@@ -140,7 +140,7 @@ def test_a_trace_follows_changes_in_what_the_function_reads():
 @pytest.mark.parametrize(
     "model",
     [
-        lambda x, a, k: a * np.where(x > 1, np.exp(-k * x), 1),
+        lambda x, a, k: a * np.exp(-k * np.where(x > 3, x - np.mean(x), x)),
         lambda x, a, k: a * math.exp(-k * x) if x > 1 else a,
         lambda x, a, k: a * np.exp(-k * (x - np.mean(x))),
         lambda x, a, k: a * np.cumsum(np.exp(-k * x)),
@@ -162,3 +162,13 @@ def test_functions_that_cannot_be_traced(model):
 def test_a_column_mistyped_in_one_of_two_places(column, slip):
     result = ar.fit(f"y = a*{column} + {slip}", {column: X, "y": Y})
     assert f"did you mean the column {column!r}" in result.warnings[0]
+
+
+def test_a_piecewise_numpy_function_gets_exact_derivatives():
+    def model(x, a, k):
+        return a * np.where(x > 1, np.exp(-k * np.clip(x, 0, 3)), 1)
+
+    x = np.linspace(0, 4, 30)
+    result = ar.fit(model, x, model(x, 3, 0.7))
+    assert result.values == pytest.approx({"a": 3, "k": 0.7}, rel=1e-12)
+    assert not result.warnings

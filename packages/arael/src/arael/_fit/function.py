@@ -181,6 +181,9 @@ def _agree(traced: Curve, called: Curve, frame: Frame) -> bool:
     count = len(frame.column(traced.predictors[0]))
     random = np.random.default_rng(0)
     columns = {name: random.uniform(0.5, 1.5, min(count, 16)) for name in traced.predictors}
+    # Real rows reach the branches of an `np.where` that the made-up ones miss.
+    rows = np.linspace(0, count - 1, min(count, 16), dtype=int)
+    columns = {name: np.append(made, frame.column(name)[rows]) for name, made in columns.items()}
     for low, high in ((0.5, 1.5), (0.05, 0.5), (1.5, 3)):
         values = random.uniform(low, high, len(traced.parameters)).tolist()
         try:
