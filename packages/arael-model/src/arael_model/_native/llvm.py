@@ -9,6 +9,10 @@ from typing import Any
 from arael_model._native import elf
 from arael_model._native.emit import ENTRY
 
+# LLVM's optimising code generator takes time that grows with the square of a kernel's length, and
+# minutes for the longest. Past this many instructions its direct one is used.
+_MOST_OPTIMISED = 12_000
+
 
 def host() -> str:
     """What decides whether machine code made earlier will run here."""
@@ -20,7 +24,7 @@ def host() -> str:
 def compile_object(module_text: str) -> bytes:
     """Optimisation passes are skipped: the graph is already free of repeated work."""
     llvm = _binding()
-    machine = _machine()
+    machine = _machine(optimising=module_text.count("\n") <= _MOST_OPTIMISED)
     module = llvm.parse_assembly(module_text, context=llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
@@ -47,14 +51,14 @@ def _binding() -> Any:
     return llvm
 
 
-def _machine() -> Any:
+def _machine(optimising: bool = True) -> Any:
     llvm = _binding()
     cpu, features = os.environ.get("ARAEL_CPU"), ""
     if not cpu:
         cpu, features = _host_cpu()
     model = {"reloc": "pic", "codemodel": "small"} if elf.SUPPORTED else {"jit": True}
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=cpu, features=features, opt=2, **model)
+    return target.create_target_machine(cpu=cpu, features=features, opt=2 * optimising, **model)
 
 
 def _host_cpu() -> tuple[str, str]:
