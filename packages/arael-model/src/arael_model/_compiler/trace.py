@@ -142,7 +142,7 @@ def _run(rule: Rule, loss: LossSource, recorder: Recorder) -> Trace:
         if (arguments := rule.arguments(recorder)) is not None:
             _record(trace, loss, recorder, *arguments)
     except Exception as cause:
-        error = ModelError(f"{_where(rule, cause)}: {cause}")
+        error = ModelError(f"{_where(rule, cause)}: {cause}{_advice(cause)}")
         error.__cause__ = cause
         if all(recorder.assumptions.values()):
             raise error from cause
@@ -204,6 +204,16 @@ def _loss_terms(loss: Loss | None) -> list[Expr]:
         )
     rho, slope, curvature = sym.inline(loss._derivatives(SQUARED_NORM))
     return [rho, slope, _ZERO if loss.concave else curvature]
+
+
+def _advice(cause: Exception) -> str:
+    """NumPy handles an array of objects on its own, and its errors know nothing of symbols."""
+    if not any(words in str(cause) for words in ("loop of ufunc", "dtype('O')")):
+        return ""
+    return (
+        "; NumPy cannot do this to an array that holds symbols: make it an arael.Vec or arael.Mat, "
+        "and if that fails too, write the formula out"
+    )
 
 
 def _where(rule: Rule, cause: Exception) -> str:

@@ -131,6 +131,11 @@ class Layout:
             return Nested(*common, hint)
         if manifold := manifold_for(hint, title):
             return Data(*common, manifold)
+        if any(map(_is_solver_type, typing.get_args(hint))):
+            raise ModelError(
+                f"{title}: the solver would not see the items, references or parameters inside "
+                "this annotation; use a Table of a model, or add `= field(skip=True)`"
+            )
         return Skipped(name, title, options, False)
 
     def _add_parameter(self, common: tuple[str, str, FieldOptions, bool], hint: Any) -> Parameter:
@@ -183,6 +188,15 @@ def declared(cls: Any, used_by: Member | None = None) -> Declaration:
             "declare it with a plain @model, or take `root` as an argument of the constraint"
         )
     return declaration
+
+
+def _is_solver_type(hint: Any) -> bool:
+    """Whether `hint` is a model, a `Ref`, a table or a `Param`, or has one inside."""
+    if hint is PARAMETER or declaration_of(hint):
+        return True
+    if hasattr(typing.get_origin(hint) or hint, "_arael_role"):
+        return True
+    return any(map(_is_solver_type, typing.get_args(hint)))
 
 
 def _without_none(hint: Any) -> tuple[Any, bool]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from arael_model._errors import ModelError, RefError
 from arael_model._manifolds import Euclidean
 from arael_model._schema.members import Children, Data, Link, Nested, Parameter
-from arael_model._storage import adoption, writing
+from arael_model._storage import adoption, values, writing
 from arael_model._storage.place import Place, place_of, present, stored
 from arael_model._storage.refs import Ref, Refs, is_single, row_in, rows_in
 from arael_model._storage.store import Indices, Store
@@ -105,11 +105,11 @@ class _Columns(Generic[_T]):
             return Refs(target, store.records[name][rows].copy())
         elif isinstance(member, Link | Nested) or not complete:
             keys = store.keys[rows].tolist()
-            values = (
+            cells = (
                 Place(store, key).read(name) if there is None or there[k] else None
                 for k, key in enumerate(keys)
             )
-            column = np.fromiter(values, object, len(keys))
+            column = np.fromiter(cells, object, len(keys))
         else:
             column = store.records[name][rows]
             if isinstance(rows, slice):
@@ -125,7 +125,8 @@ class Table(_Columns[_T]):
     """A growing list of items, stored by column. `Table[Pose]` declares one.
 
     `table[ref]` and `table[3]` give a live view of an item. `table["pos"]` gives a column: a
-    writable view where the storage allows, valid until the table grows, or else a read-only copy.
+    writable view where the storage allows, valid until items are added or removed, or else a
+    read-only copy.
     """
 
     _arael_role: ClassVar[str] = "table"
@@ -194,14 +195,16 @@ class Table(_Columns[_T]):
         """Add many items: from whole columns, with no Python code per item, or from a list.
 
         A single value stands for a constant column. A reference column is `Refs` or positions.
-        A nested model's columns come as a dict, or under dotted names.
+        A nested model's columns come as a dict, or under dotted names. A data frame or a structured
+        array gives its columns.
         """
         store, owner = self._store, self._owner.key
-        if items is None or isinstance(items, Mapping):
-            return Refs(store, writing.add_columns(store, owner, {**(items or {}), **columns}))
+        if (named := {} if items is None else values.named_columns(items)) is not None:
+            return Refs(store, writing.add_columns(store, owner, {**named, **columns}))
+        listed: Any = items
         if columns:
             raise ModelError(f"{store.node.title}: extend takes a list or columns, not both")
-        return Refs(store, np.array(adoption.add_items(store, owner, items), np.int64))
+        return Refs(store, np.array(adoption.add_items(store, owner, listed), np.int64))
 
     def pop(self) -> _T:
         """Remove the last item and return a copy of it."""

@@ -84,6 +84,14 @@ def column_length(member: Member, value: Any) -> int | None:
     return len(array)
 
 
+def named_columns(value: Any) -> Mapping[str, Any] | None:
+    """The columns of a mapping, a data frame or a structured array; None for anything else."""
+    if isinstance(value, Mapping):
+        return value
+    names = value.dtype.names if isinstance(value, np.ndarray) else getattr(value, "columns", None)
+    return None if names is None else {name: value[name] for name in names}
+
+
 def has_gaps(column: Any) -> bool:
     """Whether a column holds None for some items."""
     holds_objects = isinstance(column, list | tuple) or getattr(column, "dtype", None) == "O"
@@ -93,6 +101,8 @@ def has_gaps(column: Any) -> bool:
 def _numbers(member: Member, value: Any) -> NDArray[Any]:
     try:
         array = np.asarray(value)
+        if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
+            array = np.where(value.mask, np.nan, array)  # what lies under a mask is no data
         if array.dtype.kind == "O":
             array = np.array([_as_float(entry) for entry in array.flat]).reshape(array.shape)
         if array.dtype.kind in "fiub":

@@ -128,8 +128,8 @@ def assign(store: Store, rows: Rows, member: Member, value: Any) -> None:
         adoption.nest(store, rows, member, value)
     elif isinstance(member, Children):
         child, key = store.children[member.name], int(store.keys[rows])
-        if isinstance(value, Mapping):
-            add_columns(child, key, value)
+        if (columns := values.named_columns(value)) is not None:
+            add_columns(child, key, columns)
         else:
             adoption.add_items(child, key, value)
     else:
