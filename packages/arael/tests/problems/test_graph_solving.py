@@ -199,6 +199,18 @@ def test_precisions_and_back_ends_agree(size, options, walk, scramble):
     assert solution.backend == options.get("backend", "sparse")
 
 
+@pytest.mark.parametrize("anchors", [{}, {"priors": 2}, {"position_priors": 4}])
+@both
+def test_single_precision_in_map_coordinates(size, anchors, walk, chi2):
+    graph = walk(size, landmarks=5, **anchors)
+    priors = graph.priors.measurements, graph.position_priors.measurements
+    for positions in (graph.poses, graph.landmarks, *priors):
+        positions[:, :2] += 4e5, 6e6
+    solution = solve_pose_graph(graph, dtype="float32")
+    assert chi2(solution.data) == pytest.approx(solve_pose_graph(graph).end_cost, rel=1e-3)
+    assert anchors or np.array_equal(solution.data.poses[0, :size], graph.poses[0, :size])
+
+
 def test_a_robust_loss_is_the_cost(walk, spoil):
     graph = spoil(walk(2), 3, 3, 3)
     solution = solve_pose_graph(graph, loss=ar.Cauchy(3.0))

@@ -18,12 +18,16 @@ _Model = TypeVar("_Model", bound=ar.Root)
 _PARTS = ("compile", "initialise", "structure", "analyze", "linearize", "cost", "factor")
 
 
-def by_precision(dtype: DTypeLike, double: type[_Model], single: type[_Model]) -> type[_Model]:
+def is_single(dtype: DTypeLike) -> bool:
     if dtype in ("float64", float, np.float64):
-        return double
+        return False
     if dtype in ("float32", np.float32):
-        return single
+        return True
     raise ValueError(f'dtype must be "float64" or "float32", got {dtype!r}')
+
+
+def by_precision(dtype: DTypeLike, double: type[_Model], single: type[_Model]) -> type[_Model]:
+    return single if is_single(dtype) else double
 
 
 class Passes:

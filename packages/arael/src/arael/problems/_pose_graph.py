@@ -13,8 +13,9 @@ from arael.io import PoseGraph
 
 from ._gnc import Gnc, reject_false_closures
 from ._graph_models import GraphModel, Values, cost_at, fill, model_class, set_values, values_of
-from ._network import Network
-from ._passes import Callback, Passes
+from ._network import Mask, Network
+from ._origin import absolute, local_origin, relative_to
+from ._passes import Callback, Passes, is_single
 from ._solution import Solution
 from ._starts import own_start, starts_for
 
@@ -55,6 +56,9 @@ def solve_pose_graph(
         raise ValueError(f'loss must be None, "gnc" or a loss such as Huber(1.0), got {loss!r}')
     passes = Passes(pose_graph_config() if config is None else config, backend, threads, callback)
     network = Network(graph)
+    origin = local_origin(graph) if is_single(dtype) else None
+    if origin is not None:
+        network.graph = relative_to(origin, graph)
     if network.determined:
         passes.config = replace(passes.config, check_rank=False)
     model = passes.new(model_class(graph, dtype))
@@ -86,7 +90,8 @@ def solve_pose_graph(
             "the cost jumps where an edge is half a turn off, as a false closure can be; "
             "if the graph may have any, try the loss gnc"
         )
-    solved = _solved(network, values_of(model))
+    values = values_of(model) if origin is None else absolute(origin, graph, values_of(model))
+    solved = _solved(graph, network.held, values)
     return passes.solution(solved, result, start_cost, warnings, init=name, rejected=rejected)
 
 
@@ -122,12 +127,12 @@ def _is_plausible(result: ar.LmResult, network: Network) -> bool:
     return result.converged and result.end_cost <= freedom + 4 * math.sqrt(2 * freedom)
 
 
-def _solved(network: Network, values: Values) -> PoseGraph:
-    if network.graph.dimension == 2:
+def _solved(graph: PoseGraph, held: Mask, values: Values) -> PoseGraph:
+    if graph.dimension == 2:
         headings = values.poses[:, 2]
-        turns = np.where(network.held[: len(headings)], 0, np.round(headings / math.tau))
+        turns = np.where(held[: len(headings)], 0, np.round(headings / math.tau))
         headings -= math.tau * turns
-    return network.graph.with_values(*values)
+    return graph.with_values(*values)
 
 
 def _with_ids(message: str, graph: PoseGraph) -> str:
