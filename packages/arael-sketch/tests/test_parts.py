@@ -104,6 +104,15 @@ def test_a_large_sketch_is_dimensioned_after_it_was_drawn(
     bench.check({f"L{4 * count - 3}.p2": (4 * count, 2 * count)})
 
 
+def test_a_long_row_of_hinged_boxes_is_pushed_and_not_swung(build):
+    bench = build("\n".join(f"add_rect {4 * k},{2 * k} @4,2" for k in range(20)))
+    bench.run(
+        "lock L0.p1;" + ";".join(f"length L{4 * k} 4; length L{4 * k + 1} 2" for k in range(20))
+    )
+    bench.run("length L0 3.9; length L40 5")
+    bench.check({"L77.p2": (80.9, 40), "L4.angle": 0, "L44.angle": 0})
+
+
 def test_a_hexagon_by_its_width_across_flats(build):
     corners = [f"{5 * math.cos(k % 6 * 1.03)},{5 * math.sin(k % 6 * 1.03)}" for k in range(7)]
     bench = build(f"add_circle 0,0 5; lock A0.center; add_line {' '.join(corners)}; horizontal L1")

@@ -76,7 +76,7 @@ def _settle_nearby(doc: Document, seeds: list[int], owners: list[str]) -> bool:
 
 
 def _surroundings(doc: Document, seeds: list[int], owners: list[str]) -> Iterator[System]:
-    """Neighbourhoods to try in turn: those in which nothing tilts come first."""
+    """What to try in turn. Pushing the whole component along is better than tilting a part."""
     tilting = []
     # A cached system costs less to solve again than a wider neighbourhood does to set up.
     for limit in (NEIGHBOURHOOD,) if doc.systems else (NEIGHBOURHOOD, 3 * NEIGHBOURHOOD):
@@ -85,7 +85,16 @@ def _surroundings(doc: Document, seeds: list[int], owners: list[str]) -> Iterato
             tilting.append(system)
             system = system.including(wishes)
         yield system
-    yield from tilting[:1]
+    if tilting and _would_tilt(whole := component(doc, seeds)):
+        yield whole.including(headings(whole))
+        yield tilting[0]
+
+
+def _would_tilt(system: System) -> bool:
+    here = system.linearise(system.start())
+    return (
+        system.shapes.rotation(here.x, system.advanced(here.x, here.step(-here.residuals))) > 1e-9
+    )
 
 
 def _solution(system: System, owners: list[str], subject: str) -> Floats:
