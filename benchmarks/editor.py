@@ -5,7 +5,7 @@
 The sketch is one chain of dimensioned rectangles with nothing locked, so each move of its last
 corner moves every line. A time runs from the time stamp of a mouse event, through the server's
 solve, to the end of the rendering of the frame that shows the result. It leaves out the compositor
-and the display. The mouse does not wait for the editor, and moves that the editor drops are counted.
+and the display. The mouse does not wait for the editor, which drops the moves that go stale.
 """
 
 from __future__ import annotations

@@ -19,7 +19,8 @@ from arael_sketch._errors import SketchError
 from arael_sketch._history import History
 from arael_sketch._language.evaluate import Evaluator
 from arael_sketch._language.syntax import parse
-from arael_sketch._output import annotations, files, state, storage
+from arael_sketch._output import files, state, storage
+from arael_sketch._output.annotations import placement
 from arael_sketch._records import STYLES, Entity, Relation
 from arael_sketch._solver.drag import drag
 from arael_sketch._solver.freedom import Freedom, freedom
@@ -151,7 +152,7 @@ class Sketch:
         """
         new = self._dimension(name)
         if at is not None:
-            offset, along = annotations.placement(self._doc, new, complex(*self.position(at)))
+            offset, along = placement(self._doc, new, complex(*self.position(at)))
         if offset is not None:
             new = replace(new, offset=_drawing.coordinates([offset])[0])
         if along is not None:

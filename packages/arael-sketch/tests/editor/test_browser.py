@@ -145,7 +145,7 @@ def test_blockers_symbols_and_box_selection(editor):
     editor.press("Delete")
     assert "horizontal L0" not in editor.constraints()
     editor.drag((-30, 25), (10, -5))
-    assert editor.look()["selection"] == ["L3", "A0"]
+    assert editor.look()["selection"] == ["A0", "L3"]
     editor.drag((10, 25), (-10, -5))
     assert editor.look()["selection"] == ["L0", "L2", "L3"]
     editor.press("Backspace")

@@ -106,7 +106,9 @@ def test_a_drag_sends_no_state_until_it_ends_or_is_cut_short(serve):
         with page_of(server) as page:
             page.ask("run", script="add_line 0,0 1,0; length L0 derived; lock L0.p1")
             before = page.state
-            frame = page.ask("move", script="drag L0.p2 3,4", gesture="one")["frame"]
+            frame = page.ask("move", script="drag L0.p2 3,4", gesture="one", shown=["d0", "C0", 7])[
+                "frame"
+            ]
             assert frame["dimensions"]["d0"]["value"] == pytest.approx(5)
             assert page.state is before
         while watcher.until("state")["undo"] != "drag L0.p2 3,4":

@@ -11,7 +11,6 @@ from arael_sketch._editor.workspace import Workspace
 from arael_sketch._errors import SketchError
 from arael_sketch._language.table import TABLE
 from arael_sketch._mcp import LONGEST_SCRIPT
-from arael_sketch._output import state
 from arael_sketch._session import Result
 
 LARGEST_MESSAGE = 8 * 2**20  # bytes
@@ -61,9 +60,11 @@ def _run(workspace: Workspace, request: Message) -> Message:
 
 def _move(workspace: Workspace, request: Message) -> Message:
     """One step of a drag. Degrees of freedom and the draft wait for `release`."""
+    if not isinstance(shown := request.get("shown", []), list):
+        raise SketchError("shown must be a list of names")
     with workspace.quiet():
         refusal = _run(workspace, request)["refusal"]
-    return {"refusal": refusal, "frame": state.frame(workspace.sketch._doc)}
+    return {"refusal": refusal, "frame": workspace.frame(shown)}
 
 
 def _release(workspace: Workspace, request: Message) -> None:
@@ -75,11 +76,13 @@ def _preview(workspace: Workspace, request: Message) -> Message:
     sketch = workspace.sketch
     with workspace.quiet(), sketch.trial():
         reply = _run(workspace, request)
-        if reply["refusal"] or len(reply["created"]) != 1:
+        if reply["refusal"]:
             return reply
+        if len(reply["created"]) != 1:
+            raise SketchError("a preview takes one command that makes a dimension")
         (name,) = reply["created"]
         sketch.place_dimension(name, at=_text(request, "at"))
-        return {"dimension": state.frame(sketch._doc)["dimensions"][name]}
+        return {"dimension": workspace.frame([name])["dimensions"][name]}
 
 
 def _save(workspace: Workspace, request: Message) -> Message:

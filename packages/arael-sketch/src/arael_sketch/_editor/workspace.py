@@ -11,6 +11,7 @@ from typing import Any
 from arael_sketch._editor.drafts import Draft
 from arael_sketch._errors import SketchError
 from arael_sketch._output import files
+from arael_sketch._output.state import frame
 from arael_sketch._session import Session
 
 
@@ -34,15 +35,24 @@ class Workspace:
         self._draft, self.offer = Draft.new(self._file), Draft.abandoned(self._file)
         self._drafted = self.sketch._doc.revision
         self._warning: str | None = None
+        self._bounds: list[float] | None = None
         self._quiet = False
         self.session.subscribe(lambda _: self.publish())
 
     def state(self) -> dict[str, Any]:
-        return self.session.state() | {
+        state = self.session.state()
+        self._bounds = state["bounds"]
+        return state | {
             "file": {"name": self._name, "modified": self._current != self._saved},
             "offer": self.offer and self.offer.time,
             "warning": self._warning,
         }
+
+    def frame(self, names: list[object]) -> dict[str, Any]:
+        """All coordinates, and the dimensions among `names`, spaced as in the last state."""
+        doc = self.sketch._doc
+        dimensions = (n for n in names if isinstance(n, str) and n in doc.relations and n[0] == "d")
+        return frame(doc, dimensions, self._bounds)
 
     @contextmanager
     def quiet(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from arael_sketch import _plane as plane
@@ -41,25 +42,24 @@ def bounds(doc: Document, names: list[str]) -> list[float] | None:
     return [min(xs), min(ys), max(xs), max(ys)] if points else None
 
 
-def frame(doc: Document) -> dict[str, Any]:
-    """The part of `describe` that a drag can change, which needs no analysis."""
+def frame(doc: Document, dimensions: Iterable[str], box: list[float] | None) -> dict[str, Any]:
+    """The part of `describe` that a drag can change. Annotations are spaced to suit `box`."""
     entities = geometry(doc)
     for name, entry in entities.items():
-        if (entity := doc.entities[name]).kind == "arc":
-            start, turn = map(math.degrees, angles(doc, entity))
+        if "start" in entry:
+            start, turn = map(math.degrees, angles(doc, doc.entities[name]))
             entry |= {"start_angle": start, "sweep": abs(turn), "clockwise": turn < 0}
-    box = bounds(doc, list(entities))
-    size = math.dist(box[:2], box[2:]) if box else 0.0
+    size = (math.dist(box[:2], box[2:]) if box else 0.0) or 1.0
     placed = {
-        name: _definition(doc, name) | {"annotation": annotation(doc, relation, size or 1.0)}
-        for name, relation in doc.relations.items()
-        if relation.is_dimension
+        name: _definition(doc, name) | {"annotation": annotation(doc, doc.relations[name], size)}
+        for name in dimensions
     }
-    return {"bounds": box, "entities": entities, "dimensions": placed}
+    return {"entities": entities, "dimensions": placed}
 
 
 def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
-    moving = frame(doc)
+    box = bounds(doc, list(doc.entities))
+    moving = frame(doc, (n for n, r in doc.relations.items() if r.is_dimension), box)
     for name, entry in moving["entities"].items():
         entity = doc.entities[name]
         entry |= {"kind": entity.kind, "style": entity.style, "construction": entity.construction}
@@ -75,7 +75,7 @@ def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
         (dimensions if relation.is_dimension else constraints)[name] = entry
     return {
         "dof": freedom.dof,
-        "bounds": moving["bounds"],
+        "bounds": box,
         "entities": moving["entities"],
         "constraints": constraints,
         "dimensions": dimensions,

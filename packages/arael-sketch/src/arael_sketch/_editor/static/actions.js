@@ -21,8 +21,7 @@ const setting = (id, label, keys) =>
 
 function travel(id, label, keys) {
   const perform = () => {
-    interrupt();
-    run(id);
+    if (!interrupt()) run(id);
   };
   return action(id, label, keys, perform, {
     isEnabled: () => Boolean(store.sketch[id]),

@@ -31,7 +31,8 @@ export function stepBack() {
   else useTool("select");
 }
 
-export const interrupt = () => store.tool !== "select" && tool.cancel();
+/** Ends what is in progress, and returns whether that took back a drag. */
+export const interrupt = () => tool.cancel() && store.tool === "select";
 
 const pointerOf = (event) => ({
   pixel: [event.offsetX, event.offsetY],

@@ -30,17 +30,22 @@ export function update(changes) {
   for (const key of Object.keys(changes)) emit(key);
 }
 
-/** Takes over the coordinates that one step of a drag has changed. */
-export function applyFrame(frame) {
-  for (const table of ["entities", "dimensions"]) {
-    for (const [name, entry] of Object.entries(store.sketch[table]))
-      Object.assign(entry, frame[table][name]);
+/** Takes over one step of a drag. It updates only the dimensions that were on show. */
+export function applyFrame({ entities, dimensions }) {
+  for (const [name, entity] of Object.entries(store.sketch.entities))
+    Object.assign(entity, entities[name]);
+  for (const [name, dimension] of Object.entries(store.sketch.dimensions)) {
+    Object.assign(dimension, dimensions[name], { stale: !dimensions[name] });
   }
   emit("frame");
 }
 
 export const ownerOf = (name) => name.split(".")[0];
-export const entityOf = (name) => store.sketch.entities[ownerOf(name)];
+
+export function entityOf(name) {
+  const [{ entities }, owner] = [store.sketch, ownerOf(name)];
+  return Object.hasOwn(entities, owner) ? entities[owner] : undefined;
+}
 
 /** P for any point, L for a line, A for an arc or a circle, C or d for a relation. */
 export const letterOf = (name) => (name.includes(".") ? "P" : name[0]);

@@ -3,11 +3,12 @@
 import { distance, heading, least, polar } from "../plane.js";
 import { colours } from "../settings.js";
 import { store } from "../store.js";
-import { toScreen } from "../view.js";
+import { toScreen, view } from "../view.js";
 import { emphasis, fill, isVisible, pen, polyline, stroke } from "./pen.js";
+import { Room } from "./room.js";
 
 const ARROW = 9;
-const SMALLEST = 14; // below this many pixels, an annotation that nobody points at is left out
+const SMALL = 40; // pixels; a smaller dimension gives way where labels would overlap
 const BOWED = ["angle", "xangle", "sweep"];
 
 function arrow(tip, angle, colour) {
@@ -82,14 +83,15 @@ export function paintDimension(dimension, colour) {
 }
 
 export function paintDimensions() {
-  return Object.entries(store.sketch.dimensions).flatMap(([name, dimension]) => {
+  const [room, boxes] = [new Room(), []];
+  for (const [name, dimension] of Object.entries(store.sketch.dimensions)) {
     const marked = emphasis(name) ?? (dimension.broken ? colours.error : undefined);
     const { path, label } = dimension.annotation;
-    const size = Math.max(...path.map((place) => distance(toScreen(place), toScreen(label))));
-    if (!marked && 2 * size < SMALLEST) return [];
-    return {
-      name,
-      ...paintDimension(dimension, marked ?? colours[dimension.derived ? "muted" : "dimension"]),
-    };
-  });
+    const isSmall = distance(path[0], path.at(-1)) * view.zoom < SMALL;
+    if (dimension.stale || (!marked && isSmall && !room.isFree(toScreen(label), 12))) continue;
+    room.take(toScreen(label), isSmall ? 18 : 9);
+    const colour = marked ?? colours[dimension.derived ? "muted" : "dimension"];
+    boxes.push({ name, ...paintDimension(dimension, colour) });
+  }
+  return boxes;
 }

@@ -1,8 +1,10 @@
 import { colours } from "../settings.js";
+import { lengthOf } from "../shapes.js";
 import { allPoints, entityOf, letterOf, positionOf, store } from "../store.js";
-import { toScreen } from "../view.js";
+import { toScreen, view } from "../view.js";
 import { disc, fill, isVisible, pen, stroke, trace, translucent } from "./pen.js";
 
+const TINY = 20; // pixels; a shorter curve would be buried under the marks of its points
 const DASHES = { solid: [], dashed: [8, 5], dashdot: [12, 4, 2, 4] };
 
 function halo(names, colour, alpha) {
@@ -39,7 +41,8 @@ export function paintGeometry() {
   }
   for (const { name, at, part, entity } of allPoints()) {
     const [x, y] = toScreen(at);
-    if (!isVisible([x, y])) continue;
+    const isTiny = part !== "pos" && lengthOf(entity) * view.zoom < TINY;
+    if (isTiny || !isVisible([x, y])) continue;
     const colour = colourOf(
       name,
       entity.movable.some((free) => free.startsWith(`${name}.`)),

@@ -36,6 +36,7 @@ function mover(name, grip) {
 function dragging(name, origin) {
   const start = toSketch(origin.pixel);
   const [script, step, offer] = [mover(name, start), oneStep(`drag ${name}`), newestOnly()];
+  const shown = scene.boxes.map((box) => box.name).filter((one) => letterOf(one) === "d");
   let sent = null;
   let changed = false;
   const finish = async () => {
@@ -46,7 +47,7 @@ function dragging(name, origin) {
     move({ pixel, time }) {
       const shift = minus(toSketch(pixel), start);
       sent = offer(async () => {
-        const reply = await request("move", { script: script(shift), ...step });
+        const reply = await request("move", { script: script(shift), shown, ...step });
         changed = accepted(reply) || changed;
         if (!reply.frame) return;
         scene.moved = time;
