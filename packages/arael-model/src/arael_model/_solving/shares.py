@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -88,18 +89,31 @@ def split(
 
 
 def run_together(jobs: Sequence[Callable[[], float]]) -> float:
-    """The sum of the results, in order. Kernels release the GIL, so the jobs overlap."""
+    """The sum of the results, in order. Kernels release the GIL, so the jobs overlap.
+
+    No job outlives this call, even after Ctrl-C: the next call would aim its blocks elsewhere.
+    """
     results = [0.0] * len(jobs)
+    busy = [threading.Lock() for _ in jobs]
+    wanted = True
 
     def run(k: int) -> None:
-        results[k] = jobs[k]()
+        with busy[k]:
+            if wanted:
+                results[k] = jobs[k]()
 
     helpers = [threading.Thread(target=run, args=(k,)) for k in range(1, len(jobs))]
-    for helper in helpers:
-        helper.start()
     try:
+        for helper in helpers:
+            helper.start()
         run(0)
-    finally:
         for helper in helpers:
             helper.join()
+    except BaseException:
+        # A thread whose start or join was interrupted cannot be joined reliably.
+        wanted, waiting = False, busy[1:]
+        while waiting:
+            with suppress(KeyboardInterrupt), waiting[-1]:
+                waiting.pop()
+        raise
     return sum(results)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -24,6 +25,7 @@ from arael_model._solving.structure import Structure, structure_of
 from arael_model._storage.store import Store
 
 _loaded_backends: set[str] = set()
+_starting = threading.Lock()
 
 
 def compiled(top: Store, backend: Any) -> tuple[Structure, float]:
@@ -37,14 +39,18 @@ def compiled(top: Store, backend: Any) -> tuple[Structure, float]:
     return structure, loading + structure.compile_seconds
 
 
+def _require_idle(top: Store) -> None:
+    if top.solve_start is not None:
+        raise ModelError(f"this {top.node.title} is being solved already; solve a deep copy")
+
+
 class Solve:
     """What surrounds the call of the minimiser, be it the blocking or the asynchronous one."""
 
     def __init__(self, top: Store, backend: Any, threads: int) -> None:
         if not isinstance(threads, int | np.integer) or threads < 1:
             raise ModelError(f"threads must be a whole number from 1 up, got {threads!r}")
-        if top.solve_start is not None:
-            raise ModelError(f"this {top.node.title} is being solved already; solve a deep copy")
+        _require_idle(top)
         self._top, self._started = top, perf_counter()
         self._structure, self._compile_seconds = compiled(top, backend)
         self.problem = ModelProblem(self._structure, solving=True, threads=threads)
@@ -54,7 +60,9 @@ class Solve:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        self._top.solve_start = self.problem.start
+        with _starting:  # another thread may have begun since the first check
+            _require_idle(self._top)
+            self._top.solve_start = self.problem.start
         try:
             yield
         finally:
