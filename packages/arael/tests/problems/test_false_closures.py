@@ -44,6 +44,12 @@ def test_clean_public_graphs_lose_nothing(name, data_dir):
     assert (solution.converged, solution.rejected.size) == (True, 0)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_long_loops_that_close_slowly_are_taken_back(seed, data_dir, spoil):
+    graph = ar.io.read(data_dir / "g2o" / "MIT.g2o")
+    assert solve_pose_graph(spoil(graph, 2, *RANDOM, seed), loss="gnc").rejected.min() >= 827
+
+
 def test_heavy_tails_cost_only_a_few_edges(data_dir):
     graph = ar.io.read(data_dir / "g2o" / "manhattan.g2o")
     assert solve_pose_graph(graph, loss="gnc").rejected.size < 0.002 * len(graph.edges)

@@ -23,6 +23,7 @@ _SHARP = 8.0  # the non-convexity at which weights are rounded to 0 or 1
 _ROUNDS = 5  # the most times that the limit is revised, or the kept edges are
 _SAMPLE = 30  # the fewest degrees of freedom from which the noise is estimated
 _RETRIED = 24  # the most rejected closures that get a trial of their own
+_PROMISING = 5  # a trial that raises the cost by less than this many limits is prolonged
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,8 @@ class _Search:
                 return
             values, kept, result = self.values, self.kept, self.result
             self._keep(kept | (np.arange(len(kept)) == row), max_iters=4, check_rank=False)
+            if limit <= self.result.end_cost - result.end_cost < _PROMISING * limit:
+                self._keep(self.kept, max_iters=12, check_rank=False)  # a long loop closes slowly
             if self.result.end_cost < result.end_cost + limit:
                 self._keep(self.kept)
             else:
