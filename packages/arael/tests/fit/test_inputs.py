@@ -172,3 +172,31 @@ def test_a_piecewise_numpy_function_gets_exact_derivatives():
     result = ar.fit(model, x, model(x, 3, 0.7))
     assert result.values == pytest.approx({"a": 3, "k": 0.7}, rel=1e-12)
     assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("equation", "curve", "expected"),
+    [
+        ("y = a*e^(-k*x)", lambda x: 3 * np.exp(-0.7 * x), {"a": 3, "k": 0.7}),
+        ("y = a*e^(-e^(-k*x))", lambda x: 3 * np.exp(-np.exp(-0.7 * x)), {"a": 3, "k": 0.7}),
+        ("y = d*x + e", lambda x: 3 * x + 2, {"d": 3, "e": 2}),
+        ("y = e^3 * x", lambda x: 8 * x, {"e": 2}),
+        ("y = a*erf(k*x)", lambda x: 3 * np.vectorize(math.erf)(0.7 * x), {"a": 3, "k": 0.7}),
+        ("y = a*erfc(k*x)", lambda x: 3 * np.vectorize(math.erfc)(0.7 * x), {"a": 3, "k": 0.7}),
+    ],
+)
+def test_textbook_notation(equation, curve, expected):
+    x = np.linspace(0, 4, 30)
+    result = ar.fit(equation, {"x": x, "y": curve(x)})
+    assert result.values == pytest.approx(expected)
+    assert result.predict(x) == pytest.approx(curve(x))
+
+
+def test_a_base_with_a_start_value_is_a_parameter():
+    x = np.linspace(0, 4, 30)
+    assert ar.fit("y = e^x", {"x": x, "y": 2**x}, start={"e": 3}).values == pytest.approx({"e": 2})
+
+
+def test_a_comparison_is_no_equation():
+    with pytest.raises(ar.FitError, match="single ="):
+        ar.fit("y == a*x", {"x": X, "y": Y})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from functools import lru_cache
 
@@ -13,6 +14,19 @@ from arael._fit.names import Sides, check_parameters, loose_matches
 from arael_sym import Expr
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
+
+
+@sym.function(derivs=lambda x: 2 / math.sqrt(math.pi) * sym.exp(-x * x), opaque=True)
+def erf(x: float) -> float:
+    return math.erf(x)
+
+
+@sym.function(derivs=lambda x: -2 / math.sqrt(math.pi) * sym.exp(-x * x), opaque=True)
+def erfc(x: float) -> float:
+    return math.erfc(x)
+
+
+_FUNCTIONS = sym.FunctionBag([erf, erfc])
 
 
 def from_equation(text: str, frame: Frame, response: str, declared: tuple[str, ...]) -> Curve:
@@ -29,11 +43,13 @@ def _parsed(text: str, response: str) -> tuple[tuple[Expr, Expr], Sides]:
     """The two sides, and the names in each in the order in which they are written."""
     try:
         if _EQUALS.search(re.sub("`[^`]*`", "", text)):
-            sides = sym.parse_equation(text)
+            sides = sym.parse_equation(text, functions=_FUNCTIONS)
         else:
-            sides = sym.symbol(response), sym.parse(text)
+            sides = sym.symbol(response), sym.parse(text, functions=_FUNCTIONS)
     except sym.ParseError as error:
         raise sym.ParseError(f"{error.reason}, in {text[:200]!r}", text, error.column) from None
+    if sides[1].op == "eq":
+        raise FitError(f"{text[:200]!r} is a comparison; write the equation with a single =")
 
     def position(name: str) -> int:
         found = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
@@ -41,6 +57,21 @@ def _parsed(text: str, response: str) -> tuple[tuple[Expr, Expr], Sides]:
 
     left, right = (tuple(sorted((s.name for s in e.free_symbols), key=position)) for e in sides)
     return sides, (left, right)
+
+
+def _with_exponentials(sides: tuple[Expr, Expr], names: Sides) -> tuple[tuple[Expr, Expr], Sides]:
+    """Read `e^(-k*x)` as `exp(-k*x)`, unless `e` has some other use, as in `+ e` or `1 - e^2`."""
+    e = sym.symbol("e")
+    users = [node for node in sym.topological(sides) if any(arg is e for arg in node.args)]
+    if any(node.op != "pow" or node.args[1] is e or node.args[1].op == "const" for node in users):
+        return sides, names
+    if not users or any(side is e for side in sides):
+        return sides, names
+    left, right = sides
+    for node in reversed(users):  # the outermost first, since it holds the others unchanged
+        left, right = sym.substitute([left, right], {node: sym.exp(node.args[1])})
+    before, after = (tuple(name for name in side if name != "e") for side in names)
+    return (left, right), (before, after)
 
 
 @lru_cache(256)
@@ -52,6 +83,8 @@ def _curve(
     declared: tuple[str, ...],
 ) -> Curve:
     sides, names = _parsed(text, response)
+    if "e" not in (*available, *declared, *dict(aliases)):
+        sides, names = _with_exponentials(sides, names)
     every = tuple(dict.fromkeys(names[0] + names[1]))
     own = {name: name for name in available if name in every and name not in declared}
     used = own | dict(aliases)
