@@ -281,3 +281,19 @@ def test_square_roots_of_information(size):
     assert not np.tril(roots, -1).any()
     np.testing.assert_allclose(roots.transpose(0, 2, 1) @ roots, projected, atol=1e-12)
     assert io.sqrt_information(matrices[:0])[0].shape == (0, size, size)
+
+
+def test_toro_edges_without_information_have_the_identity(tmp_path):
+    def read(*endings):
+        path = tmp_path / "bare.graph"
+        path.write_text(
+            "".join(f"EDGE3 {k} {k + 1} 1 0 0 0 0 0.1{end}\n" for k, end in enumerate(endings))
+        )
+        return io.read_pose_graph(path)
+
+    identity = " 1 0 0 0 0 0 1 0 0 0 0 1 0 0 0 1 0 0 1 0 1"
+    bare, full = read("", ""), read(identity, identity)
+    np.testing.assert_array_equal(bare.edges.information, full.edges.information)
+    assert "the identity is used" in bare.warnings[0]
+    with pytest.raises(ValueError, match=r":2: EDGE3 takes 29"):
+        read(identity, "")

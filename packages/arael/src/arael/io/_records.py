@@ -55,6 +55,7 @@ class GraphText:
         self.format: GraphFormat = "toro" if all(t.format == "toro" for t in tags) else "g2o"
         if "," in text:
             self._replace_decimal_commas()
+        self._complete_bare_edges()
         self.records = {
             field: self._merged(field, [tag for tag in tags if tag.field == field])
             for field in ("poses", "landmarks", "offsets", *GROUPS)
@@ -125,6 +126,16 @@ class GraphText:
         if has_decimal_commas(self.source, [self._text[line] for line in lines], lines):
             for line in lines:
                 self._text[line] = self._text[line].replace(",", ".")
+
+    def _complete_bare_edges(self) -> None:
+        """TORO reads an EDGE3 without information as having the identity. One alone is cut off."""
+        lines, tag = self._lines.get("EDGE3", []), TAGS["EDGE3"]
+        words = 1 + tag.id_count + tag.width
+        if len(lines) > 1 and all(len(self._text[line].split()) == words for line in lines):
+            self.source.warn(lines[0], "no EDGE3 has an information matrix; the identity is used")
+            identity = "".join(f" {entry}" for entry in np.eye(6)[np.triu_indices(6)])
+            for line in lines:
+                self._text[line] += identity
 
     def _parse(self, name: str, integers: int, floats: int) -> tuple[Rows, Ids, Floats]:
         lines = self._lines.get(name, [])
