@@ -11,6 +11,7 @@ import webbrowser
 from contextlib import suppress
 
 import uvicorn
+from threadpoolctl import threadpool_limits
 
 from arael_sketch._editor.app import editor_app
 from arael_sketch._editor.requests import LARGEST_MESSAGE
@@ -45,7 +46,9 @@ def serve(file: str | None, port: int | None, *, mcp: bool, allow_all: bool, bro
         ws_max_size=LARGEST_MESSAGE,
         ws_per_message_deflate=False,
     )
-    uvicorn.Server(config).run([listener])
+    # The matrices are small, and idle BLAS threads would spin on the cores that paint the page.
+    with threadpool_limits(1, "blas"):
+        uvicorn.Server(config).run([listener])
 
 
 def _listen(port: int | None, anywhere: bool) -> socket.socket:
