@@ -36,6 +36,7 @@ IDIOMS = [
     lambda a, v, m: [np.interp(a, [-1, 0, 1], v), *np.interp(v, [-1, 1], [3, 5], 7, 9)],
     lambda a, v, m: [*m.ravel(), *m.reshape(-1), *v[[2, 0]], *(v[:, None] * K).flatten()],
     lambda a, v, m: [*np.hstack([v, a]), np.polyval(v, a), *np.cross(v, m[0]), np.dot(a, a)],
+    lambda a, v, m: v.T @ m.dot(v),
     normalised_in_place,
 ]
 

@@ -106,6 +106,10 @@ class Mat(Linear):
     def __rmatmul__(self, other: Any) -> Any:
         return vector_or_matrix(other) @ self
 
+    def dot(self, other: Any) -> Any:
+        """`self @ other`, under NumPy's other name for it."""
+        return self @ other
+
     def _side(self, largest: float = np.inf) -> int:
         rows, width = self.shape
         if rows != width:

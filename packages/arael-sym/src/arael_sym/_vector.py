@@ -107,6 +107,11 @@ class Vec(Linear):
         """The third element."""
         return self._component(2)
 
+    @property
+    def T(self) -> Self:
+        """The vector itself, as in NumPy."""
+        return self
+
     def dot(self, other: Iterable[Scalar]) -> Scalar:
         """The inner product."""
         return (self * type(self)(other)).sum()
