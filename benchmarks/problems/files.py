@@ -44,8 +44,12 @@ class Bundle(NamedTuple):
     pixels: Floats
 
 
+def data_folder() -> Path:
+    return Path(os.environ.get("ARAEL_DATA", ROOT.parent / "shared" / "data"))
+
+
 def public_file(name: str) -> Path:
-    folder = Path(os.environ.get("ARAEL_DATA", ROOT.parent / "shared" / "data"))
+    folder = data_folder()
     relative = "bal/problem-49-7776-pre.txt" if name == LADYBUG else f"g2o/{name}.g2o"
     if not (folder / relative).is_file():
         raise Skipped(f"{relative} is absent; set ARAEL_DATA to the folder of benchmark files")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 from ctypes import POINTER, c_double, c_int, c_int64, c_void_p
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -37,16 +37,15 @@ class CPlan(ctypes.Structure):
     _fields_ = (("operations", c_double), ("factor_size", c_int64), ("useful_threads", c_int))
 
 
-class _Array:
-    """Passes a NumPy array, or None, as a pointer."""
+def _call(function: Any, *arguments: Any) -> Any:
+    # Arrays become addresses here and not in ctypes, which would wrap a KeyboardInterrupt.
+    return function(*[_address(a) if isinstance(a, np.ndarray) else a for a in arguments])
 
-    @classmethod
-    def from_param(cls, array: np.ndarray[Any, Any] | None) -> c_void_p | None:
-        if array is None:
-            return None
-        if not (array.flags.c_contiguous and array.flags.aligned):
-            raise ValueError("the array must be contiguous and aligned: pass a copy of it")
-        return c_void_p(array.ctypes.data)
+
+def _address(array: np.ndarray[Any, Any]) -> int:
+    if not (array.flags.c_contiguous and array.flags.aligned):
+        raise ValueError("the array must be contiguous and aligned: pass a copy of it")
+    return int(array.ctypes.data)
 
 
 def _raise_if_out_of_memory(result: Any, *_: object) -> Any:
@@ -88,9 +87,9 @@ class Kernels:
     def __init__(self, loaded: ctypes.CDLL, dtype: np.dtype[Any], instruction_set: str) -> None:
         def kernel(name: str, result: Any, *arguments: Any) -> Any:
             function = loaded[f"arael_{name}_{dtype.name}_{instruction_set}"]
-            return _declare(function, result, *arguments)
+            return partial(_call, _declare(function, result, *arguments))
 
-        plan, pattern, array = POINTER(CPlan), POINTER(CPattern), _Array
+        plan, pattern, array = POINTER(CPlan), POINTER(CPattern), c_void_p
         self.lanes = _VECTOR_BYTES[instruction_set] // dtype.itemsize
         self.factor = kernel("factor", c_int, plan, array, array, array, c_int)
         self.solve = kernel("solve", c_int, plan, array, array, array, c_int)

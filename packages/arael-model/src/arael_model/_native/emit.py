@@ -21,7 +21,8 @@ from arael_model._native.lowering import Lowering
 from arael_sym import Expr
 
 ENTRY = "kernel"
-_VECTOR_BYTES = 32
+_VECTOR_BYTES, _CACHE_LINE = 32, 64
+_PREFETCHED_BLOCKS, _PREFETCHED_LINES = 3, 6
 _POINTERS = ("table", "functions", "state", "start", "settings", "vector", "hessian")
 
 
@@ -129,12 +130,33 @@ class _Emitter:
         for slot in range(len(self.program.slots)):
             if not self._is_uniform(slot):
                 self.batch_rows[slot] = [self._row(slot, instance) for instance in instances]
+        self._prefetch_blocks(instances)
         narrow = ir.value(f"trunc i64 {count} to i32")
         limit = Lanes(ir, ir.pack("i32", [narrow] * self.lanes), "i32", self.lanes)
         numbers = ", ".join(f"i32 {k}" for k in range(self.lanes))
         active = Lanes(ir, f"<{numbers}>", "i32", self.lanes).compare("slt", limit)
         self.inputs[ACTIVE] = active.select(self.zero.like(1.0), 0.0)
         return active
+
+    def _pairs(self) -> list[tuple[int, int, int]]:
+        """The slots of each off-diagonal block, and where the table has its positions."""
+        first = len(self.program.slots) * len(SlotTable._fields)
+        pairs = [(a, b) for a, b in self.program.blocks if a != b]
+        return [(a, b, number) for number, (a, b) in enumerate(pairs, first)]
+
+    def _prefetch_blocks(self, instances: list[str]) -> None:
+        """Off-diagonal blocks are rarely in the cache: fetch them while the batch is computed."""
+        ir, slots = self.ir, self.program.slots
+        ir.declarations["prefetch"] = "declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"
+        line = _CACHE_LINE // self.program.dtype.itemsize
+        for a, b, number in self._pairs()[:_PREFETCHED_BLOCKS]:
+            size = min(slots[a].dof * slots[b].dof, _PREFETCHED_LINES * line)
+            for instance in () if self._is_uniform(a, b) else instances:
+                start = ir.load("i64", ir.load("ptr", "%table", number), instance)
+                block = ir.address(self.real, "%hessian", start)
+                for offset in (*range(0, size - 1, line), size - 1):
+                    address = ir.address(self.real, block, offset)
+                    ir.do(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 3, i32 1)")
 
     def _input(self, variable: Expr) -> Lanes:
         return self.inputs.get(variable) or self._gather(variable)
@@ -199,8 +221,7 @@ class _Emitter:
                     self._write("%vector", steps[slot], gradient, read)
                     start = ir.load("i64", self._table(slot, "diagonals"), rows[slot])
                     self._write("%hessian", start, self._placed(slot, slot, False), read)
-        pairs = [(a, b) for a, b in program.blocks if a != b]
-        for number, (a, b) in enumerate(pairs, len(program.slots) * len(SlotTable._fields)):
+        for a, b, number in self._pairs():
             if self._is_uniform(a, b) != uniform:
                 continue
             with ir.when(ir.value(f"icmp sge i64 {ir.value(f'or i64 {steps[a]}, {steps[b]}')}, 0")):
