@@ -18,6 +18,7 @@ _NOTES = [
     "An iterative back end does its work under substitution.",
     "Excess is the distance of a cost from the lowest that converged in float64, relative to it.",
     plan.NOTE,
+    "For its target, `auto` takes turns in one process with the fastest named back end.",
     f"{drives.NOTE} {plan.DEMO} is the SLAM demo in full, with outliers and three passes.",
     "walk-300 is a generated 2D pose graph, and Ladybug-8 the first 8 cameras of Ladybug-49.",
     "Operations are per factorisation: n³/3 for `dense`, n kd² - 2 kd³/3 for `band`, and the "

@@ -2,6 +2,7 @@
 
 `cell.py describe KIND SOURCE` gives a problem's size and the work of factoring it.
 `cell.py solve KIND SOURCE BACKEND DTYPE REPEATS TIME_LIMIT` solves it.
+`cell.py duel KIND SOURCE BACKEND` gives the time of `auto` over that of BACKEND.
 KIND is graph or bundle, with a file as SOURCE; or slam, loc or demo, with a number of poses.
 """
 
@@ -10,6 +11,7 @@ import json
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from statistics import median
 from time import perf_counter
 from typing import Any
 
@@ -82,13 +84,27 @@ def solve(
     build(kind, source, dtype)[1](backend, 0.0)  # back ends import their libraries on first use
     runs: list[dict[str, Any]] = []
     while len(runs) < int(repeats) and sum(run["seconds"] for run in runs) < BUDGET:
-        gc.collect()  # or two models would count towards the peak memory
-        solver = build(kind, source, dtype)[1]
-        started = perf_counter()
-        results = solver(backend, float(limit))
-        runs.append(_summary(results, perf_counter() - started))
-        del solver
+        runs.append(_timed(kind, source, dtype, backend, float(limit)))
     return sorted(runs, key=lambda run: run["seconds"])[(len(runs) - 1) // 2] | {"runs": len(runs)}
+
+
+def duel(kind: str, source: str, rival: str) -> dict[str, Any]:
+    """The two take turns in one process, since a machine's speed drifts between processes."""
+    ratios: list[float] = []
+    started = perf_counter()
+    while len(ratios) < 4 or (len(ratios) < 21 and perf_counter() - started < BUDGET):
+        order = ("auto", rival) if len(ratios) % 2 else (rival, "auto")
+        seconds = {name: _timed(kind, source, "float64", name, 60.0)["seconds"] for name in order}
+        ratios.append(seconds["auto"] / seconds[rival])
+    return {"rival": rival, "ratio": median(ratios[1:])}  # the first pair imports the libraries
+
+
+def _timed(kind: str, source: str, dtype: str, backend: str, limit: float) -> dict[str, Any]:
+    gc.collect()  # or two models would count towards the peak memory
+    solver = build(kind, source, dtype)[1]
+    started = perf_counter()
+    results = solver(backend, limit)
+    return _summary(results, perf_counter() - started)
 
 
 def _summary(results: list[ar.LmResult], elapsed: float) -> dict[str, Any]:
@@ -106,5 +122,5 @@ def _summary(results: list[ar.LmResult], elapsed: float) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    action: Any = {"describe": describe, "solve": solve}[sys.argv[1]]
+    action: Any = {"describe": describe, "solve": solve, "duel": duel}[sys.argv[1]]
     print(json.dumps(action(*sys.argv[2:])))

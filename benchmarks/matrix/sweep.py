@@ -21,6 +21,7 @@ class Sweep:
 
     shape: dict[str, Any]
     cells: dict[str, dict[str, Cell]] = field(default_factory=lambda: {d: {} for d in DTYPES})
+    duel: dict[str, Any] | None = None  # `auto` against the fastest named back end
 
     def converged(self, dtype: str = "float64") -> dict[str, Cell]:
         return {name: c for name, c in self.cells[dtype].items() if c["status"] == "converged"}
@@ -53,4 +54,10 @@ def sweep(problem: str, backends: list[str], report: Report) -> Sweep:
                 found.cells[dtype][backend] = done.output | {"megabytes": done.megabytes}
     if not found.converged():
         raise Failed("no back end converged in float64")
+    converged = found.converged()
+    if rivals := [n for n, c in converged.items() if n != "auto" and found.excess(c) < 1e-4]:
+        command = python(
+            _CELL, "duel", kind, source, min(rivals, key=lambda n: converged[n]["seconds"])
+        )
+        found.duel = run(command, cache=options.cache, limit=120).output
     return found

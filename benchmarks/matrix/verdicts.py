@@ -43,11 +43,9 @@ def judge(report: Report, sweeps: Mapping[str, Sweep]) -> None:
     def auto_over_best() -> Figure:
         ratios = {}
         for problem, sweep in sweeps.items():
-            auto = solved(problem, "auto")
-            rivals = {name: c for name, c in sweep.converged().items() if sweep.excess(c) < 1e-4}
-            name = min(rivals, key=lambda rival: rivals[rival]["seconds"], default="auto")
-            choice = f"{problem} ({auto['backend']} / {name})"
-            ratios[choice] = auto["seconds"] / solved(problem, name)["seconds"]
+            if sweep.duel:
+                choice = f"{solved(problem, 'auto')['backend']} / {sweep.duel['rival']}"
+                ratios[f"{problem} ({choice})"] = sweep.duel["ratio"]
         return _largest(ratios)
 
     def disagreement() -> Figure:

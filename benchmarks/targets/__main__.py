@@ -8,7 +8,7 @@ from benchmarks.targets.checks import CHECKS, LINEAR
 
 _NOTES = [
     "Every measurement is a process of its own on one core. Times are medians, except for the "
-    "large graphs, the sliding window and Ceres, which run once.",
+    "large graphs and the sliding window, which run once.",
     f"Growth counts as linear, or in step, up to {LINEAR:g} times the growth of its cause.",
     "The memory of reading is the peak of Python's and NumPy's allocations. Every other peak is "
     "the process's resident memory.",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -57,10 +58,18 @@ def _marginals(options: Options) -> Figures:
 
 def _reading(options: Options) -> Figures:
     path = files.public_file("city10000")
-    ours = median_of(_probes(options, "read", path), "seconds")
     ceres, solution = with_ceres("pose_graph", path, options.out), options.scratch / "solution"
-    runs = [_run(options, ceres.command(setting, solution, 1)) for setting in ceres.settings]
-    theirs = min(done.output["minimizer_seconds"] / done.output["iterations"] for done in runs)
+
+    def iteration(setting: Any) -> float:
+        output = _run(options, ceres.command(setting, solution, 1)).output
+        return float(output["minimizer_seconds"] / output["iterations"])
+
+    best = min(ceres.settings, key=iteration)
+    turns = [
+        (_probe(options, "read", path).output["seconds"], iteration(best))
+        for _ in range(options.repeats)
+    ]
+    ours, theirs = map(median, zip(*turns, strict=True))
     return [(ours / theirs, f"{_ms(ours)} against {_ms(theirs)} with Ceres's best setting")]
 
 

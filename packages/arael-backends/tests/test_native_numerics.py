@@ -103,7 +103,7 @@ def test_one_bad_entry_anywhere_fails_the_factorisation(backend, dtype, pattern,
 @pytest.mark.parametrize("name", ["sparse", "schur"])
 def test_threads_change_no_bit(backend, dominant_matrix, dtype, name, seed):
     """Wide supernodes, some with children that update only their later panels."""
-    rng, count = np.random.default_rng(seed), 250
+    rng, count = np.random.default_rng(seed), 320
     pattern = BlockPattern(rng.integers(3, 14, count), *rng.integers(count, size=(2, 3 * count)))
     matrix, rhs = dominant_matrix(pattern, dtype), np.ones(pattern.size, dtype)
     spoilt = np.zeros(pattern.size)

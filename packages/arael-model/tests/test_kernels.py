@@ -308,6 +308,21 @@ def test_the_disk_cache_is_used_keyed_and_repaired(tmp_path):
     assert len(list(tmp_path.iterdir())) == 6
 
 
+def test_a_cached_kernel_spares_the_differentiation(monkeypatch):
+    expected = normal_equations(mixed_model("float64", 5, seed=0))
+    columns = []
+    derivative = sym.derivative
+    monkeypatch.setattr(sym, "derivative", lambda e, s: columns.append(len(e)) or derivative(e, s))
+    found = normal_equations(
+        mixed_model("float64", 5, seed=0)
+    )  # a new class, so it is traced again
+    assert (
+        columns.count(4) == 6
+    )  # the directions of two quaternions, and none of the four residuals
+    for mine, first in zip(found, expected, strict=True):
+        np.testing.assert_array_equal(mine, first)
+
+
 def test_a_cache_that_cannot_be_written_is_survived(tmp_path):
     (tmp_path / "file").touch()
     assert run_program(tmp_path / "file" / "below") == (True, 0)

@@ -11,7 +11,7 @@
 
 static const double SUBTREE_SHARE = 1.0 / 64; /* of all work, in one task */
 static const double HANDOVER_CYCLES = 3000;   /* for a thread to take up another's panel */
-static const double CYCLES_PER_THREAD = 2e6;  /* that repay starting it */
+static const double CYCLES_PER_THREAD = 5e6;  /* that repay starting it and warming its cache */
 
 typedef struct {
     int panel;

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -135,6 +134,8 @@ def _context(device: Any) -> Any:
 
 @cache
 def _build(device: Any, name: str, double: bool) -> Any:
+    from importlib.resources import files  # slow to import, and every solve loads this module
+
     import pyopencl as cl
 
     folder = files("arael_backends") / "_opencl_kernels"

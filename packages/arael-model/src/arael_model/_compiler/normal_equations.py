@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
+from arael_model._compiler.derivatives import Column
 from arael_model._compiler.program import ACTIVE, ZERO, Input, Program, SlotShape, fingerprint
 from arael_model._compiler.standins import Field, Setting
-from arael_model._compiler.trace import SQUARED_NORM, Column, Trace
+from arael_model._compiler.trace import SQUARED_NORM, Trace
 from arael_model._schema.members import Parameter, Whole
 from arael_sym import Expr
 
@@ -30,8 +32,9 @@ class Programs:
             for layout in [slot.node.layout]
         ]
         text, self.functions = fingerprint(trace.graph, self._inputs)
-        columns = [(self._numbers[column.slot], column.step) for column in trace.columns]
-        self.key = repr((dtype.name, self._shapes, len(trace.residuals), columns, text))
+        columns = [(self._numbers[c.slot], c.step, c.rows) for c in trace.derivatives.pattern]
+        sizes = len(trace.traced), len(trace.loss), trace.derivatives.form
+        self.key = repr((dtype.name, self._shapes, sizes, columns, text))
 
     def cost(self) -> Program:
         return Program(self._dtype, self._shapes, self._inputs, cost=self._loss[0])
@@ -72,12 +75,8 @@ class Programs:
     @cached_property
     def products(self) -> int:
         """How many multiplications `J'J` takes."""
-        columns = self._trace.columns
-        filled = (
-            sum(column.partials[row] is not ZERO for column in columns)
-            for row in range(len(self._trace.residuals))
-        )
-        return sum(count * (count + 1) // 2 for count in filled)
+        filled = Counter(row for column in self._trace.derivatives.pattern for row in column.rows)
+        return sum(count * (count + 1) // 2 for count in filled.values())
 
     @cached_property
     def _loss(self) -> list[Expr]:

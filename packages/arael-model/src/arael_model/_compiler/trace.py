@@ -6,9 +6,10 @@ import traceback
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import arael_sym as sym
+from arael_model._compiler.derivatives import Column, Derivatives, Direction
 from arael_model._compiler.retraction import step_directions
 from arael_model._compiler.rules import Rule
 from arael_model._compiler.standins import Field, Recorder, Setting, Slot
@@ -20,14 +21,6 @@ from arael_sym import Expr
 
 SQUARED_NORM = sym.symbol("squared norm")
 _ZERO = sym.as_expr(0)
-
-
-class Column(NamedTuple):
-    """The derivatives of all residuals by entry `step` of the step of a slot's item."""
-
-    slot: Slot
-    step: int
-    partials: list[Expr]
 
 
 @dataclass(eq=False)
@@ -48,29 +41,30 @@ class Trace:
         return sym.inline(self.traced)
 
     @cached_property
-    def columns(self) -> list[Column]:
-        """The Jacobian's columns that are not identically zero, grouped by slot."""
+    def derivatives(self) -> Derivatives:
         reached: dict[Slot, set[Member]] = {}
         for source in self.sources(self.traced).values():
             if isinstance(source, Field) and not source.start:
                 reached.setdefault(source.slot, set()).add(source.member)
         recorder = Recorder({})
         recorder.inputs = self.inputs
-        found = []
+        directions = []
         for slot, members in reached.items():
             for member in filter(members.__contains__, slot.node.layout.parameters):
                 state = recorder.scalars(slot, member)
                 for step, rates in enumerate(step_directions(member, state), member.tangent.start):
-                    partials = sym.derivative(self.traced, dict(zip(state, rates, strict=True)))
-                    if any(partial is not _ZERO for partial in partials):
-                        found.append(Column(slot, step, partials))
-        plain = iter(sym.inline([p for column in found for p in column.partials]))
-        return [c._replace(partials=[next(plain) for _ in c.partials]) for c in found]
+                    seeds = dict(zip(state, sym.flatten(rates), strict=True))
+                    directions.append(Direction(slot, step, seeds))
+        return Derivatives(self.traced, directions)
+
+    @property
+    def columns(self) -> list[Column]:
+        return self.derivatives.columns
 
     @cached_property
     def graph(self) -> list[Expr]:
-        """Every expression that the constraint's kernels are built from."""
-        return [*self.row_exprs(True), *self.loss]
+        """Expressions that determine the constraint's kernels."""
+        return [*self.derivatives.essence, *self.loss]
 
     def row_exprs(self, with_jacobian: bool) -> list[Expr]:
         """The residuals, then the Jacobian column by column, before any loss."""
@@ -86,14 +80,14 @@ class Trace:
     def slots(self) -> list[Slot]:
         """The items that are read or moved."""
         read = [source.slot for source in self.reads.values() if isinstance(source, Field)]
-        return list(dict.fromkeys([*(column.slot for column in self.columns), *read]))
+        return list(dict.fromkeys([*(entry.slot for entry in self.derivatives.pattern), *read]))
 
     @cached_property
     def pairs(self) -> list[tuple[Slot, Slot]]:
         """The pairs of slots that share a block of the Hessian."""
         rows: dict[Slot, set[int]] = {}
-        for slot, _, partials in self.columns:
-            rows.setdefault(slot, set()).update(k for k, p in enumerate(partials) if p is not _ZERO)
+        for slot, _, filled in self.derivatives.pattern:
+            rows.setdefault(slot, set()).update(filled)
         curved = bool(self.loss) and self.loss[2] is not _ZERO
         moving = list(rows)
         return [

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,16 @@ def name_for(description: str) -> str:
     """The cache key of a kernel: what it computes, the code that generates it, and the CPU."""
     text = "\n".join([_generator(), llvm.host(), description])
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def text(description: str, compute: Callable[[], str]) -> str:
+    """The result of `compute`, which depends on `description` alone and not on the CPU."""
+    name = hashlib.sha256(f"{_generator()}\ntext\n{description}".encode()).hexdigest()
+    content = read(name)
+    if content is None:
+        content = compute().encode()
+        write(name, content)
+    return content.decode()
 
 
 def read(name: str) -> bytes | None:

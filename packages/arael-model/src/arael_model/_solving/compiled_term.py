@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-import arael_sym as sym
 from arael_lm import BlockPattern
 from arael_model._compiler.normal_equations import Programs
 from arael_model._compiler.program import Program
@@ -139,7 +138,7 @@ class _Kernels:
 
     def __init__(self, trace: Trace, dtype: np.dtype[Any]) -> None:
         self.programs = programs = Programs(trace, dtype)
-        nodes = len(sym.topological(trace.graph))
+        nodes = trace.derivatives.nodes
         self.operations = nodes + programs.products  # per instance, roughly
         self._compilable = nodes <= _MOST_NODES
         self._rows: dict[bool, Kernel | None] = {}

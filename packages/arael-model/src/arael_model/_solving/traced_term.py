@@ -26,10 +26,11 @@ class TracedTerm(Term):
         self.label, self.title = trace.rule.label, trace.rule.title
         self.count, self.store, self.own_rows = len(reach), reach.store, reach.own_rows
         self.located = [reach[slot] for slot in trace.slots]
-        moving = list(dict.fromkeys(column.slot for column in trace.columns))
+        pattern = trace.derivatives.pattern
+        moving = list(dict.fromkeys(column.slot for column in pattern))
         self.movers = [(self._parts[store], rows) for store, rows in self.located[: len(moving)]]
         self.pairs = [(moving.index(a), moving.index(b)) for a, b in trace.pairs]
-        self.columns = [(moving.index(column.slot), column.step) for column in trace.columns]
+        self.columns = [(moving.index(column.slot), column.step) for column in pattern]
 
     def rows(self, at: Point, with_jacobian: bool) -> Rows:
         height, width = self.height(at), 1 + len(self.columns) * with_jacobian
@@ -37,7 +38,7 @@ class TracedTerm(Term):
         return Rows(table[:, 0], table[:, 1:].transpose(0, 2, 1))
 
     def height(self, at: Point) -> int:
-        return len(self.trace.residuals)
+        return len(self.trace.traced)
 
     def loss(self, s: Floats) -> list[Floats] | None:
         if not self.trace.loss:

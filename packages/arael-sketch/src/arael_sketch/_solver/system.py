@@ -187,23 +187,19 @@ class System:
         return self._compiled(x)
 
     def _interpret(self, x: Floats) -> tuple[Floats, Any]:
-        residuals: list[float] = []
-        rows: list[int] = []
-        slopes: list[float] = []
-        for formula, columns, data in self.groups:
-            for inputs in np.hstack([x[columns], data]).tolist():
-                value, *derivatives = formula.tape(inputs)
-                rows += [len(residuals)] * formula.width
-                residuals.append(value)
-                slopes += derivatives
+        tables = [g.formula.tape.table(np.hstack([x[g.columns], g.data])) for g in self.groups]
+        residuals = np.concatenate([x[:0], *(table[:, 0] for table in tables)])
+        slopes = np.concatenate([x[:0], *(table[:, 1:].ravel() for table in tables)])
+        widths = [g.formula.width for g in self.groups for _ in range(len(g.columns))]
+        rows = np.repeat(np.arange(len(residuals)), widths)
         at = np.concatenate([self.columns[:0], *(g.columns.ravel() for g in self.groups)])
         shape = len(residuals), len(x)
         if self.is_small:
-            flat = np.bincount(np.array(rows, np.int64) * len(x) + at, slopes, math.prod(shape))
-            return np.array(residuals, float), flat.reshape(shape)
+            flat = np.bincount(rows * len(x) + at, slopes, math.prod(shape))
+            return residuals, flat.reshape(shape)
         import scipy.sparse
 
-        return np.array(residuals, float), scipy.sparse.csr_array((slopes, (rows, at)), shape=shape)
+        return residuals, scipy.sparse.csr_array((slopes, (rows, at)), shape=shape)
 
 
 def _spans(group: Group) -> list[Any]:

@@ -7,8 +7,12 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 import arael_sym as sym
 
+_FEWEST_FOR_NUMPY = 20  # rows
 _FROM_MATH = "sqrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh floor pow atan2"
 _FROM_OPERATOR = "neg abs add sub mul lt le eq ne"
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -32,12 +36,24 @@ class Tape:
         constants = [node for node in nodes if node.op == "const"]
         operations = [node for node in nodes if node.args]
         slot = {node: k for k, node in enumerate([*inputs, *constants, *operations])}
+        self._roots, self._inputs = roots, list(inputs)
         self._constants = [node.value for node in constants]
         self._steps = [
             (_OPERATIONS[node.op], operator.itemgetter(*map(slot.get, node.args)), len(node.args))
             for node in operations
         ]
         self._outputs = [slot[root] for root in roots]
+
+    def table(self, inputs: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A row of outputs for each row of inputs."""
+        outputs = np.empty((len(inputs), len(self._outputs)))
+        if len(inputs) < _FEWEST_FOR_NUMPY:
+            outputs.ravel()[:] = [value for row in inputs.tolist() for value in self(row)]
+        else:
+            columns = sym.evaluate(self._roots, dict(zip(self._inputs, inputs.T, strict=True)))
+            for k, column in enumerate(columns):
+                outputs[:, k] = column
+        return outputs
 
     def __call__(self, inputs: Sequence[float]) -> list[float]:
         values = [*inputs, *self._constants]
