@@ -22,7 +22,7 @@ def install_group(session: nox.Session, group: str) -> None:
 def install_project(session: nox.Session, extras: str = "") -> None:
     """Unless the session runs, as in CI, in an environment that has it already."""
     if session.venv_backend != "none":
-        session.install("-q", f".[{extras}]" if extras else ".")
+        session.install("-q", "--no-cache-dir", f".[{extras}]" if extras else ".")
 
 
 @nox.session
