@@ -141,7 +141,10 @@ def test_blockers_symbols_and_box_selection(editor):
     editor.press("v")
     assert editor.look()["blockers"] == ["C4"]
     editor.expect(".notice.error").to_contain_text("C4")
-    editor.click("C4")
+    editor.select((6, 0), "C4")
+    editor.drag("C4", (15, 10))  # a symbol is no handle, even beside geometry that can move
+    assert editor["L0.p1"] == [0, 0]
+    editor.click((-40, 30), "C4")
     editor.press("Delete")
     assert "horizontal L0" not in editor.constraints()
     editor.drag((-30, 25), (10, -5))

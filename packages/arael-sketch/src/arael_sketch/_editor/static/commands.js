@@ -29,11 +29,17 @@ export async function run(script, options) {
   return accepted(reply) ? reply.created : null;
 }
 
+/** A check of typed text, which shows `message` as a refusal where `pattern` does not match. */
+const check = (pattern, message) => (text) =>
+  accepted({ refusal: pattern.test(text) ? null : { message, blockers: [] } });
+
 /** Text typed into a field must not be able to start a second command. */
-export function isOneValue(text) {
-  const message = "A value cannot be empty, or contain ; or #.";
-  return accepted({ refusal: /^[^;#\r\n]+$/.test(text) ? null : { message, blockers: [] } });
-}
+export const isOneValue = check(/^[^;#\r\n]+$/, "A value cannot be empty, or contain ; or #.");
+
+export const isName = check(
+  /^[\p{L}_][\p{L}\p{N}_]*$/u,
+  "A name is a letter, followed by letters, digits or underscores.",
+);
 
 export const setDimension = async (name, text) =>
   isOneValue(text) && run(`set_driven ${name} ${text}`);

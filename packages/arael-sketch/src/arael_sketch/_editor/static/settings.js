@@ -2,9 +2,7 @@
 
 import { emit } from "./store.js";
 
-const COLOURS = "paper text grid major axis free fixed dimension glyph selected error muted".split(
-  " ",
-);
+const COLOURS = "paper grid major axis free fixed dimension glyph selected error muted".split(" ");
 
 export const colours = {};
 

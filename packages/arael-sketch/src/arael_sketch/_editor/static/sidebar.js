@@ -1,17 +1,10 @@
 // The tables of parameters and dimensions. Rows are kept, so that an update spares the one in use.
 
-import { accepted, isOneValue, run, setDimension } from "./commands.js";
+import { isName, isOneValue, run, setDimension } from "./commands.js";
 import { byId, element, setText, short } from "./dom.js";
 import { icon } from "./icons.js";
 import { settings } from "./settings.js";
 import { on, store, update } from "./store.js";
-
-function isName(text) {
-  const message = "A name is a letter, followed by letters, digits or underscores.";
-  return accepted({
-    refusal: /^[\p{L}_][\p{L}\p{N}_]*$/u.test(text) ? null : { message, blockers: [] },
-  });
-}
 
 const setParameter = async (name, text) => isOneValue(text) && run(`param ${name} = ${text}`);
 

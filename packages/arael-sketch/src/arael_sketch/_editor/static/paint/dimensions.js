@@ -58,10 +58,10 @@ export function paintDimension(dimension, colour) {
   const { text, path, label, extensions } = dimension.annotation;
   const [pixels, place] = [path.map(toScreen), toScreen(label)];
   const width = pen.measureText(text).width + 8;
-  const { at, angle } =
-    dimension.kind === "radius"
-      ? leader(pixels, place, width, colour)
-      : span(dimension, pixels, place, width, colour);
+  const isRadius = dimension.kind === "radius";
+  const { at, angle } = isRadius
+    ? leader(pixels, place, width, colour)
+    : span(dimension, pixels, place, width, colour);
   if (isVisible(at, width)) {
     pen.save();
     pen.translate(...at);
@@ -73,12 +73,12 @@ export function paintDimension(dimension, colour) {
     pen.fillText(text, 0, 0.5);
     pen.restore();
   }
-  const lines =
-    dimension.kind === "radius"
-      ? [[pixels[1], place]]
-      : extensions.map((pair) => pair.map(toScreen));
-  if (dimension.kind !== "radius")
-    lines.push(...pixels.slice(1).map((pixel, k) => [pixels[k], pixel]));
+  const lines = isRadius
+    ? [[pixels[1], place]]
+    : [
+        ...extensions.map((pair) => pair.map(toScreen)),
+        ...pixels.slice(1).map((pixel, k) => [pixels[k], pixel]),
+      ];
   return { at, angle, width, height: 18, lines };
 }
 

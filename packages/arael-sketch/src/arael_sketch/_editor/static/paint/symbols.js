@@ -13,6 +13,7 @@ import { Room } from "./room.js";
 const SIZE = 16;
 const GAP = 15; // from the geometry to the middle of a symbol
 const SHORTEST = 24; // an entity of fewer pixels shows its symbols only when selected
+const MOST_SELECTED = 4; // a larger selection brings out no symbols
 // Which operands bear the symbol, where not all do.
 const BEARERS = {
   coincident: [0],
@@ -100,7 +101,7 @@ const isRoomy = (name) =>
 
 /** A joint speaks for itself, so a coincidence appears only once its point or curve is selected. */
 function wanted() {
-  const owners = new Set(store.selection.length > 4 ? [] : store.selection.filter(entityOf));
+  const owners = new Set(store.selection.length > MOST_SELECTED ? [] : store.selection.filter(entityOf));
   const places = [...owners].flatMap((name) =>
     letterOf(name) === "P"
       ? [positionOf(name)]

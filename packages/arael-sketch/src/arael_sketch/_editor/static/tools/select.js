@@ -15,7 +15,9 @@ const carried = (name) =>
   store.selection.includes(name) ? store.selection.filter(entityOf) : [name];
 
 const canMove = (name) =>
-  name in store.sketch.dimensions || carried(name).some((one) => entityOf(one)?.movable.length);
+  entityOf(name)
+    ? carried(name).some((one) => entityOf(one).movable.length)
+    : name in store.sketch.dimensions;
 
 /** A function from the pointer's displacement to the script that follows it. */
 function mover(name, grip) {
