@@ -245,6 +245,21 @@ def test_listeners_hear_of_changes_only():
     assert heard == [1, 2, 3]
 
 
+def test_saving_and_asking_for_the_cursor_are_no_changes(build, tmp_path):
+    bench = build("add_point 1,1")
+    bench.run(f"cursor; save '{tmp_path}/a.json'; export '{tmp_path}/a.svg'")
+    assert bench.session.revision == 1
+    bench.run(f"load '{tmp_path}/a.json'")
+    assert (bench.session.revision, len(bench.sketch.history()[0])) == (2, 2)
+
+
+@pytest.mark.parametrize("command", ["set_driven {}", "set_derived {}", "dim_pos {} offset 1"])
+@pytest.mark.parametrize("name", ["depth", "C0", "L0"])
+def test_a_command_for_dimensions_refuses_other_names(build, command, name):
+    bench = build("param depth 3; add_line 0,0 1,0; horizontal L0")
+    assert f"there is no dimension {name}" in str(bench.refuse(command.format(name)))
+
+
 def test_the_state_holds_selection_view_and_looks(build):
     bench = build("add_line 0,0 4,0; add_point 1,1; length L0 4; dim_pos d0 offset 2")
     bench.run("select L0.p1 P0 d0; deselect d0; delete P0; center L0; zoom 50; constr L0")

@@ -9,7 +9,7 @@ from arael_sketch import _plane as plane
 from arael_sketch import _tangency as tangency
 from arael_sketch._document import Document
 from arael_sketch._errors import SketchError, suggestion
-from arael_sketch._records import Relation, Slot
+from arael_sketch._records import Relation, in_order
 from arael_sketch._solver import formulas as f
 from arael_sketch._solver.blame import refuse_redundant
 from arael_sketch._solver.settle import holds, settle
@@ -57,17 +57,6 @@ def arranged(
     return given
 
 
-def slots_of(doc: Document, operands: Sequence[str]) -> list[Slot]:
-    """The points of the operands, end to end."""
-    return [
-        slot
-        for operand in operands
-        for slot in (
-            doc.entities[operand].slots if operand in doc.entities else [doc.slot(operand)]
-        )
-    ]
-
-
 def record(
     doc: Document, kind: str, operands: tuple[str, ...], data: tuple[float, ...] | None = None
 ) -> Relation:
@@ -96,14 +85,14 @@ def constrain(
     name = relation.name
     held = all(holds(doc, equation) for equation in doc.equations[name])
     _turn_into_place(doc, relation)
-    changed = [name, *refit_tangents(doc, tangency.affected_by(doc, relation))]
+    changed = [name, *_refit_tangents(doc, tangency.affected_by(doc, relation))]
     settle(doc, changed, str(relation))
     if held and not force:  # what did not hold before cannot follow from the rest
         refuse_redundant(doc, name, str(relation))
     return name
 
 
-def refit_tangents(doc: Document, tangents: list[Relation]) -> list[str]:
+def _refit_tangents(doc: Document, tangents: list[Relation]) -> list[str]:
     """Give tangents the form that suits their present contacts, and name those that changed."""
     changed = []
     for old in tangents:
@@ -113,9 +102,15 @@ def refit_tangents(doc: Document, tangents: list[Relation]) -> list[str]:
     return changed
 
 
+def release_tangents(doc: Document) -> None:
+    """A tangent whose curves no longer share a point goes back to the general form."""
+    joined = in_order(name for name, relation in doc.relations.items() if relation.joint)
+    _refit_tangents(doc, [doc.relations[name] for name in joined])
+
+
 def nearest_turn(doc: Document, lines: Sequence[str], angle: float) -> float:
     """`angle` or its opposite, whichever the second line is nearer to."""
-    now = plane.turn(*map(doc.position, slots_of(doc, lines)))
+    now = plane.turn(*map(doc.position, doc.slots(lines)))
     return angle if math.cos(now - angle) >= 0 else angle - math.pi
 
 
@@ -125,7 +120,7 @@ def _nearest_solution(doc: Document, kind: str, operands: tuple[str, ...]) -> tu
     if kind == "lock":
         return doc.position(operands[0])
     if kind == "symmetry" and doc.signature(operands) == "LLL":
-        p, q, a, b, r, s = map(doc.position, slots_of(doc, operands))
+        p, q, a, b, r, s = map(doc.position, doc.slots(operands))
         image = plane.minus(plane.reflected(q, a, b), plane.reflected(p, a, b))
         return (plane.side_of(plane.dot(image, plane.minus(s, r))),)
     return ()
@@ -134,7 +129,7 @@ def _nearest_solution(doc: Document, kind: str, operands: tuple[str, ...]) -> tu
 def _turn_into_place(doc: Document, relation: Relation) -> None:
     """Projecting a steep line would all but collapse it, so it is turned first."""
     kind, operands = relation.kind, relation.operands
-    slots = slots_of(doc, operands)
+    slots = doc.slots(operands)
     if kind in ("horizontal", "vertical") and len(operands) == 1:
         axis = 0 if kind == "horizontal" else math.pi / 2
         now = plane.heading(*map(doc.position, slots))
@@ -153,7 +148,7 @@ def _equations(doc: Document, relation: Relation) -> list[f.Equation]:
     kind, operands, data = relation.kind, relation.operands, relation.data
     if kind == "tangent":
         return [tangency.equation(doc, relation)]
-    p = slots_of(doc, operands)
+    p = doc.slots(operands)
     first, last = doc.entity_at[p[0][0]], doc.entity_at[p[-1][0]]
     match kind, doc.signature(operands):
         case "horizontal", _:
@@ -184,7 +179,7 @@ def _equations(doc: Document, relation: Relation) -> list[f.Equation]:
 
 
 def _symmetry(doc: Document, relation: Relation) -> list[f.Equation]:
-    one, axis, other = (slots_of(doc, [operand]) for operand in relation.operands)
+    one, axis, other = (doc.slots([operand]) for operand in relation.operands)
     a, b = doc.entity_at[one[0][0]], doc.entity_at[other[0][0]]
     pairs, rest = [(one[0], other[0])], []
     if relation.data:

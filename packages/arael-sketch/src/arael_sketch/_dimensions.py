@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import arael_sym as sym
 from arael_sketch import _plane as plane
-from arael_sketch._constraints import nearest_turn, slots_of
+from arael_sketch._constraints import nearest_turn
 from arael_sketch._document import Document
 from arael_sketch._errors import SketchError
 from arael_sketch._records import LARGEST, Relation
@@ -54,7 +54,7 @@ def resided(doc: Document, dimension: Relation) -> Relation:
 
 def _means_supplement(doc: Document, dimension: Relation, value: float) -> bool:
     """Whether `value` is meant for the angle with the first line reversed."""
-    a, b, c, d = map(doc.position, slots_of(doc, dimension.operands))
+    a, b, c, d = map(doc.position, doc.slots(dimension.operands))
     between = abs(math.degrees(plane.turn(a, b, c, d)))
     near = 1e-6 * min(math.dist(a, b), math.dist(c, d))
     if min(math.dist(a, c), math.dist(b, d)) <= near:
@@ -66,7 +66,7 @@ def _means_supplement(doc: Document, dimension: Relation, value: float) -> bool:
 
 def _gauge(doc: Document, dimension: Relation) -> f.Equation:
     """An equation whose residual is the measurement, in radians if it is an angle."""
-    p, data = slots_of(doc, dimension.operands), dimension.data
+    p, data = doc.slots(dimension.operands), dimension.data
     match dimension.kind, len(p):
         case ("length", _) | ("distance", 2):
             return f.DISTANCE(*p, 0)
@@ -100,14 +100,14 @@ def value_of(doc: Document, name: str) -> float:
     """Of a dimension or a parameter."""
     if name in doc.parameters:
         return f.value_at(doc.parameters[name].formula, doc.x)
-    return f.value_at(formula_of(doc, doc.relations[name]), doc.x)
+    return f.value_at(formula_of(doc, doc.dimension(name)), doc.x)
 
 
 def equations(doc: Document, dimension: Relation, target: sym.Expr) -> tuple[f.Equation, ...]:
     radians = target * (math.pi / 180) if dimension.kind in ANGULAR else target
     main = _gauge(doc, dimension).equal_to(radians)
     if dimension.kind == "distance" and len(dimension.data) == 2:  # it also makes lines parallel
-        return main, f.TURN(*slots_of(doc, dimension.operands), 1, dimension.data[1])
+        return main, f.TURN(*doc.slots(dimension.operands), 1, dimension.data[1])
     return (main,)
 
 

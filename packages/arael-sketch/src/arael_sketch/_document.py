@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arael_sketch._errors import SketchError
-from arael_sketch._records import POINTS, Entity, Quantity, Relation, Slot, owner_of
+from arael_sketch._records import POINTS, XY, Binding, Entity, Quantity, Relation, Slot, owner_of
 from arael_sketch._solver.formulas import Equation
 
 if TYPE_CHECKING:
     from arael_sketch._solver.system import System
 
 TABLES = ("equations", "relations", "parameters", "entities", "counters", "names")
+_CURSOR = "@"  # its key among the names
 
 
 class Change(NamedTuple):
@@ -37,7 +38,7 @@ class Document:
         self.parameters: dict[str, Quantity] = {}
         self.equations: dict[str, tuple[Equation, ...]] = {}  # by the relation or arc they serve
         self.counters: dict[str, int] = {}
-        self.names: dict[str, Any] = {}  # captures, and the cursor under "@"
+        self.names: dict[str, Binding] = {}  # captures, and the cursor
         self.journal: list[Change] = []
         self.revision = 0
         self.deadline: float | None = None
@@ -99,6 +100,11 @@ class Document:
             raise SketchError(f"there is no entity {name}; `list` shows what exists")
         return self.entities[name]
 
+    def dimension(self, name: str) -> Relation:
+        if not self.has_dimension(name):
+            raise SketchError(f"there is no dimension {name}; `list dims` shows what exists")
+        return self.relations[name]
+
     def slot(self, point: str) -> Slot:
         name, dot, part = point.partition(".")
         entity = self.entity(name)
@@ -107,11 +113,19 @@ class Document:
             raise SketchError(f"{point} is not a point; {name} has {', '.join(entity.points)}")
         return entity.first + offset, entity.first + offset + 1
 
-    def position(self, point: str | Slot) -> tuple[float, float]:
+    def slots(self, operands: Iterable[str]) -> list[Slot]:
+        """The points of the operands, end to end."""
+        found = []
+        for operand in operands:
+            entity = self.entities.get(operand)
+            found += entity.slots if entity else [self.slot(operand)]
+        return found
+
+    def position(self, point: str | Slot) -> XY:
         i, j = self.slot(point) if isinstance(point, str) else point
         return float(self.x[i]), float(self.x[j])
 
-    def positions(self, name: str) -> list[tuple[float, float]]:
+    def positions(self, name: str) -> list[XY]:
         return [self.position(slot) for slot in self.entity(name).slots]
 
     def signature(self, operands: Iterable[str]) -> str:
@@ -131,6 +145,20 @@ class Document:
 
     def has(self, name: str) -> bool:
         return name in self.entities or name in self.relations or name in self.parameters
+
+    def has_dimension(self, name: str) -> bool:
+        return name in self.relations and self.relations[name].is_dimension
+
+    @property
+    def cursor(self) -> XY | None:
+        """It follows the point that was drawn last, if constraints have moved that since."""
+        if _CURSOR not in self.names:
+            return None
+        point, place = self.names[_CURSOR]
+        return self.position(point) if point and self.has(owner_of(point)) else place
+
+    def set_cursor(self, place: XY, point: str | None = None) -> None:
+        self.put("names", _CURSOR, Binding(point, place))
 
     def _apply(self, table: str, key: Any, new: Any) -> None:
         self.revision += 1

@@ -12,11 +12,9 @@ from arael_sketch import _plane as plane
 from arael_sketch._constraints import record
 from arael_sketch._document import Document
 from arael_sketch._errors import SketchError
-from arael_sketch._records import LARGEST, PREFIX, Entity, owner_of
+from arael_sketch._records import LARGEST, PREFIX, XY, Entity
 from arael_sketch._solver import formulas as f
 from arael_sketch._solver.settle import guide, holds, settle
-
-XY = tuple[float, float]
 
 _SNAP = 0.001
 _SNAP_SHARE = 0.05  # of the new entity's size at most, or a tiny sketch would fuse into a dot
@@ -155,5 +153,5 @@ def mirror(doc: Document, names: Sequence[str], axis: str, connect: bool) -> lis
         copies.append(copy)
     for copy in copies if connect else ():
         for end in copy.ends:
-            _connect(doc, end, math.dist(*doc.positions(owner_of(end))[-2:]), copy.first)
+            _connect(doc, end, math.dist(*doc.positions(copy.name)[-2:]), copy.first)
     return [copy.name for copy in copies]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import arael_sym as sym
 
@@ -17,9 +18,11 @@ POINTS = {
 WIDTH = {"point": 2, "line": 4, "circle": 3, "arc": 7}
 PREFIX = {"point": "P", "line": "L", "circle": "A", "arc": "A"}
 STYLES = ("solid", "dashed", "dashdot")
-NUMBERED = re.compile(r"[PLACd][0-9]+")
+PREFIXES = "PLACd"  # of entities, constraints and dimensions
+NUMBERED = re.compile(f"[{PREFIXES}][0-9]+")
 LARGEST = 1e15  # of any coordinate or dimension
 
+XY = tuple[float, float]
 Slot = tuple[int, int]  # where a point's x and y are among the unknowns
 
 
@@ -95,10 +98,20 @@ class Relation:
         return " ".join([self.kind, *self.operands])
 
 
+class Binding(NamedTuple):
+    """What a captured name stands for: the name of something, a value, or for a point both."""
+
+    target: str | None
+    value: Any = None
+
+    def __str__(self) -> str:
+        return str(self.target) if self.value is None else f"({self.value!r})".replace(" ", "")
+
+
 def owner_of(operand: str) -> str:
     return operand.partition(".")[0]
 
 
-def in_order(names: Any) -> list[str]:
+def in_order(names: Iterable[str]) -> list[str]:
     """Sorted so that L2 comes before L10."""
     return sorted(names, key=lambda n: (n[0], int(n[1:])) if NUMBERED.fullmatch(n) else (n, -1))

@@ -9,13 +9,11 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
+from arael_sketch._definitions import require_free_name
 from arael_sketch._errors import SketchError
 from arael_sketch._language.call import Call
-from arael_sketch._language.evaluate import Binding
 from arael_sketch._language.script import Statement, commands_in, statement
-from arael_sketch._language.table import TABLE
-from arael_sketch._live import require_free_name
-from arael_sketch._records import owner_of
+from arael_sketch._records import Binding, owner_of
 from arael_sketch._sketch import Sketch
 
 _TAKE_RAW_TEXT = ("explain", "save", "load", "export")
@@ -60,7 +58,6 @@ class Session:
         self._selection: list[str] = []
         self._view: dict[str, Any] = {"center": None, "zoom": None}
         self._listeners: list[Callable[[Session], object]] = []
-        self._changes = 0
 
     def execute(
         self,
@@ -82,7 +79,7 @@ class Session:
         result, doc = Result(), self.sketch._doc
         label = group if gesture is None or group is not None else script
         with self.lock:
-            before = self._changes, self._selection, self._view
+            before, changed = (self._selection, self._view), False
             doc.deadline = None if time_limit is None else time.monotonic() + time_limit
             try:
                 with nullcontext() if label is None else self.sketch.group(label, gesture=gesture):
@@ -91,15 +88,14 @@ class Session:
                         call, reply = self._run(text, files)
                         result.replies.append(reply)
                         result.created += call.created
-                        self._changes += call.command.effect != "read"
+                        changed |= _edits(call) or call.command.effect == "session"
             except SketchError as error:
                 result.error = error
                 if label is not None:
-                    self._changes, self._selection, self._view = before
-                    result.replies, result.created = [], []
+                    self._selection, self._view = before
+                    result.replies, result.created, changed = [], [], False
             finally:
                 doc.deadline = None
-            changed = self._changes != before[0]
             self.revision += changed
         for listener in list(self._listeners) if changed else ():
             listener(self)
@@ -124,7 +120,7 @@ class Session:
         """`Sketch.state()` with `revision`, `selection`, `view`, `cursor`, `undo` and `redo`."""
         with self.lock:
             done, undone = self.sketch.history()
-            cursor = Call(self, TABLE["cursor"], "", False).cursor
+            cursor = self.sketch._doc.cursor
             return self.sketch.state() | {
                 "revision": self.revision,
                 "selection": self.selection,
@@ -137,10 +133,9 @@ class Session:
     def _run(self, text: str, files: bool) -> tuple[Call, str]:
         captures, command, arguments = _permitted(text, files)
         call = Call(self, command, arguments, files)
-        edits = command.effect == "edit" and (command.name != "cursor" or arguments)
-        if captures and not edits:
+        if captures and not _edits(call):
             raise SketchError(f"{command.name} makes nothing that could be captured")
-        with self.sketch.group(text) if edits else nullcontext():
+        with self.sketch.group(text) if _edits(call) else nullcontext():
             reply = command._run(call)
             if command.name not in _TAKE_RAW_TEXT:
                 call.end()
@@ -171,6 +166,12 @@ class Session:
                 return f"Would be accepted: {reply}\nDOF: {before} -> {self.sketch.dof}"
         except SketchError as error:
             return f"Would be refused: {error}"
+
+
+def _edits(call: Call) -> bool:
+    """Whether it is an undo step. Alone, `cursor` only reports."""
+    name = call.command.name
+    return bool(call.text) if name == "cursor" else name == "load" or call.command.effect == "edit"
 
 
 def _permitted(text: str, files: bool) -> Statement:

@@ -10,18 +10,17 @@ from dataclasses import replace
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from arael_sketch import _constraints, _drawing, _live
+from arael_sketch import _constraints, _definitions, _deletion, _drawing, _live
 from arael_sketch import _plane as plane
 from arael_sketch._dimensions import value_of
 from arael_sketch._document import Document
-from arael_sketch._drawing import XY
 from arael_sketch._errors import SketchError
 from arael_sketch._history import History
 from arael_sketch._language.evaluate import Evaluator
 from arael_sketch._language.syntax import parse
 from arael_sketch._output import files, state, storage
 from arael_sketch._output.annotations import placement
-from arael_sketch._records import STYLES, Entity, Relation
+from arael_sketch._records import STYLES, XY, Entity, Relation
 from arael_sketch._solver.drag import drag
 from arael_sketch._solver.freedom import Freedom, freedom
 from arael_sketch._solver.settle import settle
@@ -130,12 +129,12 @@ class Sketch:
 
         `value` is a number, a live expression, or None for a derived one, which only measures.
         """
-        return _live.dimension(self._doc, kind, operands, value, force)
+        return _definitions.dimension(self._doc, kind, operands, value, force)
 
     @_edit
     def set_dimension(self, name: str, value: float | str | None, *, force: bool = False) -> None:
         """Give a dimension another value, as in `dimension`."""
-        _live.define(self._doc, self._dimension(name), value, force)
+        _definitions.define(self._doc, self._doc.dimension(name), value, force)
 
     @_edit
     def place_dimension(
@@ -150,7 +149,7 @@ class Sketch:
 
         `at` sets both, so that the label is at that place.
         """
-        new = self._dimension(name)
+        new = self._doc.dimension(name)
         if at is not None:
             offset, along = placement(self._doc, new, complex(*self.position(at)))
         if offset is not None:
@@ -162,12 +161,12 @@ class Sketch:
     @_edit
     def set_parameter(self, name: str, value: float | str) -> None:
         """Define or change a parameter. Broken expressions that waited for it work again."""
-        _live.set_parameter(self._doc, name, value)
+        _definitions.set_parameter(self._doc, name, value)
 
     @_edit
     def rename_parameter(self, old: str, new: str) -> None:
         """Rename a parameter, in the expressions that use it too."""
-        _live.rename_parameter(self._doc, old, new)
+        _definitions.rename_parameter(self._doc, old, new)
 
     @_edit
     def delete(self, *names: str) -> list[str]:
@@ -175,16 +174,17 @@ class Sketch:
         gone: dict[str, None] = {}
         for name in names:
             if name not in gone:
-                gone |= dict.fromkeys(_live.delete(self._doc, name))
+                gone |= dict.fromkeys(_deletion.delete(self._doc, name))
         return list(gone)
 
     @_edit
     def drag(self, handle: str, to: Place | None = None, *, by: Place | None = None) -> None:
         """Pull a point or a whole entity `to` a place or `by` a vector, as far as it can go."""
-        if (goal := by if to is None else to) is None or not (to is None or by is None):
+        given = [place for place in (to, by) if place is not None]
+        if len(given) != 1:
             raise SketchError("drag takes either a place to go to or a vector to move by")
-        doc, shift = self._doc, self.position(goal)
-        slots = _constraints.slots_of(doc, [handle])
+        doc, shift = self._doc, self.position(given[0])
+        slots = doc.slots([handle])
         shift = shift if to is None else plane.minus(shift, state.center_of(doc, handle))
         targets = [v for slot in slots for v in plane.shifted(doc.position(slot), shift)]
         drag(doc, [i for slot in slots for i in slot], _drawing.coordinates(targets))
@@ -257,9 +257,7 @@ class Sketch:
 
     def value(self, name: str) -> float:
         """The value of a dimension or a parameter."""
-        return value_of(
-            self._doc, name if name in self._doc.parameters else self._dimension(name).name
-        )
+        return value_of(self._doc, name)
 
     def freedom(self) -> Freedom:
         """The degrees of freedom, and what can still move."""
@@ -319,11 +317,6 @@ class Sketch:
         if self._doc.entity(name).kind != "line":
             raise SketchError(f"expected a line, got {name}")
         return name
-
-    def _dimension(self, name: str) -> Relation:
-        if name not in self._doc.relations or name[0] != "d":
-            raise SketchError(f"there is no dimension {name}; `list dims` shows what exists")
-        return self._doc.relations[name]
 
     def _locks(self, point: str) -> list[Relation]:
         self._doc.slot(point)

@@ -51,7 +51,7 @@ class Workspace:
     def frame(self, names: list[object]) -> dict[str, Any]:
         """All coordinates, and the dimensions among `names`, spaced as in the last state."""
         doc = self.sketch._doc
-        dimensions = (n for n in names if isinstance(n, str) and n in doc.relations and n[0] == "d")
+        dimensions = (n for n in names if isinstance(n, str) and doc.has_dimension(n))
         return frame(doc, dimensions, self._bounds)
 
     @contextmanager

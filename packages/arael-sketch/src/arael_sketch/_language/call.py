@@ -8,17 +8,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from arael_sketch import _plane as plane
 from arael_sketch._errors import SketchError
-from arael_sketch._language.evaluate import Binding, Evaluator
+from arael_sketch._language.evaluate import Evaluator
 from arael_sketch._language.syntax import Parser, spell, tokenize
 from arael_sketch._language.table import Command
-from arael_sketch._output.curves import XY
-from arael_sketch._records import Entity, owner_of
+from arael_sketch._records import XY, Entity
 
 if TYPE_CHECKING:
     from arael_sketch._session import Session
 
 _T = TypeVar("_T")
-CURSOR = "@"
 
 
 def show(value: Any) -> str:
@@ -34,33 +32,26 @@ class Call:
         self.session, self.command, self.text, self.files = session, command, text, files
         self.sketch, self.doc = session.sketch, session.sketch._doc
         self.created: list[str] = []  # what a capture receives
-        self._flags: set[str] = set()
         self._previous: XY | None = None
 
     @cached_property
-    def _parser(self) -> Parser:
-        tokens = tokenize(self.text)
+    def _arguments(self) -> tuple[Parser, set[str]]:
+        """With the flags that end them. A command that takes raw text never asks for these."""
+        tokens, flags = tokenize(self.text), set()
         while tokens and tokens[-1].text in self.command.flags:
-            self._flags.add(tokens.pop().text)
-        return Parser(tokens)
+            flags.add(tokens.pop().text)
+        return Parser(tokens), flags
+
+    @property
+    def _parser(self) -> Parser:
+        return self._arguments[0]
 
     @property
     def more(self) -> bool:
         return self._parser.peek().kind != "end"
 
-    @property
-    def cursor(self) -> XY | None:
-        """It follows the point that was drawn last, if constraints have moved that since."""
-        if CURSOR not in self.doc.names:
-            return None
-        point, place = self.doc.names[CURSOR]
-        return self.doc.position(point) if point and self.doc.has(owner_of(point)) else place
-
-    def set_cursor(self, place: XY, point: str | None = None) -> None:
-        self.doc.put("names", CURSOR, Binding(point, place))
-
     def flag(self, name: str) -> bool:
-        return bool(self._parser) and name in self._flags
+        return name in self._arguments[1]
 
     def error(self, problem: object) -> SketchError:
         return SketchError(f"{problem}; usage: {self.command.usage}")
@@ -103,12 +94,12 @@ class Call:
     def number(self) -> float:
         """A number is always the last argument."""
         if not isinstance(value := self.value(last=True), float):
-            raise self.error(f"expected a number, got {_kind(value)}")
+            raise self.error(f"expected a number, got {_shown(value)}")
         return value
 
     def vector(self) -> XY:
         if type(value := self.value()) is not tuple:
-            raise self.error(f"expected coordinates such as 1,2 or a point, got {_kind(value)}")
+            raise self.error(f"expected coordinates such as 1,2 or a point, got {_shown(value)}")
         return value
 
     def place(self) -> XY:
@@ -120,9 +111,9 @@ class Call:
         return self.sketch.position(self._previous)
 
     def origin(self) -> XY:
-        if self.cursor is None:
+        if (cursor := self.doc.cursor) is None:
             raise SketchError("there is no cursor yet; draw something or set it with `cursor 0,0`")
-        return self.cursor
+        return cursor
 
     def expression(self) -> str:
         """All the remaining text, which must be one expression."""
@@ -147,5 +138,5 @@ class Call:
             raise self.error(error) from None
 
 
-def _kind(value: Any) -> str:
+def _shown(value: Any) -> str:
     return value.name if isinstance(value, Entity) else show(value)

@@ -9,23 +9,20 @@ from itertools import pairwise
 from arael_sketch import _plane as plane
 from arael_sketch._drawing import circle_through
 from arael_sketch._language.call import Call
-from arael_sketch._language.evaluate import Binding
 from arael_sketch._language.table import command
-from arael_sketch._output.curves import XY
-from arael_sketch._records import in_order
+from arael_sketch._records import XY, Binding, in_order
 
 draw = partial(command, "Draw", flags="noconnect")
 
 
 def _added(call: Call, names: list[str], last: XY | None = None) -> str:
     """Report new entities, and put the cursor on their point at `last`."""
-    call.end()
     doc, call.created = call.doc, names
     doc.put("names", "_", Binding(names[-1]))
     if last is not None:
         points = [point for name in reversed(names) for point in doc.entities[name].points]
         nearest = min(points, key=lambda point: math.dist(doc.position(point), last))
-        call.set_cursor(doc.position(nearest), nearest)
+        doc.set_cursor(doc.position(nearest), nearest)
     joints = {c for name in names for c in doc.attached[name]}
     details = ", ".join(f"{name} {doc.relations[name]}" for name in in_order(joints))
     return f"Added {', '.join(names)}" + f" with {details}" * bool(details)

@@ -1,4 +1,4 @@
-"""The commands that edit, select, look and use files."""
+"""The commands that edit and select."""
 
 from __future__ import annotations
 
@@ -6,17 +6,14 @@ import math
 from functools import partial
 
 from arael_sketch import _plane as plane
-from arael_sketch._errors import SketchError
+from arael_sketch._definitions import require_free_name
 from arael_sketch._language.call import Call, show
-from arael_sketch._language.evaluate import Binding
 from arael_sketch._language.syntax import parse
 from arael_sketch._language.table import command
-from arael_sketch._live import require_free_name
-from arael_sketch._output.state import bounds, center_of
-from arael_sketch._records import Entity, in_order
+from arael_sketch._output.state import center_of
+from arael_sketch._records import Binding, in_order
 
 edit = partial(command, "Edit")
-view = partial(command, "View and files")
 
 
 @edit(
@@ -103,8 +100,9 @@ def _deselect(call: Call) -> str:
 @edit("cursor [XY]", "Show or set the place that `@` counts from.", "1,2")
 def _cursor(call: Call) -> str:
     if call.more:
-        call.set_cursor(call.place())
-    return f"The cursor is at {show(call.cursor)}" if call.cursor else "There is no cursor yet"
+        call.doc.set_cursor(call.place())
+    cursor = call.doc.cursor
+    return f"The cursor is at {show(cursor)}" if cursor else "There is no cursor yet"
 
 
 def _count(call: Call) -> int:
@@ -136,46 +134,3 @@ def _history(call: Call) -> str:
 def _clear(call: Call) -> str:
     call.sketch.clear()
     return "Cleared"
-
-
-@view("center [E | XY]", "Centre the view on something, or fit it to the sketch.", "L0", "session")
-def _center(call: Call) -> str:
-    target = call.value() if call.more else None
-    call.end()
-    if isinstance(target, float):
-        raise call.error(f"expected an entity or a place, got {show(target)}")
-    names = [target.name] if isinstance(target, Entity) else list(call.doc.entities)
-    box = bounds(call.doc, names) or [0.0] * 4
-    center = target if type(target) is tuple else plane.middle((box[0], box[1]), (box[2], box[3]))
-    zoom = None if target is None else call.session._view["zoom"]
-    call.session._view = {"center": list(center), "zoom": zoom}
-    return f"Centred on {show(center)}"
-
-
-@view("zoom V", "Set the scale of the view, in pixels per unit.", "80", "session")
-def _zoom(call: Call) -> str:
-    zoom = call.number()
-    call.end()
-    if zoom <= 0:
-        raise SketchError(f"the zoom must be positive, got {show(zoom)}")
-    call.session._view = call.session._view | {"zoom": zoom}
-    return f"The zoom is {show(zoom)}"
-
-
-@view("save PATH", "Write the sketch as JSON.", "part.json", "file")
-def _save(call: Call) -> str:
-    call.sketch.save(call.path())
-    return f"Saved {call.path()}"
-
-
-@view("load PATH", "Replace the sketch by a saved one.", "part.json", "file")
-def _load(call: Call) -> str:
-    with call.sketch.group(f"load {call.path()}"):
-        call.sketch.load(call.path())
-    return f"Loaded {call.path()}"
-
-
-@view("export PATH", "Write a .svg, .dxf or .png file.", "part.svg", "file")
-def _export(call: Call) -> str:
-    call.sketch.export(call.path())
-    return f"Exported {call.path()}"

@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import arael_sym as sym
 from arael_sketch import _plane as plane
@@ -35,16 +35,6 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "&": operator.and_,
     "|": operator.or_,
 }
-
-
-class Binding(NamedTuple):
-    """What a captured name stands for: the name of something, a value, or for a point both."""
-
-    target: str | None
-    value: Any = None
-
-    def __str__(self) -> str:
-        return str(self.target) if self.value is None else f"({self.value!r})".replace(" ", "")
 
 
 def _intersect(a: Any, b: Any, c: Any, d: Any) -> plane.Pair:
@@ -81,13 +71,9 @@ def _letter(value: Any) -> str:
 
 
 def _describe(value: Any) -> str:
-    return (
-        value.name
-        if isinstance(value, Entity)
-        else "a point"
-        if _letter(value) == "P"
-        else "a number"
-    )
+    if isinstance(value, Entity):
+        return value.name
+    return "a point" if type(value) is tuple else "a number"
 
 
 @lru_cache(maxsize=256)
@@ -156,7 +142,7 @@ class Evaluator:
         doc = self._doc
         if not self._live and name in doc.names:
             target, value = doc.names[name]
-            if value is not None:
+            if target is None or value is not None:
                 return (
                     tuple(map(sym.as_expr, value)) if type(value) is tuple else sym.as_expr(value)
                 )
@@ -165,7 +151,7 @@ class Evaluator:
             return self._points(entity)[0] if entity.kind == "point" else entity
         if name in doc.parameters:
             formula = doc.parameters[name].formula
-        elif name in doc.relations and name[0] == "d":
+        elif doc.has_dimension(name):
             formula = formula_of(doc, doc.relations[name])
         elif name in CONSTANTS:
             return sym.as_expr(CONSTANTS[name])

@@ -16,7 +16,7 @@ from arael_sketch._output.curves import angles, distance_to
 from arael_sketch._records import POINTS, Entity, in_order, owner_of
 
 query = partial(command, "Inspect", effect="read")
-_KINDS = "entities points lines arcs circles constraints dims params selection"
+_KINDS = "entities, points, lines, arcs, circles, constraints, dims, params, selection"
 
 
 def _summary(call: Call, name: str) -> str:
@@ -25,7 +25,7 @@ def _summary(call: Call, name: str) -> str:
         return _entity(call, entity)
     if not doc.has(name):
         return f"{name}: {show(doc.position(name))}"
-    if name[0] == "C" and name in doc.relations:
+    if name in doc.relations and not doc.has_dimension(name):
         return f"{name}: {doc.relations[name]}"
     text = f"{name}: {doc.relations[name]}" if name in doc.relations else name
     value, quantity = show(call.sketch.value(name)), doc.quantity(name)
@@ -75,7 +75,7 @@ def _info(call: Call) -> str:
 
 @query(
     "list [KIND]",
-    f"List everything, or one of: {_KINDS.replace(' ', ', ')}, or a kind of constraint.",
+    f"List everything, or one of: {_KINDS}, or a kind of constraint.",
     "dims",
 )
 def _list(call: Call) -> str:
@@ -96,7 +96,7 @@ def _list(call: Call) -> str:
     elif kind in CONSTRAINTS or kind in DIMENSIONS:
         lists[kind] = [name for name in relations if doc.relations[name].kind == kind]
     elif kind not in lists:
-        raise SketchError(f"cannot list {kind!r}; choose from {_KINDS.replace(' ', ', ')}")
+        raise SketchError(f"cannot list {kind!r}; choose from {_KINDS}")
     return "\n".join(_summary(call, name) for name in lists[kind]) or "Nothing"
 
 

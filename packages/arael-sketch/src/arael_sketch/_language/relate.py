@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from arael_sketch._definitions import require_parameter
 from arael_sketch._dimensions import DIMENSIONS
 from arael_sketch._language.call import Call, show
 from arael_sketch._language.table import command
-from arael_sketch._live import require_parameter
 
 _CONSTRAINTS = [
     ("horizontal L ... | P P", "Make lines horizontal, or put two points level.", "L0"),
@@ -98,11 +98,9 @@ def _set_derived(call: Call) -> str:
 )
 def _set_driven(call: Call) -> str:
     name = call.operand()
-    now, driven = call.sketch.value(name), call.doc.quantity(name)
-    if call.more or not driven:
-        call.sketch.set_dimension(
-            name, _target(call) if call.more else now, force=call.flag("force")
-        )
+    if call.doc.dimension(name).quantity is None or call.more:
+        value = _target(call) if call.more else call.sketch.value(name)
+        call.sketch.set_dimension(name, value, force=call.flag("force"))
     return _report(call, name)
 
 

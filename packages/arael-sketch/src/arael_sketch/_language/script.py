@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from arael_sketch._language import draw, edit, query, relate  # noqa: F401 - they fill the table
+from arael_sketch._language import draw, edit, query, relate, view  # noqa: F401 - fill the table
 from arael_sketch._language.syntax import IDENTIFIER
 from arael_sketch._language.table import TABLE, Command, lookup
 

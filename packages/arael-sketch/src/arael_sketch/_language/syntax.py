@@ -32,7 +32,7 @@ _LEVELS = [
 _LEVEL = {sign: level for level, signs in enumerate(_LEVELS) for sign in signs}
 _PREFIX = {"~": 2, "-": 6, "+": 6}
 _DEEPEST = 60
-LONGEST = 100_000  # characters in a command
+_LONGEST = 100_000  # characters in a command
 
 
 class Token(NamedTuple):
@@ -45,8 +45,8 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str) -> list[Token]:
-    if len(text) > LONGEST:
-        raise SketchError(f"a command may have {LONGEST} characters, got {len(text)}", "limit")
+    if len(text) > _LONGEST:
+        raise SketchError(f"a command may have {_LONGEST} characters, got {len(text)}", "limit")
     tokens = []
     for match in _TOKEN.finditer(text.strip()):
         kind = match.lastgroup or ""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 from typing import Any
 
-from arael_sketch._constraints import slots_of
 from arael_sketch._dimensions import ANGULAR, value_of
 from arael_sketch._document import Document
 from arael_sketch._output.curves import angles, arc_points
@@ -68,7 +67,7 @@ def placement(doc: Document, dimension: Relation, at: complex) -> tuple[float, f
 
 
 def _points(doc: Document, dimension: Relation) -> list[complex]:
-    return [complex(*doc.position(slot)) for slot in slots_of(doc, dimension.operands)]
+    return [complex(*doc.position(slot)) for slot in doc.slots(dimension.operands)]
 
 
 def _radius_lead(p: list[complex]) -> float:

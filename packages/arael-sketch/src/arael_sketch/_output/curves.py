@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 
 from arael_sketch._document import Document
-from arael_sketch._records import Entity
-
-XY = tuple[float, float]
+from arael_sketch._records import XY, Entity
 
 
 def on_circle(center: XY, radius: float, angle: float) -> XY:

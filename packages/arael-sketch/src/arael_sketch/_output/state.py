@@ -10,8 +10,8 @@ from arael_sketch import _plane as plane
 from arael_sketch._dimensions import value_of
 from arael_sketch._document import Document
 from arael_sketch._output.annotations import annotation
-from arael_sketch._output.curves import XY, angles, outline
-from arael_sketch._records import POINTS, in_order
+from arael_sketch._output.curves import angles, outline
+from arael_sketch._records import POINTS, XY, Entity, in_order
 from arael_sketch._solver.freedom import Freedom
 
 
@@ -25,6 +25,10 @@ def geometry(doc: Document) -> dict[str, dict[str, Any]]:
         if entity.is_round:
             found[name]["radius"] = x[entity.radius]
     return found
+
+
+def appearance(entity: Entity) -> dict[str, Any]:
+    return {"kind": entity.kind, "style": entity.style, "construction": entity.construction}
 
 
 def center_of(doc: Document, operand: str) -> XY:
@@ -61,8 +65,7 @@ def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
     box = bounds(doc, list(doc.entities))
     moving = frame(doc, (n for n, r in doc.relations.items() if r.is_dimension), box)
     for name, entry in moving["entities"].items():
-        entity = doc.entities[name]
-        entry |= {"kind": entity.kind, "style": entity.style, "construction": entity.construction}
+        entry |= appearance(doc.entities[name])
         entry["movable"] = freedom.movable.get(name, [])
     constraints: dict[str, Any] = {}
     dimensions: dict[str, Any] = {}

@@ -10,11 +10,21 @@ from typing import Any
 
 import arael_sym as sym
 from arael_sketch import _constraints, _dimensions, _drawing, _live
+from arael_sketch._definitions import require_free_name
 from arael_sketch._document import Document
 from arael_sketch._errors import SketchError
 from arael_sketch._language.syntax import rewrite
-from arael_sketch._output.state import geometry
-from arael_sketch._records import NUMBERED, POINTS, PREFIX, STYLES, Quantity, Relation, in_order
+from arael_sketch._output.state import appearance, geometry
+from arael_sketch._records import (
+    NUMBERED,
+    POINTS,
+    PREFIX,
+    PREFIXES,
+    STYLES,
+    Quantity,
+    Relation,
+    in_order,
+)
 from arael_sketch._solver.settle import settle
 
 FORMAT, VERSION = "arael-sketch", 1
@@ -28,7 +38,7 @@ def dumps(doc: Document) -> str:
         return {"expression": quantity and quantity.text, "value": _dimensions.value_of(doc, name)}
 
     sections: dict[str, dict[str, Any]] = {
-        "next": {prefix: doc.counters.get(prefix, 0) for prefix in "PLACd"},
+        "next": {prefix: doc.counters.get(prefix, 0) for prefix in PREFIXES},
         "entities": geometry(doc),
         "constraints": {},
         "dimensions": {},
@@ -36,7 +46,7 @@ def dumps(doc: Document) -> str:
     }
     for name, entry in sections["entities"].items():
         entity = doc.entities[name]
-        entry |= {"kind": entity.kind, "style": entity.style, "construction": entity.construction}
+        entry |= appearance(entity)
         entry |= {"clockwise": entity.sense < 0} if entity.kind == "arc" else {}
     for name in in_order(doc.relations):
         relation = doc.relations[name]
@@ -64,7 +74,7 @@ def loads(doc: Document, text: str) -> None:
                 stage(doc, name, entry)
     with _place("next"):
         counters = _field(saved, "next", dict)
-        for prefix in "PLACd":
+        for prefix in PREFIXES:
             used = [int(n[1:]) + 1 for n in [*doc.entities, *doc.relations] if n[0] == prefix]
             doc.put("counters", prefix, max([0, _field(counters, prefix, int), *used]))
     with _place("its expressions"):
@@ -183,5 +193,5 @@ def _dimension(doc: Document, name: str, entry: Any) -> None:
 
 
 def _parameter(doc: Document, name: str, entry: Any) -> None:
-    _live.require_free_name(name, ())
+    require_free_name(name, ())
     doc.put("parameters", name, _quantity(entry))

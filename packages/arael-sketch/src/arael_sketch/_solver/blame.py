@@ -113,7 +113,7 @@ def _slopes(system: System, at: Linearisation, equations: Sequence[Equation]) ->
 
 def refuse_redundant(doc: Document, owner: str, subject: str) -> None:
     if (names := implied_by(doc, doc.equations[owner], owner, thorough=True)) is not None:
-        ways = "`derived` to measure only, or " if owner[0] == "d" else ""
+        ways = "`derived` to measure only, or " if doc.has_dimension(owner) else ""
         raise refusal(doc, "redundant", subject, names, f"; add {ways}`force` to accept it")
 
 

@@ -9,9 +9,10 @@ import arael_model
 import arael_sym as sym
 from arael_model import Item, Param, Root, constraint, model
 from arael_sketch._solver.formulas import Formula
+from arael_sketch._solver.linear import Floats
 
 if TYPE_CHECKING:
-    from arael_sketch._solver.system import Floats, Group
+    from arael_sketch._solver.system import Group
 
 _Ref: Any = arael_model.Ref
 _Table: Any = arael_model.Table

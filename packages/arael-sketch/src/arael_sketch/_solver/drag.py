@@ -51,9 +51,8 @@ def _nearest(system: System, x: Floats, columns: list[int], goal: Floats) -> Flo
     end = _approach(system, start, columns, goal)
     gap = goal - start.x[columns]
     stuck = np.abs(end.x - start.x).max() <= 1e-7 * system.shapes.extent(x)
-    if not (system.is_small and stuck) or np.abs(goal - end.x[columns]).max() <= system.tolerance(
-        x
-    ):
+    arrived = np.abs(goal - end.x[columns]).max() <= system.tolerance(x)
+    if arrived or not (system.is_small and stuck):
         return end.x
     # A pull along a stiff arm, or at a dead centre, moves nothing until something has tipped it.
     motion = start.free_part(np.random.default_rng(0).uniform(-1, 1, system.width))

@@ -12,7 +12,8 @@ import numpy as np
 from arael_sketch._document import Document
 from arael_sketch._records import in_order
 from arael_sketch._solver.formulas import Equation
-from arael_sketch._solver.system import Floats, System
+from arael_sketch._solver.linear import Floats
+from arael_sketch._solver.system import System
 
 Row = dict[int, float]
 

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from arael_sketch._records import Entity
 from arael_sketch._solver import formulas as f
-
-if TYPE_CHECKING:
-    from arael_sketch._solver.system import Floats
+from arael_sketch._solver.linear import Floats
 
 
 def vectors(x: Floats, spans: Any) -> Any:

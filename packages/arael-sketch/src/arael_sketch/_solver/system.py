@@ -15,14 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael_sketch._solver.formulas import SAME, Equation, Formula
-from arael_sketch._solver.linear import Linearisation
+from arael_sketch._solver.linear import Floats, Linearisation
 from arael_sketch._solver.shapes import Shapes, vectors
 
 if TYPE_CHECKING:
     from arael_sketch._document import Document
     from arael_sketch._solver.compiled import CompiledEquations
 
-Floats = NDArray[np.float64]
 Equations = Mapping[str, Sequence[Equation]]
 
 NEIGHBOURHOOD = 40  # unknowns

@@ -1,0 +1,23 @@
+"""Deleting, and what it does to all that stays."""
+
+from __future__ import annotations
+
+from arael_sketch._constraints import release_tangents
+from arael_sketch._document import Document
+from arael_sketch._errors import SketchError
+from arael_sketch._live import propagate
+from arael_sketch._records import in_order
+
+
+def delete(doc: Document, name: str) -> list[str]:
+    """Remove something with all that is attached to it, and name what went."""
+    if not doc.has(name):
+        raise SketchError(f"there is no {name}; `list` shows what exists")
+    gone = [name, *in_order(doc.attached[name])]
+    for member in reversed(gone):
+        for table in ("equations", "relations", "parameters", "entities"):
+            if member in getattr(doc, table):
+                doc.put(table, member, None)
+    propagate(doc, gone)
+    release_tangents(doc)
+    return gone
