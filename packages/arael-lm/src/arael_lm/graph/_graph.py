@@ -66,8 +66,8 @@ class Graph:
         and `verbose` as in `LmConfig`. `callback` sees every `GraphIteration`, and stops the solve
         by returning True. A solve that fails or is interrupted leaves the last accepted states.
         """
-        arguments = self._arguments(callback, backend, options)
-        return Reporter.result(arguments["callback"], minimize(**arguments))
+        reporter, arguments = self._prepare(callback, backend, options)
+        return reporter.result(minimize(**arguments, callback=reporter))
 
     async def solve_async(
         self,
@@ -77,19 +77,19 @@ class Graph:
         **options: Unpack[Options],
     ) -> GraphResult:
         """`solve`, yielding to the asyncio event loop after each iteration."""
-        arguments = self._arguments(callback, backend, options)
-        return Reporter.result(arguments["callback"], await minimize_async(**arguments))
+        reporter, arguments = self._prepare(callback, backend, options)
+        return reporter.result(await minimize_async(**arguments, callback=reporter))
 
-    def _arguments(
+    def _prepare(
         self, callback: GraphCallback | None, backend: Backend, options: Options
-    ) -> dict[str, Any]:
+    ) -> tuple[Reporter, dict[str, Any]]:
+        """The minimiser's callback, and its other arguments."""
         config, problem = make_config(options), self._problem()
-        return {
+        return Reporter(self, problem, callback), {
             "problem": problem,
             "x0": np.zeros(problem.pattern.size),
             "config": config,
             "backend": self._automatic_backend() if backend == "auto" else backend,
-            "callback": Reporter(self, problem, callback),
         }
 
     def _problem(self) -> GraphProblem:
