@@ -4,41 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from arael_backends._bandwidth import check_bandwidth, half_bandwidth
-from arael_backends._checked import CheckedSolver, Floats, checked_integer, import_failure
+from arael_backends._bandwidth import BandedSolver, check_bandwidth, half_bandwidth
+from arael_backends._checked import Floats, import_failure
 from arael_backends._library_settings import SCIPY_BLAS, blas_threads
 from arael_lm import BackendError, BlockPattern
 
-_NARROW = 128  # the widest half-bandwidth that `auto` is offered
-_WELL_FILLED = 0.25  # the least share of the band that the pattern must then fill
 
+class BandLapackSolver(BandedSolver):
+    """`pbtrf` and `pbtrs` on the narrowest band that fits, whatever `bandwidth` states."""
 
-class BandLapackSolver(CheckedSolver):
-    """`pbtrf` and `pbtrs`: O(n kd^2) work and O(n kd) memory for a half-bandwidth of kd.
-
-    `bandwidth` states the largest kd, in scalars, that the caller expects; a pattern that reaches
-    further raises `StructureError`. The band stored is always the narrowest that fits.
-    """
-
-    def __init__(self, threads: int = 1, *, bandwidth: int | None = None) -> None:
-        super().__init__(threads)
-        self.bandwidth = None if bandwidth is None else checked_integer("bandwidth", bandwidth, 0)
+    _score, _least_fill = 30.0, 0.25
 
     @classmethod
     def unavailable(cls) -> str | None:
         return import_failure("scipy.linalg", "run `pip install scipy`")
 
-    @classmethod
-    def suitability(cls, pattern: BlockPattern) -> float | None:
-        width = half_bandwidth(pattern)
-        filled = pattern.value_count >= _WELL_FILLED * pattern.size * (width + 1)
-        return 30.0 if width <= _NARROW and filled else None
-
     def _analyze(self, pattern: BlockPattern) -> None:
         from scipy.linalg import get_lapack_funcs
 
-        if self.bandwidth is not None:
-            check_bandwidth(pattern, self.bandwidth)
+        check_bandwidth(pattern, self.bandwidth)
         width = half_bandwidth(pattern)
         try:
             # Entry (i, j) stands at [j, i - j]; the transpose is LAPACK's lower band storage.

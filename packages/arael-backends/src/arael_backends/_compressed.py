@@ -35,8 +35,8 @@ class CompressedColumns:
 
     def fill(self, values: Floats, diagonal: Floats) -> None:
         """Overwrite `data`, which stays at its address."""
-        # The positions are valid, and only mode="raise" makes NumPy buffer its output.
         values = values.astype(self.data.dtype, copy=False)
+        # The positions are valid, and only mode="raise" makes NumPy buffer its output.
         np.take(values, self._positions, out=self.data, mode="clip")
         self.data[self._diagonal] = diagonal
 

@@ -58,9 +58,9 @@ class OpenClSolver(CheckedSolver):
         self.max_iterations = (
             None if max_iterations is None else checked_integer("max_iterations", max_iterations, 1)
         )
-        self.device = select_device(
-            os.environ.get("ARAEL_OPENCL_DEVICE") or None if device is None else device
-        )
+        if device is None:
+            device = os.environ.get("ARAEL_OPENCL_DEVICE") or None
+        self.device = select_device(device)
 
     @classmethod
     def unavailable(cls) -> str | None:
