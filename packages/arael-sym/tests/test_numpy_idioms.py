@@ -75,3 +75,17 @@ def test_vectors_of_numbers_compare_like_arrays():
 def test_assigning_an_element_names_the_remedy():
     with pytest.raises(TypeError, match="as a whole"):
         sym.Vec2(1, 2)[0] = 3
+
+
+@pytest.mark.parametrize(
+    "index", [[0, 2], (..., 0), ([0, 1], [1, 2]), (slice(None), [2, 0]), np.eye(3, dtype=bool)]
+)
+def test_a_matrix_is_indexed_like_an_array(index):
+    array = np.arange(9.0).reshape(3, 3)
+    assert np.array_equal(sym.Mat(array)[index], array[index])
+
+
+@pytest.mark.parametrize("other", [("a", "b"), (None, 2), (1, (2, 3)), [1, 2, 3]])
+def test_a_vector_differs_from_any_other_sequence(other):
+    assert sym.Vec2(1, 2) != other
+    assert sym.Vec2(1, 2) not in [other]

@@ -109,9 +109,13 @@ class Aggregate:
         return isinstance(other, np.ndarray) and other.shape[1:] == self.shape
 
     def __eq__(self, other: object) -> Any:
-        if not isinstance(other, type(self) | tuple | list) or np.shape(other) != self.shape:
+        if not isinstance(other, type(self) | tuple | list):
             return NotImplemented
-        return reduce(operator.and_, map(operator.eq, self._items, self._match(other)), True)
+        try:
+            theirs = self._match(other)
+        except (TypeError, ValueError):  # not numbers, or another shape
+            return NotImplemented
+        return reduce(operator.and_, map(operator.eq, self._items, theirs), True)
 
     def __ne__(self, other: object) -> Any:
         equal = self.__eq__(other)

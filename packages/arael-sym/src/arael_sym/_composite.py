@@ -68,6 +68,14 @@ def log10(x: Any) -> Any:
     return log(x) / math.log(10)
 
 
+def radians(angle: Any) -> Any:
+    return angle * (math.pi / 180)
+
+
+def degrees(angle: Any) -> Any:
+    return angle * (180 / math.pi)
+
+
 @elementwise
 def wrap_angle(angle: Any) -> Any:
     """The same direction as an angle between -pi and pi. Its derivative is 1."""

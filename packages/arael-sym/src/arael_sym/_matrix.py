@@ -13,7 +13,7 @@ import arael_sym
 from ._aggregate import Aggregate, Linear, is_scalar, quotient
 from ._elementary import atan2, cos, sin, sqrt, where
 from ._errors import ShapeError
-from ._expr import Scalar
+from ._expr import Expr, Scalar
 from ._vector import Vec, Vec3, scalars, sized_class, vector_or_matrix
 
 _LARGEST_INVERSE = 8  # expansion by minors takes about n * 2**n operations
@@ -74,7 +74,8 @@ class Mat(Linear):
         """`m[i, j]` is an element, `m[i]` a row, `m[:, j]` a column, `m[:2, :2]` a block."""
         positions = np.arange(len(self._items)).reshape(self.shape)
         parts = index if isinstance(index, tuple) else (index,)
-        chosen = positions[tuple(p if isinstance(p, slice) else p.__index__() for p in parts)]
+        # NumPy would swallow the error that tells why a symbol cannot be an index.
+        chosen = positions[tuple(p.__index__() if isinstance(p, Expr) else p for p in parts)]
         if not chosen.ndim:
             return self._items[chosen]
         return vector_or_matrix(np.array(self._items, dtype=object)[chosen])

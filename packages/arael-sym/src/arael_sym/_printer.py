@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 from ._expr import Expr
 from ._graph import topological, use_counts
 
-LOWEST, COMPARISON, SUM, PRODUCT, UNARY, POWER, ATOM = range(7)
+LOWEST, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(6)
 
 _LONGEST_PHRASE = 60  # a longer operand gets its own statement
 _MIRRORED = {"lt": " > ", "le": " >= "}

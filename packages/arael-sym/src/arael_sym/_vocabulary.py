@@ -14,7 +14,7 @@ _ELEMENTARY = (
 )
 _COMPOSITE = (
     "ceil sign minimum maximum clamp hypot log2 log10 wrap_angle asinh acosh atanh "
-    "safe_sqrt safe_asin safe_acos safe_atan2"
+    "radians degrees safe_sqrt safe_asin safe_acos safe_atan2"
 )
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -26,8 +26,6 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "clip": _composite.clamp,
     "min": lambda a, b, *more: reduce(_composite.minimum, (a, b, *more)),
     "max": lambda a, b, *more: reduce(_composite.maximum, (a, b, *more)),
-    "radians": lambda x: x * (math.pi / 180),
-    "degrees": lambda x: x * (180 / math.pi),
 }
 FUNCTIONS |= {
     f"arc{name}": FUNCTIONS[f"a{name}"]
