@@ -56,7 +56,10 @@ class Item:
                 f"{type(self).__name__} takes each of its fields once: {', '.join(names)}"
             )
         given = writing.flatten(store.layout, dict(zip(names, values, strict=False)) | fields, "")
-        writing.fill(store, 0, given)
+        if store.children or len(store.layout.scopes) > 1:
+            _fill_composite(store, given)
+        else:
+            writing.fill(store, 0, given)
         if finish := getattr(self, "__post_init__", None):
             finish()
 
@@ -120,6 +123,15 @@ class Item:
     def __reduce__(self) -> tuple[Any, ...]:
         attributes = {name: value for name, value in vars(self).items() if name != "_arael_place"}
         return _pickling.load_item, (stored_place(self),), attributes or None
+
+
+def _fill_composite(store: Store, given: dict[str, Any]) -> None:
+    """Set the fields of a new item that has tables or nested models, which take in instances."""
+    for table in store.children.values():
+        if table.count:  # the defaults, set ahead of a constructor of the class's own
+            table.remove(table.ordered_rows())
+    with store.transaction():
+        writing.fill(store, 0, given)
 
 
 def stored_place(item: Any) -> Place:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,9 +91,10 @@ def graduated(
         raise ModelError(
             f"{type(model).__name__} has no field {setting!r}; {suggest(setting, fields)}"
         )
+    apply = partial(setattr, model, setting) if isinstance(setting, str) else setting
     results = []
     for value in values:
-        setattr(model, setting, value) if isinstance(setting, str) else setting(value)
+        apply(value)
         results.append(model.solve(config, **options))
         if results[-1].status is Status.STOPPED:
             break

@@ -160,6 +160,9 @@ class Root(Item):
         for use in uses_of(top):
             if use.rule.label == label:
                 traces_of(use.rule, loss)  # a faulty loss is refused here, not at the next solve
+        for added in top.added:
+            if isinstance(added, NumericConstraint) and added.name == label:
+                added._check_loss(loss)
         top.losses[label] = loss
 
     def add_constraint(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -101,13 +102,14 @@ class RuntimeConstraint(_Added):
             return Ref(place)
         if isinstance(value, sym.Quat | sym.SE2 | sym.SE3):
             return value
-        array = np.asarray(value)
-        if array.dtype.kind not in "fiub" or array.ndim > 2 or not array.size:
-            raise ModelError(
-                f"constraint {self.name!r}: bind {name!r} to a Ref, a number, a vector or a "
-                f"matrix, got {type(value).__name__}"
-            )
-        return (float, sym.Vec, sym.Mat)[array.ndim](array.astype(np.float64).tolist())
+        with suppress(ValueError):  # rows of unequal length
+            array = np.asarray(value)
+            if array.dtype.kind in "fiub" and array.ndim <= 2 and array.size:
+                return (float, sym.Vec, sym.Mat)[array.ndim](array.astype(np.float64).tolist())
+        raise ModelError(
+            f"constraint {self.name!r}: bind {name!r} to a Ref, a number, a vector or a "
+            f"matrix, got {type(value).__name__}"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_made": None}
@@ -125,14 +127,19 @@ class NumericConstraint(_Added):
         loss: Loss | None,
     ) -> None:
         self.name, self._top, self._function, self._loss = name, top, function, loss
-        if not callable(function) or not (loss is None or isinstance(loss, Loss)):
-            raise ModelError(f"constraint {name!r}: expected a function, and a Loss or None")
+        if not callable(function):
+            raise ModelError(f"constraint {name!r}: expected a function, got {function!r}")
+        self._check_loss(loss)
         self._items: list[Ref[Any]] = []
         for k, item in enumerate(items):
             if (place := place_of(item)) is None:
                 raise ModelError(f"constraint {name!r}: item {k} is no Ref or item, got {item!r}")
             bound_row(top, f"item {k}", item)
             self._items.append(Ref(place))
+
+    def _check_loss(self, loss: object) -> None:
+        if not isinstance(loss, Loss | None):
+            raise ModelError(f"constraint {self.name!r}: expected a Loss or None, got {loss!r}")
 
 
 @dataclass(eq=False)

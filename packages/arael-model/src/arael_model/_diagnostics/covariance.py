@@ -68,8 +68,7 @@ class Covariance:
         if not isinstance(table, Table | NestedTables):
             raise ModelError(f"marginals takes a table, got {table!r}; marginal takes one item")
         part = self._part(table._store)
-        rows = np.arange(part.store.count)[table._rows()]
-        steps = _steps(part, name, "")
+        rows, steps = table._row_array(), _steps(part, name, "")
         return self._blocks(part, rows, steps, part, rows, steps)
 
     def cross(

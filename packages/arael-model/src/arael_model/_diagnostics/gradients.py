@@ -14,6 +14,7 @@ import numpy as np
 from arael_model._solving.problem import ModelProblem
 from arael_model._solving.term import Term
 from arael_model._solving.unknowns import Floats
+from arael_model._storage.store import Indices
 
 _STEPS = (1e-5, 1e-3, 1e-7, 1e-9, 1e-1)  # no one size suits every scale, so the best one counts
 
@@ -107,7 +108,7 @@ def _relative(estimate: Floats, analytic: Floats, scale: Floats) -> Floats:
     return np.asarray(np.abs(estimate - analytic) / size)
 
 
-def _colour(entries: Floats, size: int) -> Floats:
+def _colour(entries: Indices, size: int) -> Indices:
     """Group the unknowns so that no instance sees two of a group: a group is stepped at once."""
     colours = np.full(size, -1)
     neighbours: dict[int, set[int]] = {}

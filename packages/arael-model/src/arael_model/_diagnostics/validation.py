@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from arael_model._solving.problem import ModelProblem
 from arael_model._solving.reach import follow_link
 from arael_model._solving.structure import Structure
 from arael_model._storage.place import present, stored
-from arael_model._storage.store import Store
+from arael_model._storage.store import Indices, Store
 
 
 class Finding(NamedTuple):
@@ -42,7 +42,7 @@ def validate(top: Store) -> list[Finding]:
         Finding("reference" if isinstance(e, RefError) else "constraint", str(e)) for e in faults
     ]
     findings += [Finding("residual", text) for text in problem.non_finite(problem.x0)]
-    findings += _loose(problem, whole=not findings)
+    findings += _loose(problem, sound=not findings)
     return list(dict.fromkeys(findings))
 
 
@@ -61,18 +61,17 @@ def _check_field(store: Store, member: Member) -> Iterator[Finding]:
             lower, upper, fixed = (
                 store.records[f][rows, member.tangent] for f in (LOWER, UPPER, FIXED)
             )
-            if named := _items(
-                store, rows[(((values < lower) | (values > upper)) & ~fixed).any(1)]
-            ):
+            outside = ((values < lower) | (values > upper)) & ~fixed
+            if named := _items(store, rows[outside.any(axis=1)]):
                 yield Finding(
                     "bounds",
                     f"{member.title} of {named} is outside its bounds; a solve moves it in first",
                 )
 
 
-def _loose(problem: ModelProblem, whole: bool) -> Iterator[Finding]:
+def _loose(problem: ModelProblem, sound: bool) -> Iterator[Finding]:
     """Unknowns that nothing reaches; and, if the model is otherwise sound, gauge freedom."""
-    if whole:
+    if sound:
         result = minimize(problem, problem.x0, LmConfig(max_iters=0))
         names = list(result.loose)
     else:
@@ -88,7 +87,7 @@ def _loose(problem: ModelProblem, whole: bool) -> Iterator[Finding]:
         )
 
 
-def _items(store: Store, rows: Any) -> str:
+def _items(store: Store, rows: Indices) -> str:
     if not len(rows):
         return ""
     names = [name or "the root" for name in store.item_names(rows[:5])]

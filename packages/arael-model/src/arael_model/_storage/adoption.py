@@ -44,7 +44,7 @@ def add_items(store: Store, owner: int, items: Iterable[Any], front: bool = Fals
 
 
 def nest(store: Store, row: int, member: Nested, item: Any) -> None:
-    """Make an instance the value of a nested field."""
+    """Make an instance the value of a nested field, within the caller's transaction."""
     adoption = _Adoption()
     adoption.take(_source(item, member.cls, member.title), store, row, member.name + ".")
     adoption.finish()
@@ -84,13 +84,9 @@ class _Adoption:
     def finish(self) -> None:
         for source, move in self._moves.items():
             source.move = move
-        try:
-            for store, row, link, value in sorted(self._links, key=_resolution_order):
-                writing.assign(store, row, link, value)
-        except BaseException:
-            for source in self._moves:
-                source.move = None
-            raise
+            move.store.on_failure(setattr, source, "move", None)
+        for store, row, link, value in sorted(self._links, key=_resolution_order):
+            writing.assign(store, row, link, value)
 
     def copy(self, source: Place, store: Store, row: int, prefix: str, moves: bool) -> None:
         origin, origin_row, key = source.store, source.row(), int(store.keys[row])

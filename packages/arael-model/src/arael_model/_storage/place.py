@@ -23,9 +23,12 @@ class Place:
     def settle(self) -> Place:
         """Follow the item to the model that it was put into."""
         while (move := self.store.move) is not None and self.key in move.keys:
-            self.store, self.key = move.store, move.keys[self.key]
-            self.prefix, self.moved = move.prefix + self.prefix, True
+            move.store.on_failure(self._go_to, self.store, self.key, self.prefix, self.moved)
+            self._go_to(move.store, move.keys[self.key], move.prefix + self.prefix, True)
         return self
+
+    def _go_to(self, store: Store, key: int, prefix: str, moved: bool) -> None:
+        self.store, self.key, self.prefix, self.moved = store, key, prefix, moved
 
     def row(self) -> int:
         row = self.settle().store.row_of(self.key)

@@ -95,9 +95,13 @@ class Refs(Generic[_T]):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         """The references as objects, or with an integer `dtype` the positions of their items."""
-        if dtype is not None and np.dtype(dtype).kind != "O":
-            return np.array([int(ref) for ref in self], dtype)
-        return np.fromiter(self, object, len(self))
+        if dtype is None or np.dtype(dtype).kind == "O":
+            return np.fromiter(self, object, len(self))
+        store = self._store
+        rows = store.rows_of(self._keys)
+        if store.has_one_owner and store.move is None and (rows >= 0).all():
+            return store.positions(rows).astype(dtype)
+        return np.array([int(ref) for ref in self], dtype)
 
     def __repr__(self) -> str:
         return f"Refs({len(self)} into {self._store.node.title})"
@@ -167,7 +171,7 @@ def is_single(value: Any) -> bool:
 
 
 def _sole_owner(target: Store, what: str) -> int:
-    if target.parent is not None and target.parent.parent is not None:
+    if target.parent is not None and not target.has_one_owner:
         raise RefError(
             f"{what}: a position is ambiguous, as each {target.parent.layout.cls.__name__} has "
             f"its own part of {target.node.title}; pass a Ref"

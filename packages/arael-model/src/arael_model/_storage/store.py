@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class Store:
         self.unresolved: dict[tuple[int, str], Any] = {}  # references, until there is a root
         self.lineage: dict[bytes, int] = {}  # for each store it was copied from, the keys shared
         self._token: bytes | None = None
+        self._undo: list[Callable[[], None]] | None = None  # of a top store, in a transaction
         # Of the root's store only:
         self.losses: dict[str, Any] = {}  # by label, in place of the declared ones
         self.added: list[Any] = []  # constraints added at run time
@@ -124,9 +126,14 @@ class Store:
         return np.where((self.keys[rows] == keys) & (self.owners[rows] != _REMOVED), rows, -1)
 
     @property
-    def is_plain(self) -> bool:
-        """Whether the rows are exactly the items of one owner, in order."""
-        return self.in_order and not self.holes and (not self.parent or not self.parent.parent)
+    def has_one_owner(self) -> bool:
+        """Whether this is the top item or one of its tables, rather than a table in a table."""
+        return not (self.parent and self.parent.parent)
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether the rows are exactly the items, in order."""
+        return self.in_order and not self.holes
 
     def ordered_rows(self) -> Indices:
         """The rows of all items, by owner and then by rank."""
@@ -135,9 +142,19 @@ class Store:
             return rows
         return rows[np.lexsort((self.ranks[rows], self.owners[rows]))]
 
+    def positions(self, rows: Indices) -> Indices:
+        """Where the items of `rows` stand among those of their owners."""
+        if self.is_packed and self.has_one_owner:
+            return rows
+        ordered = self.ordered_rows()
+        positions = np.empty(self.count, np.int64)
+        owners = self.owners[ordered]
+        positions[ordered] = np.arange(len(ordered)) - np.searchsorted(owners, owners)
+        return positions[rows]
+
     def share(self, owner: int) -> Sequence[int]:
         """The keys of one owner's items, in order."""
-        if self.is_plain and self.count == self.next_key:
+        if self.count == self.next_key and self.is_packed and self.has_one_owner:
             return range(self.count)
         if self._shares is None:
             self._shares = {}
@@ -158,7 +175,7 @@ class Store:
         self._index[_KEY, rows] = keys
         self._index[_OWNER, rows] = owners
         self._index[_RANK, rows] = -1 - keys if front else keys
-        if self.in_order and self.parent and self.parent.parent:
+        if self.in_order and not self.has_one_owner:
             recent = self._index[_OWNER, max(rows.start - 1, 0) : rows.stop]
             self.in_order = recent[:1].tolist() != [_REMOVED] and bool(
                 (recent[1:] >= recent[:-1]).all()
@@ -183,7 +200,10 @@ class Store:
         if self._shares is not None and len(rows) == 1:
             owner = int(self.owners[rows[0]])
             share = self._shares[owner]
-            share.pop() if share[-1] == keys[0] else share.remove(int(keys[0]))
+            if share[-1] == keys[0]:
+                share.pop()
+            else:
+                share.remove(int(keys[0]))
             if not share:
                 del self._shares[owner]
         elif len(rows):
@@ -204,14 +224,27 @@ class Store:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Take back the items added to this store and those below it if the block fails."""
+        """If the block fails, take back the items added here and below, and run its undo steps."""
         marks = [(store, store.count, store.next_key) for store in self.walk()]
+        top = self.top
+        outer = top._undo
+        steps = top._undo = [] if outer is None else outer
+        first = len(steps)
         try:
             yield
         except BaseException:
             for store, count, next_key in marks:
                 store.count, store.next_key, store._shares = count, next_key, None
+            while len(steps) > first:
+                steps.pop()()
             raise
+        finally:
+            top._undo = outer
+
+    def on_failure(self, undo: Callable[..., None], *arguments: Any) -> None:
+        """Have `undo(*arguments)` called if a transaction that is open in this model fails."""
+        if (steps := self.top._undo) is not None:
+            steps.append(partial(undo, *arguments))
 
     def require_unlocked(self) -> None:
         if self.top.solve_start is not None:
@@ -233,22 +266,18 @@ class Store:
         """`item_name` for many rows, in linear time."""
         if self.parent is None or self.node.via is None:
             return [""] * len(rows)
-        ordered = self.ordered_rows()
-        positions = np.empty(self.count, np.int64)
-        owners = self.owners[ordered]
-        positions[ordered] = np.arange(len(ordered)) - np.searchsorted(owners, owners)
         outer = self.parent.item_names(self.parent.rows_of(self.owners[rows]))
         return [
             f"{name}.{self.node.via.name}[{position}]".lstrip(".")
-            for name, position in zip(outer, positions[rows].tolist(), strict=True)
+            for name, position in zip(outer, self.positions(rows).tolist(), strict=True)
         ]
 
     def restore(self, records: NDArray[np.void], index: Indices, next_key: int) -> None:
         """Take over saved rows: `index` holds their keys, owners and ranks."""
         self._records, self._index, self.next_key = records, index, next_key
         self.count = len(records)
-        self.holes = int(np.count_nonzero(self.owners == _REMOVED))
         alive = self.owners != _REMOVED
+        self.holes = int(np.count_nonzero(~alive))
         self.in_order = bool(
             (self.ranks[alive] >= 0).all() and (np.diff(self.owners[alive]) >= 0).all()
         )
@@ -266,8 +295,6 @@ class Store:
     def _grow(self, capacity: int) -> None:
         records, index = np.empty(capacity, self.layout.dtype), np.empty((3, capacity), np.int64)
         if self.count:
-            records[: self.count], index[:, : self.count] = (
-                self.records,
-                self._index[:, : self.count],
-            )
+            records[: self.count] = self.records
+            index[:, : self.count] = self._index[:, : self.count]
         self._records, self._index = records, index

@@ -19,6 +19,11 @@ from arael_model._storage.store import Indices, Store
 _T = TypeVar("_T")
 
 
+def _all_rows(store: Store) -> slice | Indices:
+    """The rows in the order of their items; a slice where possible, as that gives views."""
+    return slice(0, store.count) if store.is_packed else store.ordered_rows()
+
+
 class _Columns(Generic[_T]):
     """Whole-column access to some rows of a store."""
 
@@ -27,8 +32,11 @@ class _Columns(Generic[_T]):
         raise NotImplementedError
 
     def _rows(self) -> slice | Indices:
-        store = self._store
-        return slice(0, store.count) if store.in_order and not store.holes else store.ordered_rows()
+        return _all_rows(self._store)
+
+    def _row_array(self) -> Indices:
+        rows = self._rows()
+        return np.arange(rows.stop) if isinstance(rows, slice) else rows
 
     @property
     def refs(self) -> Refs[_T]:
@@ -68,8 +76,7 @@ class _Columns(Generic[_T]):
         return self._rows() if where is None else self._picked(where)
 
     def _picked(self, where: Any) -> Indices:
-        store = self._store
-        rows = np.arange(store.count)[self._rows()]
+        store, rows = self._store, self._row_array()
         where = [where] if is_single(where) else where
         if isinstance(where, Refs) or np.asarray(where).dtype.kind == "O":
             picked = rows_in(store, where, None, store.node.title)
@@ -150,8 +157,8 @@ class Table(_Columns[_T]):
 
     def _rows(self) -> slice | Indices:
         store = self._store
-        if store.is_plain:
-            return slice(0, store.count)
+        if store.has_one_owner:
+            return _all_rows(store)
         return store.rows_of(np.array(self._keys(), np.int64))
 
     def __len__(self) -> int:
@@ -213,7 +220,7 @@ class Table(_Columns[_T]):
 
     def clear(self) -> None:
         """Remove every item; references to them become stale."""
-        self._store.remove(np.arange(self._store.count)[self._rows()])
+        self._store.remove(self._row_array())
 
     def _add(self, item: _T, front: bool) -> Ref[_T]:
         store = self._store

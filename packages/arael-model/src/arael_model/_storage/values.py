@@ -37,9 +37,9 @@ def encode_whole(member: Whole, value: Any, count: int | None) -> NDArray[Any]:
 
 
 def encode_bounds(
-    member: Parameter, lower: ArrayLike | None, upper: ArrayLike | None
+    member: Parameter, lower: ArrayLike | None, upper: ArrayLike | None, count: int
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Limits that broadcast against the stored scalars of one item or of a column."""
+    """Limits that broadcast against the stored scalars of `count` items."""
     manifold = member.manifold
     if not isinstance(manifold, Euclidean):
         raise ModelError(
@@ -54,6 +54,12 @@ def encode_bounds(
                 f"{member.title}: a bound is a number or has shape {manifold.shape}, "
                 f"got shape {array.shape}"
             )
+        if array.size not in (1, manifold.size, count * manifold.size):
+            raise ModelError(
+                f"{member.title}: give one bound, or one for each of the {count} items"
+            )
+        if np.isnan(array).any():
+            raise ModelError(f"{member.title}: a bound is NaN; None or infinity leaves a side open")
         sides.append(array.reshape(-1, manifold.size) if array.ndim else array)
     if not (sides[0] <= sides[1]).all():
         raise ModelError(f"{member.title}: the lower bound {lower!r} exceeds the upper, {upper!r}")
@@ -64,12 +70,11 @@ def column_length(member: Member, value: Any) -> int | None:
     """How many items a value given to `extend` covers; None if it is one value for them all."""
     if isinstance(member, Link):
         return None if is_single(value) else len(value)
-    listed = isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1) > 0
     if not isinstance(member, Parameter | Data | Whole):
-        return len(value) if listed else None
+        return len(value) if _is_sequence(value) else None
     if value is None or isinstance(value, Mapping):
         return None
-    if member.optional and listed and has_gaps(value):
+    if member.optional and has_gaps(value):
         return len(value)
     shape = () if isinstance(member, Whole) else member.manifold.shape
     array = _numbers(member, value)
@@ -95,7 +100,14 @@ def named_columns(value: Any) -> Mapping[str, Any] | None:
 def has_gaps(column: Any) -> bool:
     """Whether a column holds None for some items."""
     holds_objects = isinstance(column, list | tuple) or getattr(column, "dtype", None) == "O"
-    return holds_objects and any(entry is None for entry in column)
+    return holds_objects and _is_sequence(column) and any(entry is None for entry in column)
+
+
+def _is_sequence(value: Any) -> bool:
+    """Whether `value` is a list, an array or a data frame's column. A `Vec` is one value."""
+    if isinstance(value, list | tuple | range):
+        return True
+    return hasattr(value, "__array__") and hasattr(value, "dtype") and len(value.shape) > 0
 
 
 def _numbers(member: Member, value: Any) -> NDArray[Any]:

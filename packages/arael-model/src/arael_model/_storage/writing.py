@@ -149,10 +149,7 @@ def set_bounds(
     member = store.layout.member(name)
     if not isinstance(member, Parameter):
         raise ModelError(f"{member.title} is not a Param, so it takes no bounds")
-    sides = values.encode_bounds(member, lower, upper)
-    count = np.size(store.keys[rows])
-    if any(side.ndim and len(side) not in (1, count) for side in sides):
-        raise ModelError(f"{member.title}: give one bound, or one for each of the {count} items")
+    sides = values.encode_bounds(member, lower, upper, np.size(store.keys[rows]))
     store.records[LOWER][rows, member.tangent], store.records[UPPER][rows, member.tangent] = sides
 
 
@@ -195,9 +192,8 @@ def _assign_each(store: Store, rows: Rows, member: Member, value: Any) -> None:
         common[0] = value
         store.records[member.name][rows] = common
         return
-    for row, entry in zip(
-        targets, [value] * len(targets) if length is None else value, strict=True
-    ):
+    entries = [value] * len(targets) if length is None else value
+    for row, entry in zip(targets, entries, strict=True):
         assign(store, row, member, entry)
 
 
