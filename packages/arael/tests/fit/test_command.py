@@ -73,6 +73,20 @@ def test_a_sheet_by_name_and_by_number(run, tmp_path):
         assert report["values"]["a"] == pytest.approx(slope)
 
 
+def test_a_sheet_that_is_missing_or_has_no_numbers_is_not_replaced_by_another(run, tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.title = "2"
+    book.active.append(["Notes only"])
+    sheet = book.create_sheet("3")
+    for row in [("x", "y"), (1, 2), (2, 4)]:
+        sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    for name, message in (("2", "no row of numbers"), ("4", "no sheet '4'"), ("0", "no sheet '0'")):
+        status, error = run("a*x", tmp_path / "book.xlsx", "--sheet", name)
+        assert status == 2
+        assert message in error
+
+
 def test_a_fit_that_does_not_converge(run, write):
     status, report = run("c + exp(-(x - m)^2)", write(), "--start", "m=500")
     assert (status, report["converged"], report["stderr"]["m"]) == (1, False, None)

@@ -183,6 +183,16 @@ def test_workbooks(workbook, refusal):
     refusal(lambda path: read_table(path, sheet="Run 3"), workbook, None, "no sheet.*'Run 1'")
 
 
+def test_a_sheet_position_is_not_taken_for_a_title(tmp_path, refusal):
+    book, path = pytest.importorskip("openpyxl").Workbook(), tmp_path / "book.xlsx"
+    book.remove(book.active)
+    for title in (1, 2):
+        book.create_sheet(str(title)).append([title])
+    book.save(path)
+    assert [read_table(path, sheet=sheet)["col1"][0] for sheet in (0, 1, "1", "2")] == [1, 2, 1, 2]
+    refusal(lambda path: read_table(path, sheet=2), path, None, "no sheet at position 2")
+
+
 def test_faulty_workbooks(workbook, file_with, refusal):
     refusal(read_table, file_with(workbook.read_bytes()[:-200]), None, "damaged")
     with zipfile.ZipFile(workbook, "a", zipfile.ZIP_DEFLATED) as archive:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import arael as ar
 from arael._cli import options, output
@@ -75,10 +76,11 @@ def _read(path: str, arguments: argparse.Namespace) -> ar.io.DataTable:
     sheet = arguments.sheet
     try:
         return ar.io.read_table(path, sheet=sheet, **settings)
-    except ar.io.FileFormatError:  # a name, such as 2024, comes before a number
-        if not (sheet and sheet.isdecimal() and 0 < int(sheet) < 1000):
-            raise
-    return ar.io.read_table(path, sheet=int(sheet) - 1, **settings)
+    except LookupError:  # a sheet's name, such as 2024, comes before its number
+        if sheet and sheet.isdecimal():
+            with suppress(LookupError):
+                return ar.io.read_table(path, sheet=int(sheet) - 1, **settings)
+        raise
 
 
 def _pairs(words: list[str] | None) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,8 @@
 """Files in and out: pose graphs, bundle adjustment problems and tables, as NumPy arrays."""
 
-from ._bundle import BundleProblem, read_bal, write_bal, write_ply
+from ._bundle import BundleProblem
+from ._bundle_reader import read_bal
+from ._bundle_writer import write_bal, write_ply
 from ._detect import read
 from ._errors import FileFormatError
 from ._graph import Edges, PoseGraph

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from arael._wording import counted
+
 from ._arrays import Floats, Rows
 from ._cells import is_number, is_text
-from ._errors import counted, quoted
+from ._errors import quoted
 from ._input import Source
 from ._layout import Layout, is_labelled_data
 from ._numbers import COMMENT_MARKS, load

@@ -2,7 +2,8 @@
 
 import re
 
-from ._bundle import BundleProblem, parse_bal
+from ._bundle import BundleProblem
+from ._bundle_reader import parse_bal
 from ._errors import StrPath
 from ._graph import PoseGraph
 from ._graph_reader import parse_pose_graph

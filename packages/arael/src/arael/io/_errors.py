@@ -29,12 +29,3 @@ def located(path: str, line: int | None, message: str) -> str:
 def quoted(text: str) -> str:
     """Text from a file, short and with its control characters escaped."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(items: list[str], most: int = 12) -> str:
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arael._wording import counted
+
 from ._arrays import Floats, Ids, Mask, Rows, first
-from ._errors import StrPath, counted
+from ._errors import StrPath
 from ._graph import GROUPS, IDENTITY, Edges, PoseGraph
 from ._input import Source
 from ._records import GraphText, Records

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arael._wording import counted, listed
+
 from ._arrays import Floats, Ids, Rows, first
-from ._errors import counted, listed, quoted
+from ._errors import quoted
 from ._graph import GROUPS, GraphFormat
 from ._input import Source
 from ._numbers import (

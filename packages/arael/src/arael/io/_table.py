@@ -8,9 +8,11 @@ from functools import cache
 
 import numpy as np
 
+from arael._wording import listed
+
 from ._arrays import Floats, Rows
 from ._cells import is_ambiguous, is_missing, proven_marks, readings
-from ._errors import FileFormatError, listed, quoted
+from ._errors import FileFormatError, quoted
 from ._input import Source
 from ._layout import BRACKETED, Layout
 from ._numbers import load

@@ -153,7 +153,11 @@ def _marks(source: Source, layout: Layout, sample: Sequence[Row], decimal: str |
     ]
     marks = proven_marks(values for _, _, values in cells)
     if not marks and not decimal and layout.delimiter == ";":
-        for line, cell, _ in itertools.islice((c for c in cells if is_ambiguous(c[2])), 1):
-            advice = "set the decimal option if its mark separates thousands"
-            source.warn(line, f"read {quoted(cell)} and its like as decimal fractions; {advice}")
+        for line, cell, values in cells:
+            if is_ambiguous(values):
+                reading = f"read {quoted(cell)} and its like as decimal fractions"
+                source.warn(
+                    line, f"{reading}; set the decimal option if its mark separates thousands"
+                )
+                break
     return marks

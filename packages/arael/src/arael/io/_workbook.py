@@ -6,12 +6,18 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from arael._wording import listed
+
 from ._cells import Typed, is_number
-from ._errors import FileFormatError, listed, quoted
+from ._errors import FileFormatError, quoted
 from ._input import Source
 from ._rows import Row
 
 _MAX_ROWS = 1 << 20  # of the format
+
+
+class _NoSuchSheetError(FileFormatError, LookupError):
+    """Also a LookupError, so that a caller can tell it from a fault in the sheet."""
 
 
 def read_sheet(source: Source, data: bytes, sheet: str | int | None) -> list[Row]:
@@ -55,10 +61,19 @@ def _choose(source: Source, sheets: list[Any], wanted: str | int | None, size: i
             source.warn(None, f"read sheet {used}; the sheet option selects {listed(others)}")
         return (filled or sheets)[0]
     for position, sheet in enumerate(sheets):
-        if wanted == position or str(wanted).strip().casefold() == sheet.title.strip().casefold():
+        if wanted == position or (
+            isinstance(wanted, str) and _plain(wanted) == _plain(sheet.title)
+        ):
             return sheet
     titles = listed([quoted(sheet.title) for sheet in sheets])
-    raise source.error(None, f"there is no sheet {wanted!r}", f"choose one of {titles}")
+    which = repr(wanted) if isinstance(wanted, str) else f"at position {wanted}, counting from 0"
+    raise _NoSuchSheetError(
+        source.path, None, f"there is no sheet {which}", f"choose one of {titles}"
+    )
+
+
+def _plain(title: str) -> str:
+    return title.strip().casefold()
 
 
 def _rows(source: Source, sheet: Any, size: int) -> Iterator[Row]:
