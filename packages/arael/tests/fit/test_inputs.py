@@ -200,3 +200,63 @@ def test_a_base_with_a_start_value_is_a_parameter():
 def test_a_comparison_is_no_equation():
     with pytest.raises(ar.FitError, match="single ="):
         ar.fit("y == a*x", {"x": X, "y": Y})
+
+
+def test_a_right_side_that_holds_a_comparison():
+    assert ar.fit("a*(x >= 2) + b", X, Y).report().startswith("y = a*(x >= 2) + b\n")
+    with pytest.raises(ar.FitError, match="no left side"):
+        ar.fit("a*(x >= 2) + b", {"x": X, "z": Y})
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(header, rest=""):
+        rows = (f"{x},{y}{rest}" for x, y in zip(X, Y, strict=True))
+        (tmp_path / "table.csv").write_text("\n".join([header, *rows]))
+        return tmp_path / "table.csv"
+
+    return write
+
+
+@pytest.mark.parametrize("model", ["a*time + b", lambda time, a, b, note=None: a * time + b])
+@pytest.mark.parametrize("y", ["flow_rate", Y])
+def test_a_file_with_other_spellings_and_a_column_of_text(table, model, y):
+    assert ar.fit(model, table("Time (s),Flow rate,Note", ",ok"), y).values == LINE
+
+
+def test_single_letters_in_a_file_and_in_a_function(table):
+    def line(x, a, b):
+        return a * x + b
+
+    assert ar.fit(line, table("X,Y")).values == LINE
+    assert ar.fit(line, table("A,B"), "B").values == LINE
+    assert ar.fit(line, table("X,Y,A", ",7")).values == LINE
+    with pytest.raises(ar.FitError, match="none of the function's arguments"):
+        ar.fit(line, table("A,Y,B", ",7"))
+
+
+@pytest.mark.parametrize("line", [lambda x, a, b: a * x + b, lambda x, a, b: a * float(x) + b])
+def test_options_and_keywords_of_a_function(line):
+    for model in (
+        lambda x, a, flip=False, b=1.0: line(-x if flip else x, a, b),
+        lambda x, a, *, b, gain=1.0: gain * line(x, a, b),
+        functools.partial(lambda x, gain, a, b: gain * line(x, a, b), gain=1),
+    ):
+        assert ar.fit(model, X, Y).values == LINE
+
+
+@pytest.mark.parametrize(
+    ("model", "sigma"), [(lambda x, z, a: a * x + z, None), ("y = a*x", "1 + x + z")]
+)
+def test_a_short_column_in_a_function_or_a_sigma(model, sigma):
+    with pytest.raises(ar.FitError, match="column 'z' has 2 values, but 'y' has 5"):
+        ar.fit(model, {"x": X, "y": Y, "z": [1, 2]}, sigma=sigma)
+
+
+def test_a_fit_of_no_rows_does_not_vouch_for_a_trace():
+    def centred(x, a):
+        return a * (x - np.mean(x))
+
+    with pytest.raises(ar.FitError, match="no rows"):
+        ar.fit(centred, [], [])
+    assert ar.fit(centred, X, centred(np.array(X), 3)).values == pytest.approx({"a": 3})

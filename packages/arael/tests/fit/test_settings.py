@@ -93,6 +93,31 @@ def test_several_data_sets(decay):
     np.testing.assert_allclose(values(by_name), best.x, rtol=1e-7)
 
 
+def test_lists_of_models_with_one_data_set(decay):
+    alone = ar.fit(DECAY, decay).values
+    assert ar.fit([DECAY], [decay]).values == alone
+    both = decay | {"z": 2 * decay["y"]}
+    for data in (both, [both]):
+        result = ar.fit([DECAY, "z = b*exp(-k*x) + d"], data)
+        assert result.values == pytest.approx(alone | {"b": 2 * alone["a"], "d": 2 * alone["c"]})
+
+
+def test_an_untraceable_model_without_parameters_beside_another(decay):
+    result = ar.fit([DECAY, lambda x: x if x > 1 else 0], [decay, decay])
+    assert result.values == pytest.approx(ar.fit(DECAY, decay).values)
+
+
+def test_predictors_by_name_override_those_of_a_data_set():
+    result = ar.fit("y = a*u + b*v", {"u": [1, 0, 1], "v": [0, 1, 1], "y": [2, 3, 5]})
+    for data in ({"u": [1], "v": [1]}, [{"u": 1, "v": 1}], [{"u": 1}], [[1], [1]]):
+        assert result.predict(data, v=10) == pytest.approx([32])
+    for wrong in ({"u": [1, 2], "v": [1, 2, 3]}, {"u": "one", "v": 1}, {"u": 1}):
+        with pytest.raises(ar.FitError, match="predict: give"):
+            result.predict(**wrong)
+    with pytest.raises(ar.FitError, match="nothing else"):
+        result.predict([[1], [1]], a=4)
+
+
 def test_without_a_jit(decay, monkeypatch):
     monkeypatch.setenv("ARAEL_JIT", "0")
     result = ar.fit("y = u*exp(-v*x) + w", decay)
@@ -119,6 +144,9 @@ def test_the_result(decay, capsys):
         ({"bounds": {"A": (0, 1)}}, "bounds: .* did you mean 'a'"),
         ({"fixed": ["z"]}, "fixed: .* the parameters are 'a', 'k', 'c'"),
         ({"shared": ["z"]}, "shared: there is no parameter 'z'"),
+        ({"shared": True}, "shared: give the names"),
+        ({"fixed": 1}, "fixed: give the names"),
+        ({"bounds": np.ones((2, 3))}, "bounds: give a dict"),
         ({"start": [1, 2]}, "one number for each"),
         ({"start": {"a": np.nan}}, "finite number"),
         ({"bounds": {"a": (2, 1)}}, "low < high"),

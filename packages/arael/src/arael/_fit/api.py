@@ -16,6 +16,7 @@ from arael._fit.parameters import Parameters, as_names
 from arael._fit.problem import DataSet, Problem
 from arael._fit.restarts import solve
 from arael._fit.result import FitResult
+from arael._wording import counted
 from arael_model import Loss
 
 Model = str | Callable[..., Any]
@@ -61,15 +62,9 @@ def fit(
     if loss is not None and not isinstance(loss, Loss):
         raise FitError(f"loss must be a loss object such as Huber(1.0), got {loss!r}")
     response = y if isinstance(y, str) else "y"
-    if (y is None or y is response) and is_several(data):
-        frames = [Frame(part, None, f"data set {k}, ") for k, part in enumerate(data)]
-        sigmas = _one_each("sigma", sigma, len(frames))
-    else:
-        frames, sigmas = [Frame(data, y)], [sigma]
-    if isinstance(model, list | tuple) and len(frames) == 1:
-        frames, sigmas = [Frame(data, y) for _ in model], [sigmas[0]] * len(model)
-    if fixed is not None and not isinstance(fixed, Mapping):
-        fixed = as_names(fixed)
+    frames, sigmas = _data_sets(model, data, y, sigma)
+    if fixed is not None:
+        fixed = dict(fixed.items()) if hasattr(fixed, "items") else as_names("fixed", fixed)
     declared, count = tuple(fixed or ()), None
     if start is not None and hasattr(start, "keys"):
         declared += tuple(start.keys())
@@ -88,8 +83,7 @@ def fit(
     problem = Problem(sets, parameters, loss)
     if problem.count < problem.size:
         raise FitError(
-            f"{problem.count} point{'s' * (problem.count > 1)} cannot determine "
-            f"{problem.size} parameters; "
+            f"{counted(problem.count, 'point')} cannot determine {problem.size} parameters; "
             "add data, or fix some parameters"
         )
     x = [parameters.start[k] for k in parameters.free]
@@ -104,6 +98,16 @@ def fit(
         cause = fault or "the start led to no good fit"
         warnings.append(f"{cause}, so the fit began again from values on the scale of the data")
     return FitResult(problem, outcome, iterations, absolute_sigma, warnings)
+
+
+def _data_sets(model: Any, data: Any, y: Any, sigma: Any) -> tuple[list[Frame], Sequence[Any]]:
+    """Each data set and its sigmas. A single one is repeated for each of several models."""
+    copies = len(model) if isinstance(model, list | tuple) else 1
+    if (y is None or isinstance(y, str)) and is_several(data):
+        parts = data * copies if len(data) == 1 else data
+        frames = [Frame(part, None, f"data set {k}, ") for k, part in enumerate(parts)]
+        return frames, _one_each("sigma", sigma, len(frames))
+    return [Frame(data, y) for _ in range(copies)], [sigma] * copies
 
 
 def _curve(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 import arael_sym as sym
 from arael._fit.errors import FitError, suggestion
+from arael._wording import counted
 from arael.io import DataTable, read_table
 
 Floats = NDArray[np.float64]
@@ -30,14 +32,13 @@ class Frame:
         self.label = label if self.table is None else f"{self.table.path}: "
         self.vector = False
         self._kept: NDArray[np.intp] | None = None
-        if type(data) is dict:
-            self._source: Any = data
-        elif self.table is not None:
-            self._source = self.table
-        else:
-            self._source = self._named(data, y is not None and not isinstance(y, str))
-        if y is not None and not isinstance(y, str):
-            self._source = {name: self._source[name] for name in self._source} | {"y": y}
+        has_response = y is not None and not isinstance(y, str)
+        named = type(data) is dict or self.table is not None
+        self._source: Any = data if named else self._named(data, has_response)
+        if has_response and self.table is not None:
+            self._source = ChainMap({"y": y}, data)  # a column is converted only if it is used
+        elif has_response:
+            self._source = {**self._source, "y": y}
         self.names: tuple[str, ...] = tuple(self._source)
 
     def column(self, name: str) -> Floats:
@@ -50,21 +51,18 @@ class Frame:
     def gather(self, names: tuple[str, ...], sigma: Any, warnings: list[str]) -> Columns:
         """The columns `names` and the sigmas, without the rows that lack one of them."""
         columns = {name: self.column(name) for name in names}
+        count, squares = len(columns[names[0]]), 0.0
         if sigma is not None:
-            columns[SIGMA] = self._sigmas(sigma, len(columns[names[0]]))
-        count, check = len(columns[names[0]]), 0.0
+            columns[SIGMA] = self._sigmas(sigma, names[0], count)
         for name, column in columns.items():
             if len(column) != count:
-                raise FitError(
-                    f"{self.label}{_shown(name)} has {len(column)} values, but {names[0]!r} has "
-                    f"{count}; all columns must be equally long"
-                )
-            check += column.dot(column)
+                raise self._unequal(name, column, names[0], count)
+            squares += column.dot(column)  # the quickest test for NaN and infinity
         if not count:
             raise FitError(f"{self.label}the columns have no rows")
         if self.table is not None:
             warnings += self.table.warnings
-        if not math.isfinite(check):
+        if not math.isfinite(squares):
             columns = self._complete_rows(columns, warnings)
         if sigma is not None and not (positive := columns[SIGMA] > 0).all():
             row = int(positive.argmin())
@@ -94,18 +92,27 @@ class Frame:
             raise FitError(f"{self.label}{cause}, so nothing is left to fit")
         if count := int(missing.sum()):
             warnings.append(
-                f"dropped {count} row{'s' * (count > 1)} of {len(missing)} with a missing value "
+                f"dropped {counted(count, 'row')} of {len(missing)} with a missing value "
                 f"(the first is {self.place(int(missing.argmax()))})"
             )
         self._kept = np.flatnonzero(~missing)
         return {name: column[self._kept] for name, column in columns.items()}
 
-    def _sigmas(self, sigma: Any, count: int) -> Floats:
+    def _unequal(self, name: str, column: Floats, first: str, count: int) -> FitError:
+        return FitError(
+            f"{self.label}{_shown(name)} has {len(column)} values, but {first!r} has {count}; "
+            "all columns must be equally long"
+        )
+
+    def _sigmas(self, sigma: Any, first: str, count: int) -> Floats:
         if isinstance(sigma, str):
             if sigma in self._source:
                 return self.column(sigma)
             formula = sym.parse(sigma)
             inputs = {symbol: self.column(symbol.name) for symbol in formula.free_symbols}
+            for symbol, column in inputs.items():
+                if len(column) != count:
+                    raise self._unequal(symbol.name, column, first, count)
             sigma = formula.eval(inputs)
         return self._floats(np.full(count, sigma) if np.ndim(sigma) == 0 else sigma, SIGMA)
 

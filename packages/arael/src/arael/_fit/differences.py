@@ -38,7 +38,7 @@ class DifferencedRows:
     def _at(self, x: list[float]) -> tuple[float, Floats]:
         if self._last is None or self._last[0] != x:
             self._values[self._free] = x
-            centre = self._moved(0, 0.0)
+            centre = self._curve.right(self._columns, self._values.tolist())
             residual = self._curve.left(self._columns, []) - centre
             matrix = np.column_stack([*(self._slope(k, centre) for k in self._free), residual])
             if SIGMA in self._columns:

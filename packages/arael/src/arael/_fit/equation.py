@@ -38,11 +38,15 @@ def from_equation(text: str, frame: Frame, response: str, declared: tuple[str, .
     return _curve(text, response, frame.names, aliases, declared)
 
 
+def _has_left_side(text: str) -> bool:
+    return bool(_EQUALS.search(re.sub("`[^`]*`", "", text)))
+
+
 @lru_cache(256)
 def _parsed(text: str, response: str) -> tuple[tuple[Expr, Expr], Sides]:
     """The two sides, and the names in each in the order in which they are written."""
     try:
-        if _EQUALS.search(re.sub("`[^`]*`", "", text)):
+        if _has_left_side(text):
             sides = sym.parse_equation(text, functions=_FUNCTIONS)
         else:
             sides = sym.symbol(response), sym.parse(text, functions=_FUNCTIONS)
@@ -89,7 +93,8 @@ def _curve(
     own = {name: name for name in available if name in every and name not in declared}
     used = own | dict(aliases)
     columns = [str(name) for name in available]
-    if names[0] == (response,) and response not in (*used, *declared) and "=" not in text:
+    whole = _has_left_side(text)
+    if not whole and response not in (*used, *declared):
         raise FitError(
             f"the equation has no left side, and there is no column {response!r}; "
             f"write it as NAME = {text.strip()}, with one of {listed(columns)}"
@@ -97,7 +102,7 @@ def _curve(
     unused = [name for name in columns if name not in used.values()]
     warnings = check_parameters(names, used, columns, unused, declared)
     return SymbolicCurve(
-        text=f"{sides[0]} = {text.strip()}" if "=" not in text else text.strip(),
+        text=text.strip() if whole else f"{sides[0]} = {text.strip()}",
         response=str(sides[0]).strip("`") if sides[0].op == "symbol" else str(sides[0]),
         columns=tuple(name for name in every if name in used),
         predictors=tuple(name for name in names[1] if name in used),

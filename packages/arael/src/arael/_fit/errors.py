@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from arael import _wording
 from arael_model import ModelError
 
 
@@ -12,9 +13,8 @@ class FitError(ModelError):
     """The equation, the data or a setting of a fit is wrong. The message names the remedy."""
 
 
-def listed(names: Iterable[str], most: int = 12) -> str:
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+def listed(names: Iterable[str]) -> str:
+    return _wording.listed([repr(name) for name in names])
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

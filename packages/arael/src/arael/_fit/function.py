@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from numbers import Real
-from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -16,79 +12,18 @@ import arael_sym as sym
 from arael._fit.curve import Curve, Rows, SymbolicCurve, lift_constants
 from arael._fit.data import Columns, Floats, Frame
 from arael._fit.differences import DifferencedRows
-from arael._fit.errors import FitError, listed
-from arael._fit.names import check_parameters
+from arael._fit.errors import FitError
+from arael._fit.signature import Call, Function, call_of
 from arael_model import Loss
-from arael_sym import Expr
 
-Function = Callable[..., Any]
-_MOST_KEPT = 256
-
-
-class _Call:
-    """How a function's arguments map to columns and parameters."""
-
-    def __init__(
-        self,
-        signature: inspect.Signature,
-        available: tuple[str, ...],
-        vector: bool,
-        response: str,
-        declared: tuple[str, ...],
-        count: int | None,
-    ) -> None:
-        arguments = signature.parameters.values()
-        names = [a.name for a in arguments if a.kind <= a.POSITIONAL_OR_KEYWORD]
-        others = [str(name) for name in available if name != response]
-        self.sources: list[str | tuple[str, ...]] = list(names)
-        used = [name for name in names if name in others and name not in declared]
-        if not used and names and (vector or len(others) == 1):  # f(x, a, b), whatever x is called
-            self.sources[0], used = tuple(others) if vector else others[0], others
-        if not used:
-            raise FitError(
-                f"none of the function's arguments {listed(names)} is a column; "
-                f"name its predictors after {listed(others)}"
-            )
-        parameters = [s for s in self.sources if isinstance(s, str) and s not in used]
-        rest = next((a.name for a in arguments if a.kind is a.VAR_POSITIONAL), None)
-        if rest is not None:
-            if count is None:
-                raise FitError(f"the function takes *{rest}; give start as a list of numbers")
-            extra = [f"{rest}{k}" for k in range(count - len(parameters))]
-            parameters += extra
-            self.sources += extra
-        # A default that is a number is a start. Any other marks an option, which is left alone.
-        defaults = {a.name: a.default for a in arguments if a.default is not a.empty}
-        self.defaults = {n: float(d) for n, d in defaults.items() if _is_number(d)}
-        while parameters and parameters[-1] in defaults.keys() - self.defaults and rest is None:
-            self.sources.remove(parameters.pop())
-        self.response, self.predictors, self.parameters = response, tuple(used), tuple(parameters)
-        unused = [name for name in others if name not in used]
-        sides = (response,), (*used, *parameters)
-        self.warnings = check_parameters(sides, (response, *used), others, unused, declared)
-        self.symbols = [
-            sym.symbol(s) if isinstance(s, str) else sym.Vec(*map(sym.symbol, s))
-            for s in self.sources
-        ]
-        self.traces: dict[Expr, Curve] = {}
-        self.verified: set[Expr] = set()
-
-    def described(self, function: Function) -> dict[str, Any]:
-        name = getattr(function, "__name__", "f").replace("<lambda>", "f")
-        return {
-            "text": f"{self.response} = {name}({', '.join(self.predictors + self.parameters)})",
-            "response": self.response,
-            "columns": (self.response, *self.predictors),
-            "predictors": self.predictors,
-            "parameters": self.parameters,
-            "defaults": self.defaults,
-        }
+_MOST_TRACES = 256
+_PROBE_ROWS = 16
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _NumericCurve(Curve):
     function: Function
-    call: _Call
+    call: Call
     exact = False
 
     def left(self, columns: Columns, values: Sequence[float]) -> Floats:
@@ -104,7 +39,7 @@ class _NumericCurve(Curve):
             for s in self.call.sources
         ]
         try:
-            result = self.function(*arguments)
+            result = self.call.apply(self.function, arguments)
         except ArithmeticError:
             result = np.nan
         except (TypeError, ValueError) as error:  # perhaps it is written for one point at a time
@@ -128,8 +63,9 @@ class _NumericCurve(Curve):
     ) -> Floats:
         result = np.empty(shape)
         for at in np.ndindex(shape):
+            point = [a[..., *at][()] if a.ndim else a for a in arguments]
             try:
-                result[at] = self.function(*(a[..., *at][()] if a.ndim else a for a in arguments))
+                result[at] = self.call.apply(self.function, point)
             except (ArithmeticError, ValueError) as fault:
                 if isinstance(fault, ValueError) and "domain" not in str(fault):
                     raise error from None
@@ -141,16 +77,16 @@ def from_function(
     function: Function, frame: Frame, response: str, declared: tuple[str, ...], count: int | None
 ) -> Curve:
     """The function is traced on every call, since what it reads may have changed."""
-    call = _call_of(function, frame.names, frame.vector, response, declared, count)
+    call = call_of(function, frame, response, declared, count)
     try:
-        traced = sym.as_expr(function(*call.symbols))
+        traced = sym.as_expr(call.apply(function, call.symbols))
     except Exception as error:
         return _numeric(function, call, f"{type(error).__name__}: {str(error).split(';')[0]}")
     if (known := call.traces.get(traced)) is not None:
         return known
     right, constants = lift_constants(traced, "constant")
     curve = SymbolicCurve(
-        **call.described(function),
+        **_description(function, call),
         warnings=tuple(call.warnings),
         sides=(sym.symbol(response), right),
         constants=constants,
@@ -159,31 +95,43 @@ def from_function(
         if not _agree(curve, _numeric(function, call, ""), frame):
             return _numeric(function, call, "it works across rows, as a sum or a mean does")
         call.verified.add(right)
-    if len(call.traces) >= _MOST_KEPT:
+    if len(call.traces) >= _MOST_TRACES:
         call.traces.clear()
         call.verified.clear()
     call.traces[traced] = curve
     return curve
 
 
-def _numeric(function: Function, call: _Call, reason: str) -> Curve:
+def _description(function: Function, call: Call) -> dict[str, Any]:
+    """The fields that every `Curve` has."""
+    name = getattr(function, "__name__", "f").replace("<lambda>", "f")
+    return {
+        "text": f"{call.response} = {name}({', '.join(call.predictors + call.parameters)})",
+        "response": call.response,
+        "columns": (call.response, *call.predictors),
+        "predictors": call.predictors,
+        "parameters": call.parameters,
+        "defaults": call.defaults,
+    }
+
+
+def _numeric(function: Function, call: Call, reason: str) -> Curve:
     warning = (
         f"the function cannot be traced ({reason}), so its derivatives are finite differences, "
         "which are slower and give fewer digits"
     )
     return _NumericCurve(
-        **call.described(function), warnings=(*call.warnings, warning), function=function, call=call
+        **_description(function, call),
+        warnings=(*call.warnings, warning),
+        function=function,
+        call=call,
     )
 
 
 def _agree(traced: Curve, called: Curve, frame: Frame) -> bool:
     """NumPy takes a symbol for an array of one, so `np.mean(x)` traces without complaint."""
-    count = len(frame.column(traced.predictors[0]))
     random = np.random.default_rng(0)
-    columns = {name: random.uniform(0.5, 1.5, min(count, 16)) for name in traced.predictors}
-    # Real rows reach the branches of an `np.where` that the made-up ones miss.
-    rows = np.linspace(0, count - 1, min(count, 16), dtype=int)
-    columns = {name: np.append(made, frame.column(name)[rows]) for name, made in columns.items()}
+    columns = {name: _probe(frame.column(name), random) for name in traced.predictors}
     for low, high in ((0.5, 1.5), (0.05, 0.5), (1.5, 3)):
         values = random.uniform(low, high, len(traced.parameters)).tolist()
         try:
@@ -195,24 +143,8 @@ def _agree(traced: Curve, called: Curve, frame: Frame) -> bool:
     return True
 
 
-def _call_of(function: Function, *context: Any) -> _Call:
-    """Reading a signature is slow, so it is done once for all functions with the same code."""
-    if type(function) is FunctionType and not function.__dict__:
-        defaults = tuple(d if _is_number(d) else None for d in function.__defaults__ or ())
-        return _call_of_code(function.__code__, defaults, context)
-    try:
-        return _Call(inspect.signature(function), *context)
-    except ValueError as error:
-        if isinstance(error, FitError):
-            raise
-        raise FitError(f"cannot read the arguments of {function!r}; wrap it in a def") from None
-
-
-@lru_cache(_MOST_KEPT)
-def _call_of_code(code: Any, defaults: tuple[Any, ...], context: tuple[Any, ...]) -> _Call:
-    shell = FunctionType(code, {}, None, defaults, tuple(CellType() for _ in code.co_freevars))
-    return _Call(inspect.signature(shell), *context)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+def _probe(column: Floats, random: np.random.Generator) -> Floats:
+    """Made-up rows, and real ones to reach the branches of an `np.where` that those miss."""
+    rows = np.linspace(0, len(column) - 1, _PROBE_ROWS, dtype=int)
+    real = column[rows] if len(column) else np.ones(_PROBE_ROWS)
+    return np.append(random.uniform(0.5, 1.5, _PROBE_ROWS), real)

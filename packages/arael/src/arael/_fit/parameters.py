@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 from arael._fit.curve import Curve
@@ -34,11 +34,12 @@ class Parameters:
         if fixed:
             if isinstance(fixed, Mapping):
                 self._set("fixed", fixed)
-            held = {k for name in as_names(fixed) for k in self._find("fixed", name)}
+            held = {k for name in fixed for k in self._find("fixed", name)}
             self.free = [k for k in self.free if k not in held]
         if not self.free:
             raise FitError("there is nothing to fit: every name is a column or is fixed")
-        self.bounds = None if not bounds else self._bounds(bounds)
+        unbounded = bounds is None or (isinstance(bounds, Sized) and not len(bounds))
+        self.bounds = None if unbounded else self._bounds(bounds)
 
     def values(self, x: list[float]) -> list[float]:
         """All parameters, from the unknowns."""
@@ -56,10 +57,10 @@ class Parameters:
             self._meanings = {name: [k] for k, name in enumerate(self.names)}
             return
         plain = list(dict.fromkeys(name for curve in curves for name in curve.parameters))
-        common = plain if shared is None else as_names(shared)
-        for name in set(common).difference(plain):
-            hint = suggestion(name, plain, "parameters")
-            raise FitError(f"shared: there is no parameter {name!r}; {hint}")
+        common = plain if shared is None else as_names("shared", shared)
+        for name in common:
+            if name not in plain:
+                raise _no_such_parameter("shared", name, plain)
         positions: dict[str, int] = {}
         self.places, self._meanings = [], {}
         for number, curve in enumerate(curves):
@@ -73,8 +74,7 @@ class Parameters:
 
     def _find(self, option: str, name: str) -> list[int]:
         if name not in self._meanings:
-            hint = suggestion(name, self._meanings, "parameters")
-            raise FitError(f"{option}: there is no parameter {name!r}; {hint}")
+            raise _no_such_parameter(option, name, self._meanings)
         return self._meanings[name]
 
     def _entries(self, settings: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
@@ -124,8 +124,15 @@ class Parameters:
         return [limits[k][0] for k in self.free], [limits[k][1] for k in self.free]
 
 
-def as_names(names: Any) -> list[str]:
+def as_names(option: str, names: Any) -> list[str]:
+    if not isinstance(names, Iterable):
+        raise FitError(f"{option}: give the names of parameters, such as ['k']; got {names!r}")
     return [names] if isinstance(names, str) else list(names)
+
+
+def _no_such_parameter(option: str, name: str, known: Iterable[str]) -> FitError:
+    hint = suggestion(name, known, "parameters")
+    return FitError(f"{option}: there is no parameter {name!r}; {hint}")
 
 
 def _inside(low: float, high: float) -> float:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from arael._fit import uncertainty
-from arael._fit.data import Floats, Frame, has_columns
+from arael._fit.data import Columns, Floats, Frame, has_columns
 from arael._fit.descent import Outcome
 from arael._fit.errors import FitError, listed
 from arael._fit.problem import Problem
@@ -101,27 +101,18 @@ class FitResult:
         """The right side of the equation: a float for numbers, an array for arrays.
 
         Give the predictors by name, as a data set or, if there is only one, as an array. With
-        none, the rows that were fitted are used. `data_set` selects the model and its parameters.
+        none, the rows that were fitted are used. One given by name overrides that in `data`.
+        `data_set` selects the model and its parameters.
         """
         if not 0 <= data_set < len(self._sets):
             raise FitError(f"predict: data_set must be 0 to {len(self._sets) - 1}, got {data_set}")
-        own = self._sets[data_set]
-        wanted = own.curve.predictors
+        chosen = self._sets[data_set]
         if data is None and not columns:
-            return own.sides(self._values)[1].copy()
-        if isinstance(data, dict):
-            columns = {name: data[name] for name in wanted if name in data} | columns
-        elif has_columns(data):
-            frame = Frame(data)
-            columns = {name: frame.column(name) for name in wanted}
-        elif data is not None and (len(wanted) == 1 or np.shape(data)[:1] == (len(wanted),)):
-            columns = dict(zip(wanted, [data] if len(wanted) == 1 else data, strict=True))
-        if set(columns) != set(wanted):
-            raise FitError(f"predict: give the predictors {listed(wanted)}, by name")
-        arrays = np.broadcast_arrays(*(np.asarray(columns[name], np.float64) for name in wanted))
+            return chosen.sides(self._values)[1].copy()
+        inputs = _predictors(chosen.curve.predictors, data, columns)
         with np.errstate(all="ignore"):
-            right = own.curve.right(dict(zip(wanted, arrays, strict=True)), own.own(self._values))
-        right = np.broadcast_to(right, arrays[0].shape if arrays else np.shape(data))
+            right = chosen.curve.right(inputs, chosen.own(self._values))
+        right = np.broadcast_to(right, np.shape(next(iter(inputs.values()), data)))
         return right.copy() if right.ndim else float(right)
 
     def report(self, *, warnings: bool = True) -> str:
@@ -182,3 +173,25 @@ class FitResult:
         if not self.dof and not self._absolute:
             found.append("there are as many parameters as points, so there are no standard errors")
         return found
+
+
+def _predictors(wanted: tuple[str, ...], data: Any, by_name: dict[str, Any]) -> Columns:
+    """The arguments of `predict` as arrays of one shape."""
+    given = {}
+    if isinstance(data, dict):
+        given = {name: data[name] for name in wanted if name in data}
+    elif has_columns(data):
+        frame = Frame(data)
+        given = {name: frame.column(name) for name in wanted if name not in by_name}
+    elif data is not None and (len(wanted) == 1 or np.shape(data)[:1] == (len(wanted),)):
+        given = dict(zip(wanted, [data] if len(wanted) == 1 else data, strict=True))
+    given |= by_name
+    if set(given) != set(wanted):
+        raise FitError(f"predict: give the predictors {listed(wanted)}, by name, and nothing else")
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(given[name], np.float64) for name in wanted))
+    except (TypeError, ValueError) as error:
+        raise FitError(
+            f"predict: give numbers, or arrays of one shape, for {listed(wanted)} ({error})"
+        ) from None
+    return dict(zip(wanted, arrays, strict=True))
