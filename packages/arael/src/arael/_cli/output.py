@@ -45,7 +45,6 @@ class Progress:
     """A solve's callback that keeps one line up to date on a terminal, once the solve is slow."""
 
     def __init__(self, delay: float = 0.3) -> None:
-        self.stage = ""
         self._iterations = 0
         self._started = perf_counter()
         self._due = self._started + delay if sys.stderr.isatty() else math.inf
@@ -56,7 +55,7 @@ class Progress:
         if (now := perf_counter()) >= self._due:
             cost = iteration.cost_after if iteration.accepted else iteration.cost_before
             line = f"iteration {self._iterations}: cost {cost:.9g}, {now - self._started:.1f} s"
-            print(f"\r{self.stage}{line}\x1b[K", end="", file=sys.stderr, flush=True)
+            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
             self._due, self._shown = now + 0.1, True
 
     def __enter__(self) -> Self:

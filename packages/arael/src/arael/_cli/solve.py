@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import re
 from collections.abc import Callable
 from time import perf_counter
@@ -11,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import arael as ar
 from arael._cli import options, output
+from arael._figures import save_figure
+from arael.io._output import content_suffix
 
 if TYPE_CHECKING:
     from arael.io import BundleProblem, PoseGraph
@@ -39,9 +40,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         help=f"gnc rejects false loop closures; or a robust loss: {', '.join(options.LOSSES)}",
     )
     options.add_backend(parser)
-    parser.add_argument(
-        "--dtype", choices=("float64", "float32"), default="float64", help="default float64"
-    )
+    options.add_dtype(parser)
     parser.add_argument(
         "--max-iters", type=options.positive_integer, metavar="N", help="over all passes"
     )
@@ -54,9 +53,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     loss = options.parse_loss(arguments.loss, {"gnc": ar.problems.Gnc, **options.LOSSES})
     options.check_plot(arguments.plot)
-    read = ar.io.read
     started = perf_counter()
-    data = read(arguments.file)
+    data = ar.io.read(arguments.file)
     reading = perf_counter() - started
     write = None if arguments.output is None else _writer(data, arguments.output)
     try:
@@ -68,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot is not None:
         from arael._cli.solve_plot import draw
 
-        draw(data, solution, arguments.plot)
+        save_figure(draw(data, solution), arguments.plot)
     report = _report(solution, reading)
     return output.finish(report, _text(data, solution, report), arguments.json)
 
@@ -109,9 +107,7 @@ def _located(error: Exception, data: PoseGraph | BundleProblem, path: str) -> Ex
 def _writer(data: PoseGraph | BundleProblem, path: str) -> Callable[[Any, str], None]:
     """The function that writes `data` to `path`; what would fail after the solve fails here."""
     ar.io.check_writable(path)
-    stem, suffix = os.path.splitext(path.lower())
-    if suffix in (".gz", ".bz2", ".xz"):
-        suffix = os.path.splitext(stem)[1]
+    suffix = content_suffix(path)
     if isinstance(data, ar.io.BundleProblem):
         if suffix in (".g2o", ".graph", ".toro", ".tum"):
             raise options.UsageError(f"{path}: {suffix} is for pose graphs; write .txt or .ply")

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from arael._figures import save_figure
 from arael.io import BundleProblem, PoseGraph
 
 if TYPE_CHECKING:
@@ -17,9 +17,7 @@ Floats = NDArray[np.float64]
 _PATH, _CLOSURE, _POINT, _FALSE = "#1f4e8c", "#8db4d9", "#e08a00", "#d62728"
 
 
-def draw(given: PoseGraph | BundleProblem, solution: Solution[Any], path: str) -> None:
-    from matplotlib.figure import Figure
-
+def draw(given: PoseGraph | BundleProblem, solution: Solution[Any]) -> Figure:
     figure = Figure(figsize=(12, 6.4), dpi=130, layout="constrained")
     panels = figure.subplots(1, 2)
     if isinstance(given, PoseGraph):
@@ -42,7 +40,7 @@ def draw(given: PoseGraph | BundleProblem, solution: Solution[Any], path: str) -
         panels[0].set_axis_off()
     handles, names = panels[1].get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=5, frameon=False, markerscale=2)
-    save_figure(figure, path)
+    return figure
 
 
 def _view(positions: Floats) -> tuple[Floats, dict[str, Any]]:
