@@ -2,7 +2,7 @@
 
     python runtime_fit_demo.py "a*x^2 + b*x + c"
 
-`ar.fit` does all this in one call; here are the parts that it is made of.
+For a curve alone, `ar.fit` is shorter. `add_constraint` adds such a formula to any model.
 """
 
 import sys
@@ -27,6 +27,9 @@ try:
     formula = ar.parse(sys.argv[1] if len(sys.argv) > 1 else "a*exp(-k*x) + c")
 except ar.ParseError as error:
     sys.exit(str(error))
+names = [symbol.name for symbol in formula.free_symbols if symbol.name != "x"]
+if "y" in names:
+    sys.exit("y is the column that is fitted; give the coefficient another name")
 
 rng = np.random.default_rng(0)
 x = np.linspace(0, 4, 80)
@@ -34,7 +37,6 @@ y = rng.normal(3 * np.exp(-1.5 * x) + 0.5, 0.02)
 y[5::10] += 2  # outliers
 
 curve = Curve(data={"x": x, "y": y})
-names = [symbol.name for symbol in formula.free_symbols if symbol.name != "x"]
 coefficients = {name: curve.coefficients.append(Coefficient()) for name in names}
 
 # In the residual, `a.value` is a field of the item bound to `a`, and `x` a field of each point.

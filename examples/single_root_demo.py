@@ -20,7 +20,7 @@ class Point:
     isigma: float = 2.0
 
     @ar.constraint
-    def fix_x(self):
+    def x_is_three(self):
         return (self.x - 3) * self.isigma
 
     @ar.constraint
