@@ -21,7 +21,8 @@ def drag(doc: Document, variables: list[int], targets: list[float]) -> None:
         return float(np.linalg.norm(goal - x[columns]))
 
     def holding(sizes: list[int], x: Floats) -> Floats:
-        return _nearest(system.including([shapes.prop(k, x, 1) for k in sizes]), x, columns, goal)
+        props = shapes.props(sizes, x, 1).values()
+        return _nearest(system.including([*props]), x, columns, goal)
 
     with np.errstate(all="ignore"):
         if system.is_small and (wishes := headings(system) + readings(system, columns)):

@@ -121,7 +121,7 @@ def _solution(system: System, owners: list[str], subject: str) -> Floats:
         if propped.keys() >= set(spoilt) or (propped and not solved and not flat):
             break
         # What would be squeezed flat or inside out is propped open, and pushes the rest instead.
-        propped |= {size: shapes.prop(size, start, _RESERVE) for size in spoilt}
+        propped |= shapes.props(spoilt, start, _RESERVE)
         props = list(propped.values())
         attempt = system.including(
             props + _stiffeners(system, propped) if retries >= patience else props
@@ -143,22 +143,22 @@ def _solution(system: System, owners: list[str], subject: str) -> Floats:
     raise refusal(system.doc, "conflict", subject, names - {owners[0]}, remark)
 
 
-def _rigidly(system: System, flat: list[int]) -> Floats | None:
+def _rigidly(system: System, crushed: list[int]) -> Floats | None:
     """A solution in which free edges keep their lengths, where the shortest way crushes some."""
     start, shapes = system.start(), system.shapes
-    propped = {size: shapes.prop(size, start, 1) for size in flat}
+    propped = shapes.props(crushed, start, 1)
     solved, x = follow(system.including([*propped.values(), *_stiffeners(system, propped)]))
     return x if solved and not (shapes.collapsed(start, x) or shapes.reversed(start, x)) else None
 
 
 def _stiffeners(system: System, propped: dict[int, Equation]) -> list[Equation]:
     """Equations that keep the length of every other line that is free to do so."""
-    start, lines = system.start(), range(system.shapes.line_count)
+    shapes, lines = system.shapes, range(system.shapes.line_count)
     props = [propped[size] for size in lines if size in propped]
-    others = [system.shapes.prop(size, start, 1) for size in lines if size not in propped]
-    return (
-        list(compress(others, independent(system, props + others)[len(props) :])) if others else []
-    )
+    others = [*shapes.props([k for k in lines if k not in propped], system.start(), 1).values()]
+    if not others:
+        return []
+    return list(compress(others, independent(system, props + others)[len(props) :]))
 
 
 def _search(system: System) -> Outcome:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,9 @@ def vectors(x: Floats, spans: Any) -> Any:
 
 
 class Shapes:
-    def __init__(self, entities: list[Entity], column: dict[int, int], spans: Any) -> None:
+    """A size is the length of a line, a radius or the opening of an arc, and goes by its number."""
+
+    def __init__(self, entities: list[Entity], column: dict[int, int]) -> None:
         def table(members: list[Entity], offsets: list[int]) -> Any:
             rows = [column[e.first + k] for e in members for k in offsets]
             return np.array(rows, np.int64).reshape(-1, len(offsets))
@@ -28,7 +33,7 @@ class Shapes:
         rounds = [e for e in entities if e.is_round]
         arcs = [e for e in rounds if e.kind == "arc"]
         self._measured, self._first_arc = lines + rounds + arcs, len(lines) + len(rounds)
-        self._spans, self._lines = spans, table(lines, [0, 1, 2, 3])
+        self._spans, self._lines = np.empty((0, 4), np.int64), table(lines, [0, 1, 2, 3])
         self.line_count = len(lines)  # their sizes come first
         self._radii = table(rounds, [2])[:, 0]
         self._rays = table(arcs, [0, 1, 3, 4, 0, 1, 5, 6]).reshape(-1, 2, 4)
@@ -36,6 +41,12 @@ class Shapes:
         self._points = np.array(
             [column[i] for e in entities for slot in e.slots for i in slot], np.int64
         ).reshape(-1, 2)
+
+    def watching(self, spans: list[Any]) -> Shapes:
+        """The same entities, with these tables of spans as the ones whose turning counts."""
+        other = copy.copy(self)
+        other._spans = np.concatenate([self._spans[:0], *spans])
+        return other
 
     def extent(self, x: Floats) -> float:
         across = max(np.ptp(x[self._points[:, 0]]), np.ptp(x[self._points[:, 1]]))
@@ -82,16 +93,28 @@ class Shapes:
         opposed = (vectors(old, lines) * vectors(new, lines).conj()).real < 0
         return list(np.flatnonzero(aligned & opposed))
 
+    def arcs_under(self, x: Floats, sweep: float) -> list[str]:
+        """The arcs that cover less than an angle."""
+        arcs = self._measured[self._first_arc :]
+        return [arc.name for arc in compress(arcs, self._sweeps(x) < sweep)]
+
     def name(self, size: int) -> str:
         return self._measured[size].name
 
-    def prop(self, size: int, x: Floats, share: float) -> f.Equation:
-        """An equation that holds a size at a share of what it is."""
-        entity, goal = self._measured[size], share * self._sizes(x)[size]
-        if size >= self._first_arc:
-            wide = self._sweeps(x)[size - self._first_arc] > math.pi
-            return f.SWEEP(*entity.slots, entity.sense, math.tau - goal if wide else goal)
-        return f.VALUE(entity.radius, goal) if entity.is_round else f.DISTANCE(*entity.slots, goal)
+    def props(self, sizes: Sequence[int], x: Floats, share: float) -> dict[int, f.Equation]:
+        """For each of `sizes`, an equation that holds it at a share of what it is."""
+        goals, sweeps, found = share * self._sizes(x), self._sweeps(x), {}
+        for size in sizes:
+            entity, goal = self._measured[size], goals[size]
+            if size >= self._first_arc:
+                wide = sweeps[size - self._first_arc] > math.pi
+                sweep = math.tau - goal if wide else goal
+                found[size] = f.SWEEP(*entity.slots, entity.sense, sweep)
+            elif entity.is_round:
+                found[size] = f.VALUE(entity.radius, goal)
+            else:
+                found[size] = f.DISTANCE(*entity.slots, goal)
+        return found
 
     def _sizes(self, x: Floats) -> Floats:
         """Lengths, radii, and how far each sweep is from none or a full turn."""

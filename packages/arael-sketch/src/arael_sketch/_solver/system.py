@@ -6,6 +6,7 @@ takes coincidences and horizontal and vertical lines out of the algebra, and kee
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from arael_sketch._solver.compiled import CompiledEquations
 
 Equations = Mapping[str, Sequence[Equation]]
+Row = tuple[str, int, Equation]  # with its owner, and its number among that owner's equations
 
 NEIGHBOURHOOD = 40  # unknowns
 LARGE_COMPONENT = 240
@@ -31,6 +33,7 @@ MOST_DENSE = 120  # equations; above it the matrices are sparse and the kernels 
 
 class Group(NamedTuple):
     formula: Formula
+    owners: list[str]
     columns: NDArray[np.int64]
     data: Floats
 
@@ -38,15 +41,11 @@ class Group(NamedTuple):
 class System:
     """`equations` in the unknowns `free`; any others that they mention are held.
 
-    `merge` says whether equal unknowns share a column, or lists the equations by which they do.
+    `merge` says whether equal unknowns share a column.
     """
 
     def __init__(
-        self,
-        doc: Document,
-        free: Iterable[int],
-        equations: Equations,
-        merge: bool | set[Equation] = True,
+        self, doc: Document, free: Iterable[int], equations: Equations, merge: bool = True
     ) -> None:
         self.doc, self.free, self.equations = doc, dict.fromkeys(free), dict(equations)
         rows = [(owner, k, e) for owner, own in equations.items() for k, e in enumerate(own)]
@@ -56,29 +55,14 @@ class System:
         self.variables = np.array(variables, np.int64)
         values = dict(zip(variables, doc.x[self.variables].tolist(), strict=True))
         slack = 1e-15 * max(map(abs, values.values()))
-        parents = {i: i for i in variables}
-
-        def root(i: int) -> int:
-            while parents[i] != i:
-                parents[i] = parents[parents[i]]
-                i = parents[i]
-            return i
-
-        by_formula: dict[Formula, list[tuple[str, int, Equation]]] = defaultdict(list)
-        self._merged: set[Equation] = set()
+        joined, kept = [], []
         for row in rows:
-            formula, indices, _ = equation = row[2]
-            if merge is True:
-                joins = formula is SAME and abs(values[indices[0]] - values[indices[1]]) <= slack
+            formula, at, _ = row[2]
+            if merge and formula is SAME and abs(values[at[0]] - values[at[1]]) <= slack:
+                joined.append(at)
             else:
-                joins = merge is not False and equation in merge
-            if joins:
-                self._merged.add(equation)
-                first, second = root(indices[0]), root(indices[1])
-                parents[max(first, second)] = min(first, second)
-            else:
-                by_formula[formula].append(row)
-        roots = [root(i) for i in variables]
+                kept.append(row)
+        roots = _roots(variables, joined)
         held = {r: None for i, r in zip(variables, roots, strict=True) if i not in self.free}
         order = [r for r in dict.fromkeys(roots) if r not in held] + list(held)
         place = {r: k for k, r in enumerate(order)}
@@ -87,31 +71,47 @@ class System:
         self.width = len(order) - len(held)  # the free columns come first
         self._leaders = np.array(order, np.int64)
         self.mobility = 1 / np.sqrt(np.bincount(self.columns)[: self.width])
-        self._arrange(by_formula)
-        spans = [np.empty((0, 4), np.int64), *(s for g in self.groups for s in _spans(g))]
-        self.shapes = Shapes(entities, self.column, np.concatenate(spans))
-        self.is_small = len(self.owners) <= MOST_DENSE
-        self._compiled: CompiledEquations | None = None
-
-    def _arrange(self, by_formula: dict[Formula, list[tuple[str, int, Equation]]]) -> None:
+        self.shapes = Shapes(entities, self.column)
         self.groups: list[Group] = []
-        self.owners: list[str] = []
         self._places: dict[tuple[str, int], tuple[int, int]] = {}
+        self._add(kept)
+
+    def _add(self, rows: Iterable[Row]) -> None:
+        """Put rows at the end of their groups. It changes nothing in place that a copy shares."""
+        by_formula: dict[Formula, list[Row]] = defaultdict(list)
+        for row in rows:
+            by_formula[row[2].formula].append(row)
+        groups, self._places = {group.formula: group for group in self.groups}, dict(self._places)
+        for formula, members in by_formula.items():
+            owners = [owner for owner, _, _ in members]
+            columns = np.array([[self.column[i] for i in e.variables] for _, _, e in members])
+            data = np.array([e.data for _, _, e in members], float)
+            if old := groups.get(formula):
+                owners = old.owners + owners
+                columns, data = np.vstack([old.columns, columns]), np.vstack([old.data, data])
+            groups[formula] = Group(formula, owners, columns, data)
+            number = list(groups).index(formula)
+            for place, (owner, k, _) in enumerate(members, len(owners) - len(members)):
+                self._places[owner, k] = number, place
+        self.groups = list(groups.values())
+        self._number_rows()
+
+    def _number_rows(self) -> None:
+        self.owners: list[str] = []
         self._shares: dict[Formula, slice] = {}
         self._angular: list[tuple[slice, Any]] = []
         periodic: list[bool] = []
-        for formula, rows in by_formula.items():
-            columns = np.array([[self.column[i] for i in e.variables] for _, _, e in rows])
-            group = Group(formula, columns, np.array([e.data for _, _, e in rows], float))
-            share = self._shares[formula] = slice(len(self.owners), len(self.owners) + len(rows))
+        for group in self.groups:
+            formula, first = group.formula, len(self.owners)
+            self.owners += group.owners
+            self._shares[formula] = share = slice(first, len(self.owners))
             if formula.angular:
                 self._angular.append((share, np.array(_spans(group))))
-            for row, (owner, k, _) in enumerate(rows):
-                self._places[owner, k] = len(self.groups), row
-                self.owners.append(owner)
-            self.groups.append(group)
-            periodic += [formula.periodic] * len(rows)
+            periodic += [formula.periodic] * len(group.owners)
         self._periodic = np.flatnonzero(periodic)
+        self.shapes = self.shapes.watching([span for g in self.groups for span in _spans(g)])
+        self.is_small = len(self.owners) <= MOST_DENSE
+        self._compiled: CompiledEquations | None = None
 
     def rows_of(self, formula: Formula) -> slice:
         return self._shares.get(formula, slice(0))
@@ -128,8 +128,10 @@ class System:
 
     def including(self, extra: Sequence[Equation]) -> System:
         """With more equations, which belong to no constraint. The columns stay the same."""
-        unowned = [*self.equations.get("", ()), *extra]
-        return System(self.doc, self.free, {**self.equations, "": unowned}, self._merged)
+        wider, unowned = copy.copy(self), self.equations.get("", ())
+        wider.equations = {**self.equations, "": [*unowned, *extra]}
+        wider._add(("", k, equation) for k, equation in enumerate(extra, len(unowned)))
+        return wider
 
     def start(self) -> Floats:
         return self.doc.x[self._leaders]
@@ -199,6 +201,22 @@ class System:
         import scipy.sparse
 
         return residuals, scipy.sparse.csr_array((slopes, (rows, at)), shape=shape)
+
+
+def _roots(members: list[int], pairs: list[tuple[int, ...]]) -> list[int]:
+    """For each member, the least of those to which `pairs` join it."""
+    parents = {i: i for i in members}
+
+    def root(i: int) -> int:
+        while parents[i] != i:
+            parents[i] = parents[parents[i]]
+            i = parents[i]
+        return i
+
+    for pair in pairs:
+        least, other = sorted(map(root, pair))
+        parents[other] = least
+    return list(map(root, members))
 
 
 def _spans(group: Group) -> list[Any]:
