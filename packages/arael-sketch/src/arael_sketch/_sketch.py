@@ -12,6 +12,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from arael_sketch import _constraints, _definitions, _deletion, _drawing, _live
 from arael_sketch import _plane as plane
+from arael_sketch._bending import drag_bending
 from arael_sketch._dimensions import value_of
 from arael_sketch._document import Document
 from arael_sketch._errors import SketchError
@@ -187,7 +188,7 @@ class Sketch:
         slots = doc.slots([handle])
         shift = shift if to is None else plane.minus(shift, state.center_of(doc, handle))
         targets = [v for slot in slots for v in plane.shifted(doc.position(slot), shift)]
-        drag(doc, [i for slot in slots for i in slot], _drawing.coordinates(targets))
+        drag_bending(doc, [i for slot in slots for i in slot], _drawing.coordinates(targets))
 
     @_edit
     def drag_radius(self, arc: str, to: float) -> None:

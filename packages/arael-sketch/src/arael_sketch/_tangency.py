@@ -40,8 +40,12 @@ def fitted(doc: Document, tangent: Relation) -> Relation:
     joint = _joint(doc, tangent)
     if tangent.data and joint == tangent.joint:
         return tangent
-    tangent = replace(tangent, joint=joint)
-    return replace(tangent, data=_angle(doc, tangent) if joint else _sides(doc, tangent))
+    return sided(doc, replace(tangent, joint=joint))
+
+
+def sided(doc: Document, tangent: Relation) -> Relation:
+    """The tangent, set to touch on the side where the curves now are."""
+    return replace(tangent, data=_angle(doc, tangent) if tangent.joint else _sides(doc, tangent))
 
 
 def affected_by(doc: Document, relation: Relation) -> list[Relation]:
