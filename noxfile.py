@@ -80,9 +80,8 @@ def sanitize(session: nox.Session) -> None:
     flags = "-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
     session.run("python", str(backends / "hatch_build.py"), folder, env={"CFLAGS": flags})
     runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
-    files = [
-        f"{backends}/tests/test_native_{part}.py" for part in ("numerics", "analysis", "interface")
-    ]
+    parts = "numerics", "analysis", "interface", "threads"
+    files = [f"{backends}/tests/test_native_{part}.py" for part in parts]
     environment = {
         "ARAEL_NATIVE_DIR": folder,
         "ARAEL_REQUIRE_BACKENDS": "1",

@@ -72,6 +72,8 @@ def test_direct_solvers_agree_with_a_dense_inverse(backend, dtype, pattern):
         selected = solver.selected_inverse()
         assert_close(selected.values, BlockMatrix.from_dense(pattern, inverse).values, dtype)
         assert_close(solver.solve(rhs), inverse @ rhs, dtype)
+        assert_close(solver.factor_and_solve(matrix, damping, rhs), inverse @ rhs, dtype)
+        assert_close(solver.solve(damping), inverse @ damping, dtype)
 
 
 @settings(max_examples=20)
@@ -96,7 +98,9 @@ def test_one_bad_entry_anywhere_fails_the_factorisation(backend, dtype, pattern,
     for name, options in DIRECT:
         solver = backend(name, **options)()
         solver.analyze(pattern, dtype)
-        assert not solver.factor(BlockMatrix.from_dense(pattern, dense))
+        matrix = BlockMatrix.from_dense(pattern, dense)
+        assert not solver.factor(matrix)
+        assert solver.factor_and_solve(matrix, None, np.ones(pattern.size)) is None
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -115,10 +119,20 @@ def test_threads_change_no_bit(backend, dominant_matrix, dtype, name, seed):
         assert solver._cholesky.useful_threads > 1
         for _ in range(2):
             assert not solver.factor(matrix, spoilt)
-            assert solver.factor(matrix)
-            solutions.append(solver.solve(rhs))
-    assert_close(matrix.to_scipy() @ solutions[0], rhs, dtype)
+            assert solver.factor_and_solve(matrix, spoilt, rhs) is None
+            solutions.append([solver.factor_and_solve(matrix, None, rhs), solver.solve(rhs)])
+    for solution in solutions[0]:
+        assert_close(matrix.to_scipy() @ solution, rhs, dtype)
     assert all(np.array_equal(solution, solutions[0]) for solution in solutions)
+
+
+def test_a_right_hand_side_that_is_not_finite_leaves_a_good_factor(backend, dominant_matrix, dtype):
+    pattern = BlockPattern([3, 20, 6], [0, 1], [1, 2])
+    matrix, rhs = dominant_matrix(pattern, dtype), np.ones(pattern.size, dtype)
+    solver = backend("sparse")()
+    solver.analyze(pattern, dtype)
+    assert not np.isfinite(solver.factor_and_solve(matrix, None, np.inf * rhs)).any()
+    assert_close(matrix.to_scipy() @ solver.solve(rhs), rhs, dtype)
 
 
 def test_threaded_back_substitution_changes_no_bit(backend, dominant_matrix):

@@ -52,7 +52,6 @@ typedef struct {
     int useful_threads;
 
     int size, panel_count, task_count;
-    int subtree_count; /* the first tasks, which are independent of each other */
     int *original; /* the matrix's row at each row of the factor */
     int *panel_of; /* by column */
     Panel *panels;

@@ -9,9 +9,9 @@
 #include "analysis/plan.h"
 #include "support/threads.h"
 
-static const double SUBTREE_SHARE = 1.0 / 64; /* of all work, in one task */
-static const double HANDOVER_CYCLES = 3000;   /* for a thread to take up another's panel */
-static const double CYCLES_PER_THREAD = 5e6;  /* that repay starting it and warming its cache */
+static const double SUBTREE_SHARE = 1.0 / 64;  /* of all work, in one task */
+static const double HANDOVER_CYCLES = 3000;    /* for a thread to take up another's panel */
+static const double CYCLES_PER_THREAD = 1.5e6; /* that repay starting it and warming its cache */
 
 typedef struct {
     int panel;
@@ -87,7 +87,6 @@ static void form_tasks(Arena *scratch, Plan *plan, const Work *work, double tota
         gathered += work[p].subtree;
         first = tasks[count - 1].end = p + 1;
     }
-    plan->subtree_count = count;
     qsort(top, (size_t)tops, sizeof *top, by_finish);
     for (int i = 0; i < tops; i++) tasks[count++] = (Task){top[i].panel, top[i].panel + 1};
     plan->task_count = count;

@@ -1,108 +1,143 @@
-/* Left-looking supernodal Cholesky. One thread loads, updates and factors a panel while it is in
- * its cache, and nobody else ever writes to it. */
+/* Left-looking supernodal Cholesky. A panel is loaded, updated and factored in one visit, while it
+ * is in the cache. A right-hand side rides along as one more row of every panel, which leaves it
+ * forward-substituted without another pass over the factor. */
 #include <stdlib.h>
 
 #include "numeric/panel.h"
-#include "support/threads.h"
+#include "numeric/solve.h"
 
-/* The ordering scatters the blocks of the matrix, so they are asked for in advance. */
-enum { PIECES_AHEAD = 8, VALUES_AHEAD = 40 };
+/* A task's state is one of these, or the number of updates that its panel has had. */
+enum { BUSY = -1, DONE = -2 };
+
+enum { UPDATES_AHEAD = 2, VALUES_AHEAD = 128 };
 
 typedef struct {
     const Plan *plan;
     const real *matrix, *damping;
     real *factor;
-    real **row_tables;     /* `plan->size` for each thread */
+    real *x;           /* the right-hand side in the factor's order, then the solution */
+    real **row_tables; /* `plan->size` for each thread */
+    int threads;
+    Backward *backward;    /* NULL if no solution is wanted */
     atomic_bool *finished; /* by panel; NULL on one thread */
+    atomic_int *states;    /* by task; likewise */
     _Alignas(64) atomic_bool failed;
-    _Alignas(64) atomic_int next_thread, next_task;
+    _Alignas(64) atomic_int next_thread;
 } Job;
 
-INLINE void load_columns(int width, int first, Piece piece, const real *from, real *to,
-                         int stride) {
-    ptrdiff_t down = row_step(&piece), across = column_step(&piece);
-    from += first * across, to += first;
-    for (int i = 0; i < piece.height; i++, from += down, to += stride)
-        UNROLLED_FOR(int j = 0; j < width; j++) to[j] = from[j * across];
+INLINE bool is_ready(const Job *job, int64_t update) {
+    return !job->finished || is_set(&job->finished[job->plan->updates[update].source]);
 }
 
-INLINE void load_piece(Piece piece, const real *from, real *to, int stride) {
-    int done = 0;
-    for (; done + 6 <= piece.width; done += 6) load_columns(6, done, piece, from, to, stride);
-    if (done + 3 <= piece.width) load_columns(3, done, piece, from, to, stride), done += 3;
-    if (done + 2 == piece.width) load_columns(2, done, piece, from, to, stride);
-    if (done + 1 == piece.width) load_columns(1, done, piece, from, to, stride);
+INLINE Source source_of(const Job *job, Update update) {
+    const Panel *from = &job->plan->panels[update.source];
+    return (Source){.values = job->factor + from->values + (ptrdiff_t)update.first * from->stride,
+                    .rhs = job->x + from->first,
+                    .rows = from->rows + update.first,
+                    .stride = from->stride,
+                    .height = from->height - update.first,
+                    .depth = from->width};
 }
 
-static void load_panel(const Job *job, int p, Target *target) {
+/* A small source is over before the processor has begun to fetch ahead in it. */
+INLINE void prefetch_sources(const Job *job, int64_t update) {
+    const Update *updates = job->plan->updates + update;
+    __builtin_prefetch(&job->plan->panels[updates[2 * UPDATES_AHEAD].source]);
+    Source source = source_of(job, updates[UPDATES_AHEAD]);
+    __builtin_prefetch(source.rows);
+    __builtin_prefetch(source.rows + MIN(source.height - 1, 16));
+    prefetch(source.values, (int)MIN((ptrdiff_t)source.height * source.stride, VALUES_AHEAD));
+}
+
+/* Continue with a panel that has had `applied` updates, until it is finished or needs a source
+ * that is not. Returns its new state. */
+static int advance_panel(Job *job, int p, int applied, Target *target) {
     const Plan *plan = job->plan;
     const Panel panel = plan->panels[p];
-    real *values = job->factor + panel.values, **row_at = target->row_at;
     target->first = panel.first;
     target->stride = panel.stride;
-    memset(values, 0, sizeof(real) * (size_t)panel.stride * (size_t)panel.height);
-    for (ptrdiff_t i = 0; i < panel.height; i++) row_at[panel.rows[i]] = values + i * panel.stride;
-    int64_t last_piece = plan->piece_start[plan->panel_count] - 1;
-    for (int64_t k = plan->piece_start[p]; k < plan->piece_start[p + 1]; k++) {
-        Piece piece = plan->pieces[k];
-        const Piece *ahead = &plan->pieces[MIN(k + PIECES_AHEAD, last_piece)];
-        prefetch(job->matrix + ahead->values, MIN(ahead->height * ahead->width, VALUES_AHEAD));
-        load_piece(piece, job->matrix + piece.values, row_at[piece.row] + piece.column,
-                   panel.stride);
+    for (ptrdiff_t i = 0; i < panel.height; i++)
+        target->row_at[panel.rows[i]] = job->factor + panel.values + i * panel.stride;
+    for (int i = 0; i < panel.width; i++) target->rhs[i] = job->x[panel.first + i];
+    if (!applied) KERNEL(load_panel)(target, plan, p, job->matrix, job->damping);
+
+    int64_t k = plan->update_start[p] + applied, end = plan->update_start[p + 1];
+    for (; k < end && is_ready(job, k); k++) {
+        if (k + 2 * UPDATES_AHEAD < end) prefetch_sources(job, k);
+        Source source = source_of(job, plan->updates[k]);
+        KERNEL(subtract_update)(target, &source, plan->updates[k].count);
     }
-    if (job->damping)
-        for (int i = 0; i < panel.width; i++)
-            values[i * panel.stride + i] += job->damping[plan->original[panel.first + i]];
+    if (k == end && !KERNEL(factor_panel)(target, &panel)) job->failed = true;
+    for (int i = 0; i < panel.width; i++) job->x[panel.first + i] = target->rhs[i];
+    if (k < end) return (int)(k - plan->update_start[p]);
+    if (job->finished) set(&job->finished[p]);
+    return DONE;
 }
 
-static bool compute_panel(Job *job, int p, Target *target) {
+/* Only a task of one panel can be held up. */
+static int advance_task(Job *job, Task task, int applied, Target *target) {
+    int state = DONE;
+    for (int p = task.first; p < task.end && !job->failed; p++)
+        state = advance_panel(job, p, applied, target);
+    return state;
+}
+
+/* Advance the earliest task that can go on. A thread that looked further ahead than this would
+ * only start panels that have left the cache by the time that they are needed. */
+static bool advance_any_task(Job *job, int first, Target *target) {
     const Plan *plan = job->plan;
-    load_panel(job, p, target);
-    for (int64_t k = plan->update_start[p]; k < plan->update_start[p + 1]; k++) {
-        Update update = plan->updates[k];
-        const Panel *from = &plan->panels[update.source];
-        if (job->finished && !wait_for(&job->finished[update.source], &job->failed)) return false;
-        Source source = {job->factor + from->values + (ptrdiff_t)update.first * from->stride,
-                         from->rows + update.first, from->stride, from->height - update.first,
-                         from->width};
-        KERNEL(subtract_update)(target, &source, update.count);
+    for (int t = first, open = 0; t < plan->task_count && open < 3 * job->threads; t++) {
+        int state = job->states[t], p = plan->tasks[t].first;
+        open += state != DONE;
+        if (state < 0) continue;
+        int64_t next = plan->update_start[p] + state;
+        if (next < plan->update_start[p + 1] && !is_ready(job, next)) continue;
+        if (!atomic_compare_exchange_strong(&job->states[t], &state, BUSY)) continue;
+        job->states[t] = advance_task(job, plan->tasks[t], state, target);
+        return true;
     }
-    return KERNEL(factor_panel)(target, &plan->panels[p]);
+    return false;
 }
 
-/* A lone thread takes all panels as one task, in the order that is kindest to the cache. */
-static bool take_task(Job *job, Task *task) {
-    int index = atomic_fetch_add(&job->next_task, 1);
-    if (index >= (job->finished ? job->plan->task_count : 1) || job->failed) return false;
-    *task = job->finished ? job->plan->tasks[index] : (Task){0, job->plan->panel_count};
-    return true;
+static void share_tasks(Job *job, Target *target) {
+    for (int first = 0, spins = 0; first < job->plan->task_count && !job->failed;) {
+        if (job->states[first] == DONE) first++;
+        else if (advance_any_task(job, first, target)) spins = 0;
+        else idle(&spins);
+    }
 }
 
-static void *work(void *context) {
+static void work(void *context) {
     Job *job = context;
     ptrdiff_t thread = atomic_fetch_add(&job->next_thread, 1);
     Target target = {.row_at = job->row_tables + thread * job->plan->size};
     KERNEL(prepare_target)(&target);
-    for (Task task; take_task(job, &task);)
-        for (int p = task.first; p < task.end; p++) {
-            if (!compute_panel(job, p, &target)) {
-                job->failed = true;
-                return NULL;
-            }
-            if (job->finished) atomic_store_explicit(&job->finished[p], true, memory_order_release);
-        }
-    return NULL;
+    /* A lone thread takes the panels in the order that is kindest to the cache. */
+    if (job->threads == 1) advance_task(job, (Task){0, job->plan->panel_count}, 0, &target);
+    else share_tasks(job, &target);
+    if (job->backward && !job->failed) KERNEL(substitute_back)(job->backward);
 }
 
-/* Factor matrix + diag(damping) into `factor`. `damping` may be NULL. */
+/* Factor matrix + diag(damping) into `factor`, and solve for `rhs`. `damping` may be NULL, and so
+ * may `rhs` and `solution` together. */
 EXPORT Status KERNEL(factor)(const Plan *plan, const real *matrix, const real *damping,
-                             real *factor, int threads) {
+                             real *factor, const real *rhs, real *solution, int threads) {
+    Backward backward;
     Job job = {.plan = plan, .matrix = matrix, .damping = damping, .factor = factor};
-    job.row_tables = malloc(sizeof(real *) * ((size_t)plan->size * (size_t)threads + 1));
-    if (!job.row_tables) return OUT_OF_MEMORY;
-    if (threads > 1) job.finished = calloc((size_t)plan->panel_count, sizeof *job.finished);
-    run_on_threads(job.finished ? threads : 1, work, &job);
+    bool allocated = KERNEL(begin_solve)(&backward, plan, factor, rhs, threads);
+    job.x = backward.x;
+    job.threads = threads;
+    job.backward = rhs ? &backward : NULL;
+    allocated &= !!(job.row_tables = malloc(sizeof(real *) * (size_t)plan->size * (size_t)threads));
+    if (threads > 1) {
+        job.finished = calloc((size_t)plan->panel_count, sizeof *job.finished);
+        job.states = calloc((size_t)plan->task_count, sizeof *job.states);
+        allocated &= job.finished && job.states;
+    }
+    if (allocated) run_on_threads(threads, work, &job);
+    KERNEL(end_solve)(&backward, allocated ? solution : NULL);
     free(job.row_tables);
     free(job.finished);
-    return job.failed ? FAILED : SUCCEEDED;
+    free(job.states);
+    return !allocated ? OUT_OF_MEMORY : job.failed ? FAILED : SUCCEEDED;
 }

@@ -2,6 +2,10 @@
  * defines REAL, VECTOR_BYTES and VARIANT, which `KERNEL` appends to every external name. */
 #pragma once
 
+#ifdef __AVX__
+#include <immintrin.h>
+#endif
+
 #include "support/common.h"
 
 #define JOIN(name, variant) arael_##name##_##variant
@@ -28,6 +32,28 @@ enum { STRIP = MIN(8, 2 * LANES) };
 INLINE Vector load(const real *from) { return *(const LooseVector *)from; }
 
 INLINE void store(real *to, Vector value) { *(LooseVector *)to = value; }
+
+INLINE Vector column_of(const real *const rows[LANES], int k) {
+    Vector column = {0};
+    UNROLLED_FOR(int lane = 0; lane < LANES; lane++) column[lane] = rows[lane][k];
+    return column;
+}
+
+/* Columns k and k + 1 of the rows. Compilers do not find the way that takes half the loads. */
+INLINE void two_columns_of(const real *const rows[LANES], int k, Vector columns[2]) {
+#ifdef __AVX__
+    if (LANES == 4) {
+        const double *const *from = (const double *const *)rows;
+        __m256d even = _mm256_loadu2_m128d(from[2] + k, from[0] + k);
+        __m256d odd = _mm256_loadu2_m128d(from[3] + k, from[1] + k);
+        columns[0] = (Vector)_mm256_unpacklo_pd(even, odd);
+        columns[1] = (Vector)_mm256_unpackhi_pd(even, odd);
+        return;
+    }
+#endif
+    columns[0] = column_of(rows, k);
+    columns[1] = column_of(rows, k + 1);
+}
 
 INLINE void prefetch(const real *from, int count) {
     for (int k = 0; k < count; k += 64 / (int)sizeof(real)) __builtin_prefetch(from + k);

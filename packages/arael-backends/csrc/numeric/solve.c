@@ -1,9 +1,7 @@
 /* Forward and back substitution. Each reads the factor once, row by row. */
-#include <stdlib.h>
+#include "numeric/solve.h"
 
-#include "analysis/plan.h"
-#include "numeric/simd.h"
-#include "support/threads.h"
+#include <stdlib.h>
 
 enum { ROWS_AT_ONCE = 3, MAX_VECTORS = MAX_WIDTH / LANES };
 enum { THREADED_VALUES = 1 << 20 }; /* a smaller factor is read before a thread has started */
@@ -53,12 +51,13 @@ INLINE void add_multiples_of(int count, int vectors, Rows rows, int first, const
     }
 }
 
-/* total += rows' * x[rows], over the first `vectors` of each row. */
+/* total += rows' * x[rows], over the first `vectors` of each row. The last row goes first, as the
+ * last panel does, so that the processor sees one descending stream and fetches ahead. */
 INLINE void add_multiples(int vectors, Rows rows, const real *restrict x, Vector *restrict total) {
-    int i = 0;
-    for (; i + ROWS_AT_ONCE <= rows.count; i += ROWS_AT_ONCE)
-        add_multiples_of(ROWS_AT_ONCE, vectors, rows, i, x, total);
-    for (; i < rows.count; i++) add_multiples_of(1, vectors, rows, i, x, total);
+    int i = rows.count;
+    for (; i >= ROWS_AT_ONCE; i -= ROWS_AT_ONCE)
+        add_multiples_of(ROWS_AT_ONCE, vectors, rows, i - ROWS_AT_ONCE, x, total);
+    while (i > 0) add_multiples_of(1, vectors, rows, --i, x, total);
 }
 
 /* Solve for one strip's unknowns, which go to `known` as well as to x. */
@@ -127,46 +126,54 @@ INLINE void backward_panel(int width, const Panel *panel, const real *factor, re
     default: function((panel)->width, panel, __VA_ARGS__);                                         \
     }
 
-typedef struct {
-    const Plan *plan;
-    const real *factor;
-    real *x;
-    atomic_int next_task;
-} Job;
-
-static void backward_task(const Job *job, Task task) {
-    for (int p = task.end - 1; p >= task.first; p--)
-        BY_WIDTH(backward_panel, &job->plan->panels[p], job->factor, job->x)
+bool KERNEL(begin_solve)(Backward *job, const Plan *plan, const real *factor, const real *rhs,
+                         int threads) {
+    *job = (Backward){.plan = plan, .factor = factor};
+    job->x = malloc(sizeof(real) * (size_t)plan->size);
+    if (threads > 1) job->solved = calloc((size_t)plan->panel_count, sizeof *job->solved);
+    if (!job->x || (threads > 1 && !job->solved)) return false;
+    for (int i = 0; i < plan->size; i++) job->x[i] = rhs ? rhs[plan->original[i]] : 0;
+    return true;
 }
 
-static void *backward_subtrees(void *context) {
-    Job *job = context;
-    for (int t; (t = atomic_fetch_add(&job->next_task, 1)) < job->plan->subtree_count;)
-        backward_task(job, job->plan->tasks[t]);
-    return NULL;
+void KERNEL(end_solve)(Backward *job, real *solution) {
+    for (int i = 0; solution && i < job->plan->size; i++)
+        solution[job->plan->original[i]] = job->x[i];
+    free(job->x);
+    free(job->solved);
 }
 
-/* Going back, a panel writes only its own unknowns, so subtrees can share threads with no change
- * to the result. Going forward they would all add to their ancestors. */
-static void backward(Job *job, int threads) {
+/* The rows of a panel are solved once the first of them is: the others are rows of its panel. */
+static void backward_task(const Backward *job, Task task) {
     const Plan *plan = job->plan;
-    if (threads == 1 || plan->factor_size < THREADED_VALUES) {
-        backward_task(job, (Task){0, plan->panel_count});
-        return;
+    for (int p = task.end - 1; p >= task.first; p--) {
+        const Panel *panel = &plan->panels[p];
+        if (job->solved && panel->height > panel->width)
+            wait_for(&job->solved[plan->panel_of[panel->rows[panel->width]]]);
+        BY_WIDTH(backward_panel, panel, job->factor, job->x)
+        if (job->solved) set(&job->solved[p]);
     }
-    for (int t = plan->task_count - 1; t >= plan->subtree_count; t--)
-        backward_task(job, plan->tasks[t]);
-    run_on_threads(threads, backward_subtrees, job);
 }
 
+/* A panel writes only its own unknowns, so the result does not depend on the threads. */
+void KERNEL(substitute_back)(void *context) {
+    Backward *job = context;
+    const Plan *plan = job->plan;
+    if (!job->solved) backward_task(job, (Task){0, plan->panel_count});
+    else
+        for (int taken; (taken = atomic_fetch_add(&job->tasks_taken, 1)) < plan->task_count;)
+            backward_task(job, plan->tasks[plan->task_count - 1 - taken]);
+}
+
+/* Going forward, all panels add to their ancestors, so that half stays on one thread. */
 EXPORT Status KERNEL(solve)(const Plan *plan, const real *factor, const real *rhs, real *solution,
                             int threads) {
-    real *x = malloc(sizeof(real) * ((size_t)plan->size + 1));
-    if (!x) return OUT_OF_MEMORY;
-    for (int i = 0; i < plan->size; i++) x[i] = rhs[plan->original[i]];
-    for (int p = 0; p < plan->panel_count; p++) BY_WIDTH(forward_panel, &plan->panels[p], factor, x)
-    backward(&(Job){.plan = plan, .factor = factor, .x = x}, threads);
-    for (int i = 0; i < plan->size; i++) solution[plan->original[i]] = x[i];
-    free(x);
-    return SUCCEEDED;
+    Backward job;
+    if (plan->factor_size < THREADED_VALUES) threads = 1;
+    bool allocated = KERNEL(begin_solve)(&job, plan, factor, rhs, threads);
+    for (int p = 0; allocated && p < plan->panel_count; p++)
+        BY_WIDTH(forward_panel, &plan->panels[p], factor, job.x)
+    if (allocated) run_on_threads(threads, KERNEL(substitute_back), &job);
+    KERNEL(end_solve)(&job, allocated ? solution : NULL);
+    return allocated ? SUCCEEDED : OUT_OF_MEMORY;
 }

@@ -13,16 +13,14 @@ typedef struct {
 } Strided;
 
 /* sum[i][v] = the sum over k < depth of a(i, k) * vector v of row k of b.
- * `rows` and `vectors` must be constants. */
+ * `rows` and `vectors` must be constants, and `depth` positive. */
 INLINE void multiply_tile(int rows, int vectors, int depth, Strided a, const real *b,
                           ptrdiff_t b_stride, Vector sum[TILE_ROWS][TILE_VECTORS]) {
     UNROLLED_FOR(int i = 0; i < rows; i++)
         UNROLLED_FOR(int v = 0; v < vectors; v++) sum[i][v] = (Vector){0};
-    /* The next tile of a row-major `a` follows this one: fetch it at the pace of the arithmetic. */
-    uintptr_t ahead = (uintptr_t)a.at + sizeof(real) * (size_t)(rows * a.row_step);
+    if (depth < 1) __builtin_unreachable();
+#pragma GCC unroll 2
     for (int k = 0; k < depth; k++, a.at += a.column_step, b += b_stride) {
-        if (rows == TILE_ROWS)
-            __builtin_prefetch((const void *)(ahead + sizeof(real) * TILE_ROWS * (size_t)k));
         Vector right[TILE_VECTORS];
         UNROLLED_FOR(int v = 0; v < vectors; v++) right[v] = load(b + v * LANES);
         UNROLLED_FOR(int i = 0; i < rows; i++)

@@ -47,10 +47,13 @@ INLINE void take_rows(Target *target, int column, const real *rows[LANES]) {
     }
 }
 
-INLINE Vector column_of(const real *const rows[LANES], int k) {
-    Vector column = {0};
-    UNROLLED_FOR(int lane = 0; lane < LANES; lane++) column[lane] = rows[lane][k];
-    return column;
+INLINE void subtract_thin_row(int depth, int vectors, real *to, const ptrdiff_t *column,
+                              const real *left, Vector right[3][MAX_THIN_DEPTH]) {
+    Vector sum[3];
+    UNROLLED_FOR(int v = 0; v < vectors; v++) sum[v] = load(to + column[v]);
+    UNROLLED_FOR(int k = 0; k < depth; k++)
+        UNROLLED_FOR(int v = 0; v < vectors; v++) sum[v] -= left[k] * right[v][k];
+    UNROLLED_FOR(int v = 0; v < vectors; v++) store(to + column[v], sum[v]);
 }
 
 /* A thin source: the right operand stays in registers while the rows stream past. */
@@ -61,7 +64,7 @@ INLINE void subtract_thin_vectors(int depth, int vectors, Target *target, const 
     UNROLLED_FOR(int v = 0; v < vectors; v++) {
         const real *rows[LANES];
         take_rows(target, cover->column[first + v], rows);
-        UNROLLED_FOR(int k = 0; k < depth; k++) right[v][k] = column_of(rows, k);
+        UNROLLED_FOR(int k = 0; k < depth; k += 2) two_columns_of(rows, k, right[v] + k);
         column[v] = cover->column[first + v];
     }
     const ptrdiff_t source_stride = vectors_for(depth) * LANES;
@@ -69,14 +72,10 @@ INLINE void subtract_thin_vectors(int depth, int vectors, Target *target, const 
     const int *end = source->rows + source->height;
     const real *left = source->values + cover->first_row[first] * source_stride;
     for (const int *row = source->rows + cover->first_row[first]; row < end; row++) {
-        real *to = row_at[*row];
-        Vector sum[3];
-        UNROLLED_FOR(int v = 0; v < vectors; v++) sum[v] = load(to + column[v]);
-        UNROLLED_FOR(int k = 0; k < depth; k++)
-            UNROLLED_FOR(int v = 0; v < vectors; v++) sum[v] -= left[k] * right[v][k];
-        UNROLLED_FOR(int v = 0; v < vectors; v++) store(to + column[v], sum[v]);
+        subtract_thin_row(depth, vectors, row_at[*row], column, left, right);
         left += source_stride;
     }
+    subtract_thin_row(depth, vectors, target->rhs, column, source->rhs, right);
 }
 
 INLINE void subtract_thin(int depth, Target *target, const Source *source, const Cover *cover) {
@@ -117,7 +116,16 @@ __attribute__((noinline)) static void subtract_deep(Target *target, const Source
         const real *rows[LANES];
         take_rows(target, cover->column[v], rows);
         Vector *out = packed + (v - v % 2) * source->depth + v % 2;
-        for (int k = 0, depth = source->depth; k < depth; k++) out[2 * k] = column_of(rows, k);
+        Vector sum = {0}, other = {0}, columns[2];
+        int k = 0, depth = source->depth;
+        for (; k + 2 <= depth; k += 2) {
+            two_columns_of(rows, k, columns);
+            sum += source->rhs[k] * (out[2 * k] = columns[0]);
+            other += source->rhs[k + 1] * (out[2 * k + 2] = columns[1]);
+        }
+        if (k < depth) sum += source->rhs[k] * (out[2 * k] = column_of(rows, k));
+        sum += other;
+        store(target->rhs + cover->column[v], load(target->rhs + cover->column[v]) - sum);
     }
 #define SUBTRACT(rows, first) subtract_rows(rows, first, target, source, cover, packed)
     FOR_ROW_TILES(source->height, SUBTRACT);

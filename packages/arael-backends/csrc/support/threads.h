@@ -1,4 +1,5 @@
-/* Threads live for one call only, so a fork never inherits a half-alive pool. */
+/* Helper threads. They stay awake for a few milliseconds after a job, since waking a sleeping core
+ * can take longer than the next job does, and then they end. */
 #pragma once
 
 #include <stdatomic.h>
@@ -7,9 +8,20 @@
 
 enum { MAX_THREADS = 64 };
 
-/* Run `work(context)` on up to `threads` threads, the caller's included. The threads must share
- * the work out among themselves: fewer may start than were asked for. */
-void run_on_threads(int threads, void *(*work)(void *), void *context);
+/* Run `work(context)` on up to `threads` threads, the caller's included. A helper that is late is
+ * not waited for, so the threads must share the work out among themselves. */
+void run_on_threads(int threads, void (*work)(void *), void *context);
 
-/* Wait until `ready` is set, and return true; or until `abandoned` is, and return false. */
-bool wait_for(const atomic_bool *ready, const atomic_bool *abandoned);
+/* Call this in a loop that waits for another thread, with a counter that starts at zero. */
+void idle(int *spins);
+
+/* Whoever sees a flag set also sees what was written before it. */
+INLINE void set(atomic_bool *flag) { atomic_store_explicit(flag, true, memory_order_release); }
+
+INLINE bool is_set(const atomic_bool *flag) {
+    return atomic_load_explicit(flag, memory_order_acquire);
+}
+
+INLINE void wait_for(const atomic_bool *flag) {
+    for (int spins = 0; !is_set(flag);) idle(&spins);
+}

@@ -36,9 +36,17 @@ class Cholesky:
         self.useful_threads: int = self._plan.contents.useful_threads
         self._factor = self._new_storage()
 
-    def factor(self, values: Floats, damping: Floats | None, threads: int) -> bool:
-        threads = min(threads, self.useful_threads)
-        return bool(self._kernels.factor(self._plan, values, damping, self._factor, threads))
+    def factor(
+        self,
+        values: Floats,
+        damping: Floats | None,
+        threads: int,
+        rhs: Floats | None = None,
+        solution: Floats | None = None,
+    ) -> bool:
+        """Given `rhs`, it also writes `solution`."""
+        arrays = values, damping, self._factor, rhs, solution
+        return bool(self._kernels.factor(self._plan, *arrays, min(threads, self.useful_threads)))
 
     def solve(self, rhs: Floats, threads: int) -> Floats:
         solution = np.empty_like(rhs)
@@ -55,7 +63,7 @@ class Cholesky:
     def _new_storage(self) -> Floats:
         # NumPy asks for huge pages from 4 MiB on; only whole, aligned ones spare the page faults.
         size = self.factor_size * self._dtype.itemsize
-        unit = _HUGE_PAGE if size > 2 * _HUGE_PAGE else _CACHE_LINE
+        unit = _HUGE_PAGE if size > _HUGE_PAGE // 4 else _CACHE_LINE
         storage = np.empty(size + -size % unit + unit, np.uint8)
         start = -storage.ctypes.data % unit
         return storage[start : start + size].view(self._dtype)
@@ -77,14 +85,19 @@ class CholeskySolver(NativeSolver):
         return self._cholesky.factor_size if self._analysed_pattern().size else 0
 
     def factor(self, matrix: BlockMatrix, damping: Floats | None = None) -> bool:
-        values = matrix.values
-        if matrix.pattern is not self._pattern or values.dtype != self._dtype or not values.size:
+        if not self._is_analysed(matrix):
             return super().factor(matrix, damping)
-        # The usual case needs no pass over the values: whatever is not finite reaches a pivot.
-        shift = None if damping is None else self._vector("damping", damping)
-        self._factored = False
-        self._factored = self._cholesky.factor(values, shift, self.threads)
-        return self._factored
+        return self._factor_unchecked(matrix, damping)
+
+    def factor_and_solve(
+        self, matrix: BlockMatrix, damping: Floats | None, rhs: Floats
+    ) -> Floats | None:
+        """`factor`, then `solve` if that succeeds, with one pass over the factor fewer."""
+        if not self._is_analysed(matrix):
+            return self.solve(rhs) if self.factor(matrix, damping) else None
+        rhs = self._vector("rhs", rhs)
+        solution = np.empty_like(rhs)
+        return solution if self._factor_unchecked(matrix, damping, rhs, solution) else None
 
     def selected_inverse(self) -> BlockMatrix:
         """The inverse of the last factored matrix, damping included, at the pattern's blocks."""
@@ -94,6 +107,19 @@ class CholeskySolver(NativeSolver):
         if not pattern.size:
             return BlockMatrix.zeros(pattern, self._dtype)
         return self._cholesky.selected_inverse()
+
+    def _is_analysed(self, matrix: BlockMatrix) -> bool:
+        values = matrix.values
+        return matrix.pattern is self._pattern and values.dtype == self._dtype and values.size > 0
+
+    def _factor_unchecked(
+        self, matrix: BlockMatrix, damping: Floats | None, *sides: Floats
+    ) -> bool:
+        """It needs no pass over the values: whatever is not finite reaches a pivot."""
+        shift = None if damping is None else self._vector("damping", damping)
+        self._factored = False
+        self._factored = self._cholesky.factor(matrix.values, shift, self.threads, *sides)
+        return self._factored
 
     def _analyze(self, pattern: BlockPattern) -> None:
         self._cholesky = Cholesky(pattern, self._dtype, self.ordering)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
-from ctypes import POINTER, c_double, c_int, c_int64, c_void_p
+from ctypes import POINTER, c_double, c_int, c_int64, c_size_t, c_void_p
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -39,10 +39,10 @@ class CPlan(ctypes.Structure):
 
 def _call(function: Any, *arguments: Any) -> Any:
     # Arrays become addresses here and not in ctypes, which would wrap a KeyboardInterrupt.
-    return function(*[_address(a) if isinstance(a, np.ndarray) else a for a in arguments])
+    return function(*[address(a) if isinstance(a, np.ndarray) else a for a in arguments])
 
 
-def _address(array: np.ndarray[Any, Any]) -> int:
+def address(array: np.ndarray[Any, Any]) -> int:
     if not (array.flags.c_contiguous and array.flags.aligned):
         raise ValueError("the array must be contiguous and aligned: pass a copy of it")
     return int(array.ctypes.data)
@@ -78,6 +78,8 @@ def _load(folder: str) -> ctypes.CDLL:
     _declare(loaded.arael_analyze, POINTER(CPlan), POINTER(CPattern), c_int, c_int)
     _declare(loaded.arael_free_plan, None, POINTER(CPlan))
     _declare(loaded.arael_count_uncoupled, c_int64, POINTER(CPattern))
+    _declare(loaded.arael_run_calls, None, c_void_p, c_void_p, c_int)
+    _declare(loaded.arael_clear, None, c_void_p, c_size_t, c_int)
     return loaded
 
 
@@ -91,7 +93,7 @@ class Kernels:
 
         plan, pattern, array = POINTER(CPlan), POINTER(CPattern), c_void_p
         self.lanes = _VECTOR_BYTES[instruction_set] // dtype.itemsize
-        self.factor = kernel("factor", c_int, plan, array, array, array, c_int)
+        self.factor = kernel("factor", c_int, plan, *[array] * 5, c_int)
         self.solve = kernel("solve", c_int, plan, array, array, array, c_int)
         self.selected_inverse = kernel("selected_inverse", c_int, plan, array, array, array)
         self.multiply = kernel("multiply", None, pattern, array, array, array)

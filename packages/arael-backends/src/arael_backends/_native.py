@@ -6,11 +6,14 @@ import numpy as np
 
 from arael_backends._checked import CheckedSolver, Floats
 from arael_backends._library import CPattern, kernels
+from arael_backends._threads import ThreadPool
 from arael_lm import BackendError, BlockMatrix, BlockPattern
 
 
 class NativeSolver(CheckedSolver):
     """A back end that is available wherever the C library is."""
+
+    thread_pool = ThreadPool()
 
     @classmethod
     def unavailable(cls) -> str | None:
