@@ -43,6 +43,12 @@ class InexactIterative(Inexact):
     direct, error = False, 1e-2
 
 
+class FusesWithoutDamping(Correct):
+    def factor_and_solve(self, matrix, damping, rhs):
+        self.factor(matrix)
+        return self.solve(rhs)
+
+
 class Widens(Correct):
     def solve(self, rhs):
         return super().solve(rhs).astype(np.float64)
@@ -162,6 +168,8 @@ FAULTS = [
     (KeepsOldValues, "float64", "refactoring", "new values in the same array"),
     (KeepsOldPattern, "float64", "reanalysis", "raised ValueError"),
     (IgnoresDamping, "float32", "damping", "the error on a damped matrix"),
+    (FusesWithoutDamping, "float64", "damping", "factor_and_solve.*the error on a damped matrix"),
+    (FusesWithoutDamping, "float64", "indefinite", "factor_and_solve.* accepted"),
     (DampsInPlace, "float64", "ownership", "the matrix was overwritten"),
     (OverwritesRhs, "float64", "ownership", "the right-hand side was overwritten"),
     (ReusesItsResult, "float64", "ownership", "an earlier solution was overwritten"),

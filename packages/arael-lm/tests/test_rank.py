@@ -85,6 +85,25 @@ def test_long_chain_is_singular_only_when_it_floats(pose_graph, superlu, anchor,
     assert bool(result.loose) == singular
 
 
+@pytest.mark.parametrize("lam", [1e-6, 1e-9])
+@pytest.mark.parametrize("singular", [False, True])
+def test_a_damped_factor_clears_a_healthy_system_and_no_other(residuals, lam, singular):
+    class Counting(type(create_backend("dense"))):
+        factorisations = 0
+
+        def factor(self, *system):
+            self.factorisations += 1
+            return super().factor(*system)
+
+    a = np.random.default_rng(0).normal(size=(60, 40))
+    if singular:
+        a[:, 7] = a[:, 3] - a[:, 20]
+    solver, config = Counting(), LmConfig(initial_lambda=lam, max_iters=1)
+    result = minimize(residuals(lambda x: a @ x - 1, 40), np.zeros(40), config, backend=solver)
+    assert set(result.loose) == ({"x[3]", "x[7]", "x[20]"} if singular else set())
+    assert (solver.factorisations > 1) == singular
+
+
 def test_large_float32_graph_is_not_blamed(pose_graph, superlu):
     problem, start = chain(pose_graph, 300, 1e4)
     assert minimize(problem, start.astype("f4"), LmConfig(max_iters=3), backend=superlu).loose == ()

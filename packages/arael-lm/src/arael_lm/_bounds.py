@@ -38,9 +38,10 @@ def confine(system: System, box: Box, step: Floats, lam: float, weights: Floats)
     pinned = system.held | (step != candidates[-1])
     for _ in range(_ROUNDS):
         anchor = np.where(pinned, candidates[-1], 0)
-        if not system.factor(lam, weights, pinned):
+        free = system.factor_and_solve(lam, weights, pinned, np.where(pinned, 0, -slope(anchor)))
+        if free is None:
             break
-        step = np.where(pinned, anchor, system.solve(np.where(pinned, 0, -slope(anchor))))
+        step = np.where(pinned, anchor, free)
         candidates.append(box.clip(step))
         pressed = step == np.where(slope(step) > 0, box.lower, box.upper)
         revised = system.untouched | (pinned & pressed) | (step != candidates[-1])

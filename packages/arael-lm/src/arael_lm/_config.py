@@ -21,6 +21,24 @@ _POLICY = Rule(
     "an object with min_gain_ratio, after_success() and after_failure()",
     lambda v: isinstance(v, Ladder | Nielsen | DampingPolicy) and not isinstance(v, type),
 )
+_RULES = {
+    "abs_precision": NON_NEGATIVE,
+    "rel_precision": NON_NEGATIVE,
+    "max_iters": integer_from(0),
+    "min_iters": integer_from(0),
+    "patience": integer_from(1),
+    "initial_lambda": FINITE_NON_NEGATIVE.otherwise(one_of("auto")),
+    "cost_threshold": FINITE_NON_NEGATIVE,
+    "verbose": FLAG,
+    "method": one_of("lm", "gauss-newton", "dogleg"),
+    "damping": one_of(*NAMED_POLICIES).otherwise(_POLICY),
+    "scaling": one_of("diagonal", "identity"),
+    "gtol": FINITE_NON_NEGATIVE,
+    "mtol": FINITE_NON_NEGATIVE,
+    "time_limit": NON_NEGATIVE.otherwise(one_of(None)),
+    "check_rank": FLAG,
+    "forecast": FLAG,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,25 +80,7 @@ class LmConfig:
     """At the end, look for combinations of parameters that the cost leaves undetermined."""
 
     def __post_init__(self) -> None:
-        check_fields(
-            self,
-            abs_precision=NON_NEGATIVE,
-            rel_precision=NON_NEGATIVE,
-            max_iters=integer_from(0),
-            min_iters=integer_from(0),
-            patience=integer_from(1),
-            initial_lambda=FINITE_NON_NEGATIVE.otherwise(one_of("auto")),
-            cost_threshold=FINITE_NON_NEGATIVE,
-            verbose=FLAG,
-            method=one_of("lm", "gauss-newton", "dogleg"),
-            damping=one_of(*NAMED_POLICIES).otherwise(_POLICY),
-            scaling=one_of("diagonal", "identity"),
-            gtol=FINITE_NON_NEGATIVE,
-            mtol=FINITE_NON_NEGATIVE,
-            time_limit=NON_NEGATIVE.otherwise(one_of(None)),
-            check_rank=FLAG,
-            forecast=FLAG,
-        )
+        check_fields(self, **_RULES)
 
     @classmethod
     def well_initialised(cls, **overrides: Any) -> Self:

@@ -11,6 +11,7 @@ from arael_lm._system import System, dot
 
 _NAMED = 10
 _MOST_SOLVES = 8
+_MOST_DAMPING = 1e-5  # under more, few problems stand out from singular ones
 _ULPS = 64  # the rounding error allowed to an entry of H
 _LOCAL = 64  # a direction that involves more unknowns than this is a mode of the whole problem
 
@@ -41,15 +42,16 @@ def describe_loose(system: System, loose: Indices) -> tuple[tuple[str, ...], str
 
 def _null_direction(system: System) -> Floats | None:
     """Inverse iteration on `A + shift I`, where A is H scaled to a unit diagonal."""
-    shift = _barely_damped_factor(system)
-    if shift is None:
-        return None
     scale = np.where(system.held, 0, np.sqrt(system.diagonal))
     vector = _probe(system.size).astype(system.dtype)
     vector /= sqrt(dot(vector, vector))
-    null_part = 1.0
+    if _cleared_by_last_factor(system, scale, vector):
+        return None
+    if (first := _barely_damped_solve(system, scale * vector)) is None:
+        return None
+    (shift, solution), null_part = first, 1.0
     for solves in range(1, _MOST_SOLVES + 1):
-        image = scale * system.solve(scale * vector)
+        image = scale * (solution if solves == 1 else system.solve(scale * vector))
         growth = sqrt(dot(image, image))
         if not 0 < growth < inf:
             return None
@@ -61,12 +63,39 @@ def _null_direction(system: System) -> Floats | None:
                 return None
         elif eigenvalue < system.eps * _rounding_in_ulps(vector):
             return vector
-        # A null vector grows by 1 / shift per solve, which bounds its part in the probe. A random
-        # probe has a part of about 1 / sqrt(n), so a healthy system is cleared in a solve or two.
-        null_part = min(null_part, 1.0) * growth * (shift + _ULPS * system.eps)
-        if null_part < 1e-3 / sqrt(system.size):
+        null_part = min(null_part, 1.0) * _relative_growth(system, growth, shift)
+        if _is_negligible(system, null_part):
             return None
     return None
+
+
+def _cleared_by_last_factor(system: System, scale: Floats, vector: Floats) -> bool:
+    """A damped factor cannot find a null direction, but a few solves with it may rule one out."""
+    shift, null_part = system.factored_lambda, 1.0
+    if shift is None or _is_barely_damped(system, shift) or shift > _MOST_DAMPING:
+        return False
+    while not _is_negligible(system, null_part):
+        image = scale * system.solve(scale * vector)
+        growth = sqrt(dot(image, image))
+        shrinkage = _relative_growth(system, growth, shift)
+        if not 0 < shrinkage < 0.2:
+            return False  # a new factorisation is quicker
+        vector, null_part = image / growth, null_part * shrinkage
+    return True
+
+
+def _relative_growth(system: System, growth: float, shift: float) -> float:
+    """A null vector grows by 1 / shift per solve, so less growth bounds its part in the probe."""
+    return growth * (shift + _ULPS * system.eps)
+
+
+def _is_negligible(system: System, null_part: float) -> bool:
+    """A random probe has a part of about 1 / sqrt(n) in any direction."""
+    return null_part < 1e-3 / sqrt(system.size)
+
+
+def _is_barely_damped(system: System, shift: float) -> bool:
+    return bool(shift <= system.eps**0.7)
 
 
 def _moved(direction: Floats) -> Indices:
@@ -80,13 +109,14 @@ def _rounding_in_ulps(direction: Floats) -> float:
     return max(1.0, _ULPS * dot(squares, squares))
 
 
-def _barely_damped_factor(system: System) -> float | None:
-    """Its lambda, reusing the factor of the last step if that will do."""
-    if system.factored_lambda is not None and system.factored_lambda <= system.eps**0.7:
-        return system.factored_lambda
+def _barely_damped_solve(system: System, rhs: Floats) -> tuple[float, Floats] | None:
+    """Lambda and the solution, reusing the factor of the last step if that will do."""
+    if system.factored_lambda is not None and _is_barely_damped(system, system.factored_lambda):
+        return system.factored_lambda, system.solve(rhs)
     for shift in (16 * system.eps, 1e3 * system.eps, 1e5 * system.eps):
-        if system.factor(shift, system.diagonal, system.held):
-            return shift
+        solution = system.factor_and_solve(shift, system.diagonal, system.held, rhs)
+        if solution is not None:
+            return shift, solution
     return None
 
 

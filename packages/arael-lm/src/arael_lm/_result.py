@@ -86,7 +86,10 @@ class LmResult:
     loose: tuple[str, ...] = ()
     """Up to ten unknowns that the cost does not determine, the loosest first."""
     seconds: dict[str, float] = field(default_factory=dict)
-    """Time under "analyze", "linearize", "cost", "factor", "solve" and "total"."""
+    """Time under "analyze", "linearize", "cost", "factor", "solve" and "total".
+
+    Where the back end factors and solves in one call, all of that counts under "factor".
+    """
 
     def __str__(self) -> str:
         lines = [

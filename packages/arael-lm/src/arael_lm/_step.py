@@ -76,9 +76,9 @@ class Method(ABC):
 
 def damped_step(system: System, lam: float, weights: Floats) -> Step | None:
     """Solve `(H + D) s = -g` with `D = lam diag(weights)`, within the bounds."""
-    if not system.factor(lam, weights, system.held):
+    step = system.factor_and_solve(lam, weights, system.held, system.descent)
+    if step is None:
         return None
-    step = system.solve(system.descent)
     step[system.held] = 0
     slope = dot(system.descent, step)
     if not isfinite(slope):

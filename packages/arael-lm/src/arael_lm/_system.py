@@ -105,16 +105,25 @@ class System:
     def retract(self, x: Floats, step: Floats) -> Floats:
         return np.asarray(self.problem.retract(x, step), self.dtype)
 
-    def factor(self, lam: float, weights: Floats, held: Mask) -> bool:
-        """Factor `H + lam diag(weights)`, with springs so stiff that `held` cannot move."""
+    def factor_and_solve(
+        self, lam: float, weights: Floats, held: Mask, rhs: Floats
+    ) -> Floats | None:
+        """Solve with `H + lam diag(weights)`, and springs so stiff that `held` cannot move.
+
+        None if the factorisation fails. Otherwise it serves later calls of `solve`.
+        """
         damping = np.multiply(weights, lam, out=self._damping)
         if held.any():
             damping[held] = self.diagonal[held] / self.eps**2
         np.minimum(damping, self._huge, out=damping)
-        factored = self._timed("factor", self.solver.factor, self.hessian, damping)
-        plain = factored and weights is self.diagonal and held is self.held
+        solution: Floats | None = None
+        if fused := getattr(type(self.solver), "factor_and_solve", None):
+            solution = self._timed("factor", fused, self.solver, self.hessian, damping, rhs)
+        elif self._timed("factor", self.solver.factor, self.hessian, damping):
+            solution = self.solve(rhs)
+        plain = solution is not None and weights is self.diagonal and held is self.held
         self.factored_lambda = lam if plain else None
-        return factored
+        return solution
 
     def solve(self, rhs: Floats) -> Floats:
         return self._timed("solve", self.solver.solve, rhs)

@@ -59,18 +59,25 @@ class Trial:
         eigenvalues = np.linalg.eigvalsh(dense)
         allowed = 20 * float(self.limits.eps) * eigenvalues[-1] / eigenvalues[0]
         allowed = allowed if is_direct(solver) else _ITERATIVE_ERROR
-        for _ in range(2):  # a factorisation serves any number of solves
+        methods = ["solve", "solve"]  # a factorisation serves any number of solves
+        if hasattr(solver, "factor_and_solve"):
+            methods += ["factor_and_solve", "solve"]
+        for method in methods:
             rhs = (self.vector(len(scale)) * scale).astype(self.dtype)
             expected = np.linalg.solve(dense, rhs / scale)
-            found = self.solution(solver, rhs) * scale
+            system = () if method == "solve" else (matrix, damping)
+            found = self._returned(method, getattr(solver, method)(*system, rhs), rhs) * scale
             error = np.linalg.norm(found - expected) / np.linalg.norm(expected)
-            require(error <= allowed, f"the error on {what} is {error:.1e}, over {allowed:.1e}")
+            failure = f"{method}(): the error on {what} is {error:.1e}, over {allowed:.1e}"
+            require(error <= allowed, failure)
 
     def solution(self, solver: LmSolver, rhs: Floats) -> Floats:
-        x = solver.solve(rhs)
+        return self._returned("solve", solver.solve(rhs), rhs)
+
+    def _returned(self, method: str, x: Floats, rhs: Floats) -> Floats:
         require(
             isinstance(x, np.ndarray) and (x.shape, x.dtype) == (rhs.shape, self.dtype),
-            f"solve() must return a {self.dtype} array of shape {rhs.shape}, got "
+            f"{method}() must return a {self.dtype} array of shape {rhs.shape}, got "
             f"{getattr(x, 'dtype', type(x).__name__)} of shape {np.shape(x)}",
         )
         return x
@@ -86,6 +93,9 @@ class Trial:
                 rhs = self.vector(matrix.pattern.size)
                 x = self.solution(solver, rhs)
                 require(np.isfinite(x).all() and rhs @ x > 0, f"no descent direction on {what}")
+            elif fused := getattr(solver, "factor_and_solve", None):
+                answer = fused(matrix, damping, self.vector(matrix.pattern.size))
+                require(answer is None, f"factor_and_solve() accepted {what}")
             self.solves(solver, f"a good matrix after {what}", self.matrix(matrix.pattern))
 
 

@@ -36,7 +36,7 @@ class Solution(Generic[Data]):
     """"compile" for making or loading kernels and back ends, and "solve" for all the rest.
 
     Parts of "solve", summed over the passes, are "initialise", "structure", "analyze",
-    "linearize", "cost", "factor" and "substitute" (the triangular solves).
+    "linearize", "cost", "factor" and "substitute" (triangular solves made on their own).
     """
 
     @property
