@@ -15,6 +15,7 @@ import arael_model as am
 import arael_sym as sym
 from arael_lm import LmConfig
 from arael_model._native import elf, kernel
+from arael_model._native.threads import pool
 
 
 def normal_equations(model):
@@ -124,10 +125,12 @@ def test_mixed_blocks_root_parameters_and_a_convex_loss(dtype, tolerance, count)
     assert_routes_agree(model, tolerance)
 
 
+@pytest.mark.skipif(pool() is None, reason="the threads are those of the native back ends")
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("threads", [2, 5])
 def test_threads_take_the_same_steps_every_time(dtype, threads, monkeypatch):
     monkeypatch.setattr("arael_model._solving.compiled_term._OPERATIONS_PER_THREAD", 1)
+    monkeypatch.setattr("arael_model._solving.problem._CLEARED_ALONE", 0)
 
     def steps(threads):
         model, taken = mixed_model(dtype, 203, seed=0), []

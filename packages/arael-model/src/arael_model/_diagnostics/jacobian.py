@@ -173,7 +173,7 @@ def cost_table(problem: ModelProblem, x: Floats, labels: list[str]) -> CostTable
         cost, rows, blocks = entries[term.label]
         at = problem.at(x)
         entries[term.label] = LabelCost(
-            cost + term.cost(at), rows + term.count * term.height(at), blocks + term.count
+            cost + term.cost(at, 1), rows + term.count * term.height(at), blocks + term.count
         )
     return CostTable(entries)
 

@@ -156,7 +156,7 @@ class _Emitter:
                 block = ir.address(self.real, "%hessian", start)
                 for offset in (*range(0, size - 1, line), size - 1):
                     address = ir.address(self.real, block, offset)
-                    ir.do(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 3, i32 1)")
+                    ir.do(f"call void @llvm.prefetch.p0(ptr {address}, i32 1, i32 3, i32 1)")
 
     def _input(self, variable: Expr) -> Lanes:
         return self.inputs.get(variable) or self._gather(variable)

@@ -7,7 +7,7 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from arael_model._native import cache as disk
 from arael_model._native import llvm
 from arael_model._native.emit import emit
 from arael_model._native.lowering import LIBM
+from arael_model._native.threads import Pool
 
 _SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_double, *[ctypes.c_void_p] * 7, ctypes.c_int64, ctypes.c_int64
@@ -48,6 +49,7 @@ class Kernel:
             address, self._mapping = _obtain(description, lambda: emit(build(), functions))
         except (ImportError, OSError) as error:
             raise NoJitError(str(error)) from error
+        self._address = address
         self._function = _SIGNATURE(address)
         self._callbacks = [_callback(function) for function in functions]
         pointers = [ctypes.cast(f, ctypes.c_void_p).value for f in (*_libm(), *self._callbacks)]
@@ -60,6 +62,10 @@ class Kernel:
         if self._callbacks and (fault := vars(_faults).pop("first", None)):
             raise fault
         return result
+
+    def run_together(self, pool: Pool, calls: Sequence[Sequence[int]]) -> float:
+        """The sum, in order, of several calls that overlap. It must have no opaque functions."""
+        return sum(pool.run([(self._address, t, self._functions, *rest) for t, *rest in calls]))
 
 
 def _obtain(description: str, source: Callable[[], str]) -> tuple[int, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from arael_model._compiler.program import Program
 from arael_model._compiler.trace import Trace
 from arael_model._native.emit import SlotTable
 from arael_model._native.kernel import Kernel
-from arael_model._solving.shares import Destination, Share, run_together, split
+from arael_model._native.threads import pool
+from arael_model._solving.shares import Destination, Share, of_instances, split
 from arael_model._solving.term import Point
 from arael_model._solving.traced_term import TracedTerm
 from arael_model._solving.unknowns import Floats
@@ -24,7 +25,7 @@ from arael_model._storage.store import Indices
 # compiled rows, and past the second it evaluates the rows too.
 _MOST_PRODUCTS = 6_000
 _MOST_NODES = 40_000
-_OPERATIONS_PER_THREAD = 8_000_000  # that repay starting it and merging its blocks
+_OPERATIONS_PER_THREAD = 8_000_000  # that repay dividing the instances and merging the sums
 
 
 class CompiledTerm(TracedTerm):
@@ -49,34 +50,32 @@ class CompiledTerm(TracedTerm):
             for part, _ in self.movers
         ]
         self._starts = [*diagonals, *positions]
-        self._table = self._new_table(self._starts)
+        self._table = self._new_table([rows for _, rows in self.located], self._starts)
         self._shares: dict[int, list[tuple[Share, int]]] = {}  # with their tables, by their number
 
-    def cost(self, at: Point) -> float:
+    def cost(self, at: Point, threads: int) -> float:
         kernel = self._kernels.cost
         if kernel is None:
-            return super().cost(at)
-        return self._run(kernel, self._table, at, None, None, 0, self.count)
+            return super().cost(at, threads)
+        call = self._table, *at.addresses, self._settings_address, 0, 0
+        if (threads := self._useful(threads)) > 1 and (helpers := pool()):
+            edges = [self.count * k // threads for k in range(threads + 1)]
+            return kernel.run_together(helpers, [(*call, *span) for span in pairwise(edges)])
+        return kernel(*call, 0, self.count)
 
     def linearize(self, at: Point, gradient: Floats, hessian: Floats, threads: int) -> float:
         kernel = self._kernels.linearize
         if kernel is None:
             return super().linearize(at, gradient, hessian, threads)
-        repaid = self.count * self._kernels.operations // _OPERATIONS_PER_THREAD
-        threads = min(threads, repaid, self.count)
-        if threads < 2 or self._kernels.programs.functions:  # Python callbacks would only queue up
-            return self._run(kernel, self._table, at, gradient, hessian, 0, self.count)
-        shares = self._split(threads, gradient.dtype)
-        for share, _ in shares:
-            share.aim(hessian)
-        cost = run_together(
-            [
-                partial(
-                    self._run, kernel, table, at, share.gradient, hessian, share.begin, share.end
-                )
-                for share, table in shares
-            ]
-        )
+        inputs, values = (*at.addresses, self._settings_address), hessian.ctypes.data
+        if (threads := self._useful(threads)) < 2 or not (helpers := pool()):
+            return kernel(self._table, *inputs, gradient.ctypes.data, values, 0, self.count)
+        shares, calls = self._split(threads, gradient.dtype), []
+        for share, table in shares:
+            share.aim(values)
+            outputs = share.gradient.ctypes.data, values
+            calls.append((table, *inputs, *outputs, 0, len(share.instances)))
+        cost = kernel.run_together(helpers, calls)
         for share, _ in shares:
             share.merge(gradient, hessian)
         return cost
@@ -86,40 +85,35 @@ class CompiledTerm(TracedTerm):
         if kernel is None:
             return super()._tabulate(at, with_jacobian)
         rows = np.empty((self.count, len(self.trace.row_exprs(with_jacobian))), at.x.dtype)
-        self._run(kernel, self._table, at, rows, None, 0, self.count)
+        kernel(
+            self._table, *at.addresses, self._settings_address, rows.ctypes.data, 0, 0, self.count
+        )
         return rows
 
-    def _run(
-        self,
-        kernel: Kernel,
-        table: int,
-        at: Point,
-        vector: Floats | None,
-        hessian: Floats | None,
-        begin: int,
-        end: int,
-    ) -> float:
-        inputs = at.x.ctypes.data, at.start.ctypes.data, self._settings_address
-        outputs = (None if array is None else array.ctypes.data for array in (vector, hessian))
-        return kernel(table, *inputs, *outputs, begin, end)
+    def _useful(self, threads: int) -> int:
+        if threads == 1 or self._kernels.programs.functions:  # Python callbacks would queue up
+            return 1
+        repaid = self.count * self._kernels.operations // _OPERATIONS_PER_THREAD
+        return min(threads, repaid, self.count)
 
     def _split(self, threads: int, dtype: np.dtype[Any]) -> list[tuple[Share, int]]:
         if threads not in self._shares:
             dofs = [part.layout.dof for part, _ in self.movers]
-            entries = [rows for _, rows in self.movers] + [
-                np.arange(len(p)) for p in self.positions
-            ]
+            rows = [rows for _, rows in self.movers] + [None] * len(self.pairs)
             sizes = [dof * dof for dof in dofs] + [dofs[a] * dofs[b] for a, b in self.pairs]
-            destinations = list(map(Destination, self._starts, entries, sizes))
-            shares = split(self.count, threads, destinations, self.pattern, dtype)
-            self._shares[threads] = [(share, self._new_table(share.starts)) for share in shares]
+            destinations = list(map(Destination, self._starts, rows, sizes))
+            self._shares[threads] = [
+                (share, self._new_table(slot_rows, share.starts))
+                for share in split(self.count, threads, destinations, self.pattern, dtype)
+                for slot_rows in [[of_instances(r, share.instances) for _, r in self.located]]
+            ]
         return self._shares[threads]
 
-    def _new_table(self, starts: Sequence[Indices]) -> int:
+    def _new_table(self, rows: Sequence[Indices], starts: Sequence[Indices]) -> int:
         """`starts` has the diagonal blocks of each mover by row, then the blocks of each pair."""
         entries: list[int] = []
-        for k, (store, rows) in enumerate(self.located):
-            slot = SlotTable(self._address(rows), self._address(store.records))
+        for k, (store, _) in enumerate(self.located):
+            slot = SlotTable(self._address(rows[k]), self._address(store.records))
             if part := self._parts.get(store):
                 slot = slot._replace(first=part.state.start, steps=self._address(part.steps))
             entries += (

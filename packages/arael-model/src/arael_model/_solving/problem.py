@@ -9,9 +9,12 @@ import numpy as np
 
 from arael_lm import BlockMatrix, LmProblem
 from arael_model._errors import ModelError
+from arael_model._native.threads import pool
 from arael_model._solving.structure import Structure
 from arael_model._solving.term import Point, Term
 from arael_model._solving.unknowns import Box, Floats
+
+_CLEARED_ALONE = 1 << 22  # bytes
 
 
 class ModelProblem(LmProblem):
@@ -33,13 +36,16 @@ class ModelProblem(LmProblem):
 
     def cost(self, x: Floats) -> float:
         at = self.at(x)
-        return sum((term.cost(at) for term in self.terms), 0.0)
+        return sum((term.cost(at, self._threads) for term in self.terms), 0.0)
 
     def linearize(self, x: Floats, gradient: Floats, hessian: BlockMatrix) -> float:
         at, structure = self.at(x), self.structure
         values = self._checked(hessian.values, self.pattern.value_count)
         self._checked(gradient, self.pattern.size).fill(0)
-        values.fill(0)
+        if self._threads > 1 and values.nbytes > _CLEARED_ALONE and (helpers := pool()):
+            helpers.clear(values, self._threads)
+        else:
+            values.fill(0)
         cost = sum(
             (term.linearize(at, gradient, values, self._threads) for term in self.terms), 0.0
         )
@@ -56,7 +62,7 @@ class ModelProblem(LmProblem):
         return gradient, hessian
 
     def retract(self, x: Floats, step: Floats) -> Floats:
-        return self._box.clip(self.unknowns.advanced(self.at(x).x, step))
+        return self._box.clip(self.unknowns.advanced(self._checked(x, len(self.x0)), step))
 
     def step_bounds(self, x: Floats) -> tuple[Floats, Floats] | None:
         return self._box.step_bounds(x, self.pattern.size)

@@ -1,19 +1,17 @@
-"""Assembling one constraint on several threads, with the same result on every run.
+"""Dividing the assembly of one constraint among threads, with the same result on every run.
 
-Each thread takes a fixed run of the instances. A block of the Hessian belongs to the first run
-that reaches it. Later runs add their part to a private copy instead, and the copies are merged in
+Each thread takes a fixed share of the instances. A block of the Hessian belongs to the first share
+that reaches it. Later shares add their part to a private copy instead, and the copies are merged in
 order, so no thread waits for another and no sum depends on timing.
 """
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arael_lm import BlockPattern
 from arael_model._solving.unknowns import Floats
@@ -21,56 +19,70 @@ from arael_model._storage.store import Indices
 
 
 class Destination(NamedTuple):
-    """Blocks of `size` values that a kernel adds to: instance `k` at `starts[entries[k]]`.
+    """Blocks of `size` values that a kernel adds to. A start of -1 is not written.
 
-    A start of -1 is not written. A single entry serves every instance.
+    With `rows`, instance `k` adds to `starts[rows[k]]`, and otherwise to `starts[k]`. An array of
+    one entry serves every instance.
     """
 
     starts: Indices
-    entries: Indices
+    rows: Indices | None
     size: int
 
 
+def of_instances(values: Indices, instances: Indices) -> Indices:
+    return values if len(values) == 1 else values[instances]
+
+
 class Share:
-    """The instances `begin` to `end`, with private copies of the blocks that were `taken`."""
+    """Some instances, with a private gradient and private copies of the blocks that were `taken`.
+
+    `starts` holds, for each destination, the array that the share's kernel is to read.
+    """
 
     def __init__(
         self,
-        begin: int,
-        end: int,
+        instances: Indices,
         destinations: Sequence[Destination],
-        taken: Any,
-        gradient: Floats,
+        taken: NDArray[np.bool_],
+        unknowns: int,
+        dtype: np.dtype[Any],
     ) -> None:
-        self.begin, self.end, self.gradient = begin, end, gradient
-        self.starts = [destination.starts.copy() for destination in destinations]
-        self._copies: list[tuple[Indices, Indices, Indices, Floats]] = []
-        reached = []
-        for starts, (_, entries, size) in zip(self.starts, destinations, strict=True):
-            used = np.zeros(len(starts), np.bool_)
-            used[entries if len(entries) == 1 else entries[begin:end]] = True
-            own = np.flatnonzero(used & (starts >= 0))
-            reached.append(starts[own])
-            shared = own[taken[reached[-1]]]
-            blocks, copy_of = np.unique(starts[shared], return_inverse=True)
-            places = (blocks[:, None] + np.arange(size)).ravel()
-            self._copies.append(
-                (shared, copy_of * size, places, np.empty(len(places), gradient.dtype))
-            )
-        for starts in reached:
-            taken[starts] = True
+        self.instances = instances
+        self.starts: list[Indices] = []
+        self._diverted: list[tuple[Indices, Indices, Indices]] = []  # starts, entries, offsets
+        self.reached: list[Indices] = []
+        places, copied = [np.empty(0, np.int64)], 0
+        for destination in destinations:
+            starts, entries = _written(destination, instances)
+            self.starts.append(starts)
+            self.reached.append(starts[entries])
+            if len(shared := entries[taken[self.reached[-1]]]):
+                blocks = np.sort(starts[shared])
+                blocks = blocks[np.diff(blocks, prepend=-1) > 0]
+                offsets = copied + destination.size * np.searchsorted(blocks, starts[shared])
+                self._diverted.append((starts, shared, offsets))
+                places.append((blocks[:, None] + np.arange(destination.size)).ravel())
+                copied += len(places[-1])
+        self._places = np.concatenate(places)
+        self._sums = np.empty(copied + unknowns, dtype)
+        self.gradient = self._sums[copied:]
+        self._hessian_address = 0
 
-    def aim(self, hessian: Floats) -> None:
-        """Clear the copies, and point at them by their distance from the Hessian's values."""
-        self.gradient.fill(0)
-        for starts, (shared, offsets, _, values) in zip(self.starts, self._copies, strict=True):
-            values.fill(0)
-            starts[shared] = offsets + (values.ctypes.data - hessian.ctypes.data) // values.itemsize
+    def aim(self, hessian_address: int) -> None:
+        """Clear the private sums, and point at the copies by their distance from the Hessian."""
+        self._sums.fill(0)
+        if hessian_address != self._hessian_address:
+            self._hessian_address = 0  # in case of Ctrl-C
+            distance = (self._sums.ctypes.data - hessian_address) // self._sums.itemsize
+            for starts, entries, offsets in self._diverted:
+                starts[entries] = distance + offsets
+            self._hessian_address = hessian_address
 
     def merge(self, gradient: Floats, hessian: Floats) -> None:
         gradient += self.gradient
-        for _, _, places, values in self._copies:
-            hessian[places] += values
+        if self._diverted:
+            np.add.at(hessian, self._places, self._sums[: len(self._places)])
 
 
 def split(
@@ -80,40 +92,25 @@ def split(
     pattern: BlockPattern,
     dtype: np.dtype[Any],
 ) -> list[Share]:
+    """Instances that move neighbouring items of the longest table stay together, so that few
+    blocks need copies."""
+    tables = [d for d in destinations if d.rows is not None and len(d.rows) == count]
+    longest: Any = max(tables, key=lambda table: len(table.starts), default=None)
+    order = np.arange(count) if longest is None else np.argsort(longest.rows, kind="stable")
     taken = np.zeros(pattern.value_count, np.bool_)
-    edges = [count * k // threads for k in range(threads + 1)]
-    return [
-        Share(begin, end, destinations, taken, np.empty(pattern.size, dtype))
-        for begin, end in pairwise(edges)
-    ]
+    shares: list[Share] = []
+    for instances in np.array_split(order, threads):
+        for starts in shares[-1].reached if shares else ():
+            taken[starts] = True
+        shares.append(Share(instances, destinations, taken, pattern.size, dtype))
+    return shares
 
 
-def run_together(jobs: Sequence[Callable[[], float]]) -> float:
-    """The sum of the results, in order. Kernels release the GIL, so the jobs overlap.
-
-    No job outlives this call, even after Ctrl-C: the next call would aim its blocks elsewhere.
-    """
-    results = [0.0] * len(jobs)
-    busy = [threading.Lock() for _ in jobs]
-    wanted = True
-
-    def run(k: int) -> None:
-        with busy[k]:
-            if wanted:
-                results[k] = jobs[k]()
-
-    helpers = [threading.Thread(target=run, args=(k,)) for k in range(1, len(jobs))]
-    try:
-        for helper in helpers:
-            helper.start()
-        run(0)
-        for helper in helpers:
-            helper.join()
-    except BaseException:
-        # A thread whose start or join was interrupted cannot be joined reliably.
-        wanted, waiting = False, busy[1:]
-        while waiting:
-            with suppress(KeyboardInterrupt), waiting[-1]:
-                waiting.pop()
-        raise
-    return sum(results)
+def _written(destination: Destination, instances: Indices) -> tuple[Indices, Indices]:
+    """A share's own array of starts, and the entries of it that the share writes to."""
+    if destination.rows is None:
+        starts = of_instances(destination.starts, instances).copy()
+        return starts, np.flatnonzero(starts >= 0)
+    used = np.zeros(len(destination.starts), np.bool_)
+    used[of_instances(destination.rows, instances)] = True
+    return destination.starts.copy(), np.flatnonzero(used & (destination.starts >= 0))

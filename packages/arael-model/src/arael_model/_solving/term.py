@@ -16,11 +16,12 @@ from arael_model._storage.store import Indices, Store
 _CHUNK = 1 << 20  # Hessian entries formed at a time
 
 
-class Point(NamedTuple):
+class Point:
     """The state to evaluate at, and the state at the start of the solve."""
 
-    x: Floats
-    start: Floats
+    def __init__(self, x: Floats, start: Floats) -> None:
+        self.x, self.start = x, start
+        self.addresses = x.ctypes.data, start.ctypes.data
 
 
 class Rows(NamedTuple):
@@ -76,7 +77,7 @@ class Term(ABC):
         """Learn where the blocks of `pairs` start in the Hessian, for each instance."""
         self.pattern, self.positions = pattern, positions
 
-    def cost(self, at: Point) -> float:
+    def cost(self, at: Point, threads: int) -> float:
         return float(self.costs(self.rows(at, False).residuals).sum(dtype=np.float64))
 
     def costs(self, residuals: Floats) -> Floats:
