@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from statistics import median
 from typing import Any
 
 from benchmarks.harness import chart
@@ -44,7 +45,7 @@ _NOTES = [
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with parse(argv, __doc__, ROWS, QUICK_ROWS, repeats=5) as options:
+    with parse(argv, __doc__, ROWS, QUICK_ROWS, repeats=15) as options:
         report = Report("peers", options, notes=_NOTES)
         with suppress(Skipped):  # each row that wants Ceres records the reason
             report.environment["Ceres"] = ceres.describe()
@@ -73,7 +74,7 @@ def _line(entry: Entry, outcome: Outcome) -> dict[str, Any]:
         "Threads": entry.threads,
         "Setting": (first.backend or first.setting) + blas,
         "Solve ms": milliseconds,
-        "Over arael": entry.median() / ours[0].median() if ours else None,
+        "Over arael": median(entry.over(ours[0])) if ours else None,
         "Iterations": first.iterations,
         "ms / iteration": milliseconds / first.iterations if first.iterations else None,
         "Process ms": 1e3 * entry.median("process_seconds"),

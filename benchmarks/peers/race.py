@@ -17,14 +17,15 @@ from benchmarks.peers.rows import Row
 
 TOLERANCE = 1e-4
 TIME_LIMIT, BUDGET, PATIENCE, SLACK = 30.0, 3.0, 1.25, 0.5
-_LEAST_RUNS = {ARAEL: math.inf, CERES: 3}
+_IN_EVERY_ROUND = (ARAEL, 2), (ARAEL, 1), (CERES, 1)  # in this order, so that pairs are neighbours
 NOTE = (
     "Every run is a process of its own, bound to as many cores as it has threads. Each contestant "
     "first tries its settings on one thread and keeps the fastest that reaches the optimum to "
     f"{TOLERANCE:g}; a setting is stopped once it has taken {PATIENCE:g} times the best one's "
     f"process plus {SLACK:g} s, and any run at {TIME_LIMIT:g} s. On two threads Ceres tries one "
-    "and two BLAS threads. All then run in turn, and the figures are medians. A peer is not "
-    f"repeated once its runs add up to {BUDGET:g} s, except that Ceres gets three."
+    "and two BLAS threads. All then run in turn, and times are medians. arael, and Ceres on one "
+    "thread, run in every round; their ratios are medians of the ratios within a round. The "
+    f"others are not repeated once their runs add up to {BUDGET:g} s."
 )
 
 
@@ -53,6 +54,13 @@ class Entry:
 
     def median(self, figure: str = "seconds") -> float:
         return float(median(getattr(sample, figure) for sample in self.samples))
+
+    def over(self, other: "Entry", figure: str = "seconds") -> list[float]:
+        """The ratio in each round, which cancels the machine's drift; else that of the medians."""
+        if len(self.samples) != len(other.samples):
+            return [self.median(figure) / other.median(figure)]
+        pairs = zip(self.samples, other.samples, strict=True)
+        return [getattr(mine, figure) / getattr(theirs, figure) for mine, theirs in pairs]
 
     @property
     def cost(self) -> float:
@@ -96,7 +104,7 @@ class Race:
                 if self._enter(pair, [(best.setting, threads) for threads in blas]):
                     pair.samples.append(_best(pair.trials, optimum))
         for _ in range(self._report.options.repeats - 1):
-            for entry in self._entries:
+            for entry in sorted(self._entries, key=_turn):
                 self._repeat(entry)
         return Outcome(optimum, self._entries)
 
@@ -120,7 +128,7 @@ class Race:
 
     def _repeat(self, entry: Entry) -> None:
         first, spent = entry.samples[0], sum(sample.process_seconds for sample in entry.samples)
-        if spent < BUDGET or len(entry.samples) < _LEAST_RUNS.get(entry.name, 1):
+        if spent < BUDGET or (entry.name, entry.threads) in _IN_EVERY_ROUND:
             with self._report.attempt(self._describe(entry, first.setting)):
                 entry.samples.append(self._sample(entry, first.setting, first.blas_threads))
 
@@ -164,6 +172,11 @@ class Race:
 
     def _describe(self, entry: Entry, setting: str) -> str:
         return f"{self._title}, {entry.name} {setting}".strip() + f", threads: {entry.threads}"
+
+
+def _turn(entry: Entry) -> int:
+    key = entry.name, entry.threads
+    return _IN_EVERY_ROUND.index(key) if key in _IN_EVERY_ROUND else len(_IN_EVERY_ROUND)
 
 
 def _reaches(cost: float, optimum: float) -> bool:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from statistics import geometric_mean
+from statistics import geometric_mean, median
+
+import numpy as np
 
 from benchmarks.harness.process import Skipped
-from benchmarks.harness.report import Figure, Report, listing
+from benchmarks.harness.report import Figure, Report, cell
 from benchmarks.peers.contestants import ARAEL, CERES, CURVE_FIT, GTSAM, LEAST_SQUARES
 from benchmarks.peers.race import Entry, Outcome
 from benchmarks.peers.rows import LARGE_FIT, SLAMS, SMALL_FIT, WALKS
@@ -31,12 +33,12 @@ def judge(report: Report, outcomes: Mapping[str, Outcome]) -> None:
             ours = entry(row, ARAEL)
             if not outcomes[row].reached(ours):
                 return 0.0, f"arael did not reach the optimum of {row}"
-            ratios[row] = entry(row, peer).median(figure) / ours.median(figure)
-        return combine(ratios.values()), listing(ratios)
+            ratios[row] = entry(row, peer).over(ours, figure)
+        return combine(map(median, ratios.values())), _with_quartiles(ratios)
 
     def second_thread(rows: Iterable[str]) -> Figure:
-        ratios = {row: entry(row, ARAEL).median() / entry(row, ARAEL, 2).median() for row in rows}
-        return min(ratios.values()), listing(ratios)
+        ratios = {row: entry(row, ARAEL).over(entry(row, ARAEL, 2)) for row in rows}
+        return min(map(median, ratios.values())), _with_quartiles(ratios)
 
     def threaded() -> list[str]:
         rows = [row for row in outcomes if row not in (LARGE_FIT, SMALL_FIT)]
@@ -92,3 +94,11 @@ def judge(report: Report, outcomes: Mapping[str, Outcome]) -> None:
     check("Repeated small fit: curve_fit / arael", ">", 1, small)
     whole = partial(gain, GTSAM, ["M3500"], figure="process_seconds")
     check("M3500, whole process, warm cache: GTSAM / arael", ">", 1, whole)
+
+
+def _with_quartiles(ratios: Mapping[str, list[float]]) -> str:
+    described = []
+    for row, rounds in ratios.items():
+        low, middle, high = map(cell, np.percentile(rounds, [25, 50, 75]).tolist())
+        described.append(f"{row} {middle}" + f" ({low} to {high})" * (len(rounds) > 1))
+    return ", ".join(described)

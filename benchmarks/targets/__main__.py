@@ -7,13 +7,14 @@ from benchmarks.harness.report import Report, Target
 from benchmarks.targets.checks import CHECKS, LINEAR
 
 _NOTES = [
-    "Every measurement is a process of its own on one core. Times are medians, except for the "
-    "large graphs and the sliding window, which run once.",
+    "Every measurement is a process of its own, on one core unless it is about two. Times are "
+    "medians, except for the large graphs and the sliding window, which run once.",
     f"Growth counts as linear, or in step, up to {LINEAR:g} times the growth of its cause.",
     "The memory of reading is the peak of Python's and NumPy's allocations. Every other peak is "
     "the process's resident memory.",
-    "The DGEMM rate is NumPy's best at order 2,000. The factorisation's is the `sparse` "
-    "solver's own count of operations over the mean time of the factorisations of a solve.",
+    "The DGEMM rate is NumPy's at order 2,000. It takes turns with five factorisations in a row, "
+    "and the figure is the median ratio. Their operations are `sparse`'s own count, which includes "
+    "the zeros of merged supernodes. The second core is measured in turns as well.",
     "The large graphs are 2D random walks on a lattice that close a loop wherever they return.",
     "The sliding window holds 20 poses. A compiled kernel shows as a new file in the cache.",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.harness import machine
 from benchmarks.harness.options import Options
 from benchmarks.harness.process import Command, Failed, Run, Skipped, median_of, python, run
 from benchmarks.harness.report import Figure, Relation, cell, listing
@@ -86,12 +87,16 @@ def _reading_growth(options: Options) -> Figures:
 
 
 def _factorisation(options: Options) -> Figures:
-    runs = _probes(options, "factor", files.public_file("sphere2500"))
-    peak = _probe(options, "dgemm", 500 if options.quick else 2000).output["rate"]
-    operations, seconds = runs[0].output["operations"], median_of(runs, "factor_seconds")
-    rate = operations / seconds
-    detail = f"{operations:.3g} operations in {_ms(seconds)}: {cell(rate / 1e9)} GFlop/s"
-    return [(100 * rate / peak, f"{detail} against {cell(peak / 1e9)}")]
+    found = _rates(options, "beside_dgemm", cores=1)
+    rates = f"{cell(found['rate'] / 1e9)} GFlop/s against {cell(found['peak'] / 1e9)}"
+    return [(100 * found["share"], rates)]
+
+
+def _second_core(options: Options) -> Figures:
+    if machine.cores() < 2:
+        raise Skipped("there is one core")
+    found = _rates(options, "on_two_cores", cores=2)
+    return [(found["gain"], f"two independent factorisations gain {cell(found['ceiling'])}")]
 
 
 def _scale(options: Options) -> Figures:
@@ -152,6 +157,12 @@ def _probes(options: Options, name: str, argument: object) -> list[Run]:
     return [_probe(options, name, argument) for _ in range(options.repeats)]
 
 
+def _rates(options: Options, name: str, cores: int) -> dict[str, Any]:
+    path = files.public_file("sphere2500")
+    command = python("benchmarks.targets.rates", name, path, 10 * options.repeats)
+    return run(command, cache=options.cache, limit=_TIME_LIMIT, cores=cores).output
+
+
 def _sized(full: int, options: Options) -> int:
     return full // 50 if options.quick else full
 
@@ -177,6 +188,7 @@ CHECKS: dict[str, tuple[Callable[[Options], Figures], list[Claim]]] = {
         ],
     ),
     "factorisation": (_factorisation, [("sphere2500: factorisation, % of DGEMM", ">=", 60)]),
+    "second-core": (_second_core, [("sphere2500: factorisation, one thread / two", ">=", 1.5)]),
     "scale": (
         _scale,
         [

@@ -127,25 +127,13 @@ def factor(path: str) -> Figures:
         "converged": solution.converged,
         "iterations": solution.iterations,
         "seconds": solution.seconds["solve"],
-        "factor_seconds": solution.seconds["factor"] / solution.iterations,
         "operations": float(solver.operations),
         "factor_size": float(solver.factor_size),
     }
 
 
-def dgemm(size: str) -> Figures:
-    """The best rate of NumPy's matrix product, in operations per second."""
-    order, times = int(size), []
-    a, b, product = np.random.default_rng(0).random((3, order, order))
-    for _ in range(4):
-        started = perf_counter()
-        np.matmul(a, b, out=product)
-        times.append(perf_counter() - started)
-    return {"rate": 2 * order**3 / min(times)}
-
-
 PROBES: dict[str, Callable[[str], Figures]] = {
-    probe.__name__: probe for probe in (extend, window, read, marginals, factor, dgemm)
+    probe.__name__: probe for probe in (extend, window, read, marginals, factor)
 }
 
 if __name__ == "__main__":
