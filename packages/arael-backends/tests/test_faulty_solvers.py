@@ -45,8 +45,7 @@ class InexactIterative(Inexact):
 
 class FusesWithoutDamping(Correct):
     def factor_and_solve(self, matrix, damping, rhs):
-        self.factor(matrix)
-        return self.solve(rhs)
+        return self.solve(rhs) if self.factor(matrix) else rhs.copy()
 
 
 class Widens(Correct):

@@ -52,7 +52,7 @@ def test_clearing_stays_within_the_array(pool, size):
 
 def test_solvers_in_several_threads_keep_their_results(backend, dominant_matrix):
     rng = np.random.default_rng(0)
-    pattern = BlockPattern(np.full(150, 6), *rng.integers(150, size=(2, 600)))
+    pattern = BlockPattern(np.full(300, 6), *rng.integers(300, size=(2, 1200)))
     matrix, rhs = dominant_matrix(pattern), rng.normal(size=pattern.size)
 
     def solutions(threads):
