@@ -88,7 +88,7 @@ def damped_step(system: System, lam: float, weights: Floats) -> Step | None:
     if box is not None and crossing:
         step = confine(system, box, step, lam, weights)
         slope = dot(system.descent, step)
-    damped = lam * dot(weights * step, step)
+    damped = lam * dot(weights * step, step) if lam else 0.0
     # The equation gives s'Hs = -g's - s'Ds, which spares a product with H.
     predicted = system.predicted_decrease(step) if crossing else (slope + damped) / 2
     if slope < 0:
@@ -96,7 +96,8 @@ def damped_step(system: System, lam: float, weights: Floats) -> Step | None:
     # The minimum of the undamped model along s is lower by the factor 1 / (1 - share^2).
     share = damped / slope if slope else 0.0
     potential = predicted / (1 - share**2) if share < 1 else inf
-    if weights is not system.diagonal and lam * weights[0] > _FREEZING * system.diagonal.min():
+    unscaled = lam > 0 and weights is not system.diagonal
+    if unscaled and lam * weights[0] > _FREEZING * system.diagonal.min():
         # Unscaled damping can freeze a weakly determined unknown while the others move freely.
         potential = max(potential, float(system.coordinate_decreases().max()))
     return Step(step, predicted, potential)
