@@ -16,16 +16,18 @@ from benchmarks.peers.contestants import ARAEL, CERES, Contestant
 from benchmarks.peers.rows import Row
 
 TOLERANCE = 1e-4
-TIME_LIMIT, BUDGET, PATIENCE, SLACK = 30.0, 3.0, 1.25, 0.5
+TIME_LIMIT, BUDGET, PATIENCE, SLACK = 30.0, 3.0, 1.5, 0.5
+CLOSE, PLAY_OFF = 1.6, 4
 _IN_EVERY_ROUND = (ARAEL, 2), (ARAEL, 1), (CERES, 1)  # in this order, so that pairs are neighbours
 NOTE = (
     "Every run is a process of its own, bound to as many cores as it has threads. Each contestant "
     "first tries its settings on one thread and keeps the fastest that reaches the optimum to "
     f"{TOLERANCE:g}; a setting is stopped once it has taken {PATIENCE:g} times the best one's "
-    f"process plus {SLACK:g} s, and any run at {TIME_LIMIT:g} s. On two threads Ceres tries one "
-    "and two BLAS threads. All then run in turn, and times are medians. arael, and Ceres on one "
-    "thread, run in every round; their ratios are medians of the ratios within a round. The "
-    f"others are not repeated once their runs add up to {BUDGET:g} s."
+    f"process plus {SLACK:g} s, and any run at {TIME_LIMIT:g} s. Ceres's settings within {CLOSE:g} "
+    f"times its best get {PLAY_OFF} more runs each, and the best median wins. On two threads it "
+    "tries one and two BLAS threads. All then run in turn, and forwards and backwards, and times are "
+    "medians. arael, and Ceres on one thread, run in every round; their ratios are medians of the "
+    f"ratios within a round. The others are not repeated once their runs add up to {BUDGET:g} s."
 )
 
 
@@ -96,6 +98,8 @@ class Race:
         costs = [trial.cost for entry in self._entries for trial in entry.trials]
         optimum = self._row.optimum or min(costs, default=math.inf)
         for entry in list(self._entries):
+            if entry.name == CERES:
+                self._play_off(entry, optimum)
             entry.samples.append(best := _best(entry.trials, optimum))
             contestant = self._contestants[entry.name]
             if 2 in contestant.threads and machine.cores() > 1:
@@ -103,8 +107,8 @@ class Race:
                 pair = Entry(entry.name, 2)
                 if self._enter(pair, [(best.setting, threads) for threads in blas]):
                     pair.samples.append(_best(pair.trials, optimum))
-        for _ in range(self._report.options.repeats - 1):
-            for entry in sorted(self._entries, key=_turn):
+        for round_ in range(self._report.options.repeats - 1):
+            for entry in sorted(self._entries, key=_turn, reverse=round_ % 2 == 1):
                 self._repeat(entry)
         return Outcome(optimum, self._entries)
 
@@ -118,6 +122,19 @@ class Race:
         if entry.trials:
             self._entries.append(entry)
         return bool(entry.trials)
+
+    def _play_off(self, entry: Entry, optimum: float) -> None:
+        """One noisy run must not saddle the main rival with its second-best setting."""
+        best = _best(entry.trials, optimum)
+        close = [
+            trial.setting
+            for trial in entry.trials
+            if trial.seconds < CLOSE * best.seconds and _reaches(trial.cost, best.cost)
+        ]
+        for _ in range(min(PLAY_OFF, self._report.options.repeats - 1) if len(close) > 1 else 0):
+            for setting in close:
+                with self._report.attempt(self._describe(entry, setting)):
+                    entry.trials.append(self._sample(entry, setting, 1))
 
     def _limit(self, entry: Entry) -> float:
         """Only a setting that is known to reach the optimum may cut another short."""
@@ -184,7 +201,12 @@ def _reaches(cost: float, optimum: float) -> bool:
 
 
 def _best(trials: list[Sample], optimum: float) -> Sample:
-    """The fastest that reaches the optimum or, failing that, the lowest cost of its own."""
+    """A typical run of the fastest setting that reaches the optimum or, failing that, the lowest
+    cost of its own."""
     lowest = min(trial.cost for trial in trials)
     goal = optimum if _reaches(lowest, optimum) else lowest
-    return min((t for t in trials if _reaches(t.cost, goal)), key=lambda trial: trial.seconds)
+    runs: dict[tuple[str, int], list[Sample]] = {}
+    for trial in sorted(trials, key=lambda trial: trial.seconds):
+        if _reaches(trial.cost, goal):
+            runs.setdefault((trial.setting, trial.blas_threads), []).append(trial)
+    return min((same[len(same) // 2] for same in runs.values()), key=lambda trial: trial.seconds)
