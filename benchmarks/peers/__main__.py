@@ -45,7 +45,7 @@ _NOTES = [
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with parse(argv, __doc__, ROWS, QUICK_ROWS, repeats=15) as options:
+    with parse(argv, __doc__, ROWS, QUICK_ROWS, repeats=17) as options:
         report = Report("peers", options, notes=_NOTES)
         with suppress(Skipped):  # each row that wants Ceres records the reason
             report.environment["Ceres"] = ceres.describe()

@@ -25,7 +25,7 @@ NOTE = (
     f"{TOLERANCE:g}; a setting is stopped once it has taken {PATIENCE:g} times the best one's "
     f"process plus {SLACK:g} s, and any run at {TIME_LIMIT:g} s. Ceres's settings within {CLOSE:g} "
     f"times its best get {PLAY_OFF} more runs each, and the best median wins. On two threads it "
-    "tries one and two BLAS threads. All then run in turn, and forwards and backwards, and times are "
+    "tries one and two BLAS threads. All then run in turn, forwards and backwards. Times are "
     "medians. arael, and Ceres on one thread, run in every round; their ratios are medians of the "
     f"ratios within a round. The others are not repeated once their runs add up to {BUDGET:g} s."
 )
