@@ -102,12 +102,13 @@ class CompiledTerm(TracedTerm):
             rows = [rows for _, rows in self.movers] + [None] * len(self.pairs)
             sizes = [dof * dof for dof in dofs] + [dofs[a] * dofs[b] for a, b in self.pairs]
             destinations = list(map(Destination, self._starts, rows, sizes))
-            self._shares[threads] = [
-                (share, self._new_table(slot_rows, share.starts))
-                for share in split(self.count, threads, destinations, self.pattern, dtype)
-                for slot_rows in [[of_instances(r, share.instances) for _, r in self.located]]
-            ]
+            shares = split(self.count, threads, destinations, self.pattern, dtype)
+            self._shares[threads] = [(share, self._table_of(share)) for share in shares]
         return self._shares[threads]
+
+    def _table_of(self, share: Share) -> int:
+        rows = [of_instances(rows, share.instances) for _, rows in self.located]
+        return self._new_table(rows, share.starts)
 
     def _new_table(self, rows: Sequence[Indices], starts: Sequence[Indices]) -> int:
         """`starts` has the diagonal blocks of each mover by row, then the blocks of each pair."""
