@@ -101,7 +101,9 @@ const isRoomy = (name) =>
 
 /** A joint speaks for itself, so a coincidence appears only once its point or curve is selected. */
 function wanted() {
-  const owners = new Set(store.selection.length > MOST_SELECTED ? [] : store.selection.filter(entityOf));
+  const owners = new Set(
+    store.selection.length > MOST_SELECTED ? [] : store.selection.filter(entityOf),
+  );
   const places = [...owners].flatMap((name) =>
     letterOf(name) === "P"
       ? [positionOf(name)]
