@@ -15,7 +15,7 @@ _NOTES = [
     f"new model, and stops repeating once they add up to {cell.BUDGET:g} s. Total is the whole of "
     "`solve` but for compiling; set-up is the pattern and the back end's analysis, and assembly "
     "includes the costs of trial steps. An untimed set-up comes first, to import libraries. "
-    "An iterative back end does its work under substitution.",
+    "An iterative back end does its work under substitution, and a native direct one under factor.",
     "Excess is the distance of a cost from the lowest that converged in float64, relative to it.",
     plan.NOTE,
     "For its target, `auto` takes turns in one process with the fastest named back end.",

@@ -39,9 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return NOT_CONVERGED
     except MemoryError:
-        print(
-            "arael: error: out of memory; try --backend pcg, or a smaller problem", file=sys.stderr
-        )
+        lighter = "--backend pcg, or " if "backend" in arguments else ""
+        print(f"arael: error: out of memory; try {lighter}a smaller problem", file=sys.stderr)
         return NOT_CONVERGED
     except _user_errors() as error:
         print(f"arael: error: {error}", file=sys.stderr)
