@@ -1,6 +1,7 @@
 """The helper threads: they overlap, serve several callers, end, and survive a fork."""
 
 import ctypes
+import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -68,10 +69,10 @@ def test_solvers_in_several_threads_keep_their_results(backend, dominant_matrix)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="threads are counted in /proc")
-def test_helpers_are_reused_end_and_are_started_again_after_a_fork(pool, fresh_python):
+def test_helpers_are_reused_and_then_end(pool, fresh_python):
     fresh_python(
         """
-        import ctypes, os, threading, time
+        import os, time
         import numpy as np
         from arael_lm import create_backend
 
@@ -81,18 +82,33 @@ def test_helpers_are_reused_end_and_are_started_again_after_a_fork(pool, fresh_p
             pool.clear(values, 3)
             assert helpers() <= 6  # two, and those that are just ending
 
-        barrier = threading.Barrier(2, timeout=30)
-        function = ctypes.CFUNCTYPE(ctypes.c_double)(barrier.wait)
-        call = ctypes.cast(function, ctypes.c_void_p).value, *[0] * 9
-        pool.clear(values, 3)
-        if not (child := os.fork()):
-            os._exit(sorted(pool.run([call, call])) != [0, 1] or barrier.broken)
-        assert os.waitpid(child, 0)[1] == 0
-
         deadline = time.monotonic() + 30
         while helpers():
             assert time.monotonic() < deadline
             time.sleep(0.01)
         """,
         OPENBLAS_NUM_THREADS="1",
+    )
+
+
+@pytest.mark.skipif(
+    "libasan" in os.environ.get("LD_PRELOAD", ""),
+    reason="AddressSanitizer's own locks do not survive a fork while a thread starts",
+)
+def test_a_forked_child_starts_helpers_of_its_own(pool, fresh_python):
+    fresh_python(
+        """
+        import ctypes, os, threading
+        import numpy as np
+        from arael_lm import create_backend
+
+        pool, barrier = create_backend("sparse").thread_pool, threading.Barrier(2, timeout=30)
+        function = ctypes.CFUNCTYPE(ctypes.c_double)(barrier.wait)
+        call = ctypes.cast(function, ctypes.c_void_p).value, *[0] * 9
+        for _ in range(10):
+            pool.clear(np.ones(100_000), 3)
+            if not (child := os.fork()):
+                os._exit(sorted(pool.run([call, call])) != [0, 1] or barrier.broken)
+            assert os.waitpid(child, 0)[1] == 0
+        """
     )
