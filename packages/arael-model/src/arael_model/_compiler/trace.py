@@ -10,6 +10,7 @@ from typing import Any
 
 import arael_sym as sym
 from arael_model._compiler.derivatives import Column, Derivatives, Direction
+from arael_model._compiler.program import ZERO
 from arael_model._compiler.retraction import step_directions
 from arael_model._compiler.rules import Rule
 from arael_model._compiler.standins import Field, Recorder, Setting, Slot
@@ -20,7 +21,6 @@ from arael_model._schema.members import Member, Parameter
 from arael_sym import Expr
 
 SQUARED_NORM = sym.symbol("squared norm")
-_ZERO = sym.as_expr(0)
 
 
 @dataclass(eq=False)
@@ -88,7 +88,7 @@ class Trace:
         rows: dict[Slot, set[int]] = {}
         for slot, _, filled in self.derivatives.pattern:
             rows.setdefault(slot, set()).update(filled)
-        curved = bool(self.loss) and self.loss[2] is not _ZERO
+        curved = bool(self.loss) and self.loss[2] is not ZERO
         moving = list(rows)
         return [
             (a, b) for k, a in enumerate(moving) for b in moving[:k] if curved or rows[a] & rows[b]
@@ -149,7 +149,7 @@ def _record(
 ) -> None:
     rule = trace.rule
     guard = sym.as_expr(1) if rule.guard is None else _guard(rule, leading, named)
-    if guard is _ZERO:
+    if guard is ZERO:
         return
     moving = any(map(is_unknown, trace.sources([guard]).values()))
     if guard.op != "const" and not moving:
@@ -197,7 +197,7 @@ def _loss_terms(loss: Loss | None) -> list[Expr]:
             "Huber(root.scale), and subclass Loss for a formula of your own"
         )
     rho, slope, curvature = sym.inline(loss._derivatives(SQUARED_NORM))
-    return [rho, slope, _ZERO if loss.concave else curvature]
+    return [rho, slope, ZERO if loss.concave else curvature]
 
 
 def _advice(cause: Exception) -> str:
