@@ -15,7 +15,7 @@ from benchmarks.harness.options import Options
 from benchmarks.harness.report import Report
 from benchmarks.peers import verdicts
 from benchmarks.peers.contestants import ARAEL, Contestant, arael_command
-from benchmarks.peers.race import Race
+from benchmarks.peers.race import Entry, Race, Sample, _best
 from benchmarks.peers.rows import Row
 from benchmarks.problems import costs, drives, files
 from benchmarks.problems.curves import CURVES
@@ -81,6 +81,23 @@ def test_a_process_reports_its_own_peak_memory(tmp_path):
 def test_a_process_without_a_result_gives_the_reason(tmp_path, code, limit, error, message):
     with pytest.raises(error, match=message):
         process.run([sys.executable, "-c", code], cache=tmp_path, limit=limit)
+
+
+def sample(seconds, setting="", cost=1.0):
+    return Sample(setting, 1, seconds, seconds, 0.0, None, None, cost, "")
+
+
+def test_a_setting_wins_by_its_median_and_not_by_one_lucky_run():
+    trials = [sample(t, "lucky") for t in (1, 5, 6)] + [sample(t, "steady") for t in (4, 2, 3)]
+    assert _best([*trials, sample(0.1, "astray", cost=2.0)], 1.0) == sample(3, "steady")
+
+
+def test_ratios_are_taken_within_rounds_where_both_ran_in_all():
+    ours, theirs, rare = (
+        Entry("", 1, samples=list(map(sample, times))) for times in ([1, 2, 4], [8, 4, 4], [10])
+    )
+    assert theirs.over(ours) == [8, 2, 1]
+    assert rare.over(ours) == [5]
 
 
 def test_a_race_scores_solutions_and_reports_who_is_absent(tmp_path, monkeypatch):
