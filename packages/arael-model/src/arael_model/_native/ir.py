@@ -8,6 +8,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+# LLVM takes a vector in memory to be aligned to its size, and the widest one has 8 doubles.
+_STACK_ALIGNMENT = 64
+
 
 class Builder:
     """The body of one function, and the declarations that it needs."""
@@ -36,7 +39,7 @@ class Builder:
 
     def alloca(self, kind: str) -> str:
         name = "%" + self.name()
-        self.lines.insert(1, f"  {name} = alloca {kind}, align 32")
+        self.lines.insert(1, f"  {name} = alloca {kind}, align {_STACK_ALIGNMENT}")
         return name
 
     def address(self, kind: str, base: str, index: str | int) -> str:
