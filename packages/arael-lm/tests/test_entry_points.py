@@ -5,7 +5,7 @@ from importlib import metadata
 
 import pytest
 
-from arael_lm._entry_points import entry_points
+from arael_lm._registry.entry_points import entry_points
 
 TEXT = "[other]\nx = y\n\n[test.group]\n# gone = no\n join=os.path:join [extra]\nwhole = {}\n"
 

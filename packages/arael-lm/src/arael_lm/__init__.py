@@ -3,10 +3,10 @@
 from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._config import LmConfig
 from arael_lm._damping import DampingPolicy, Ladder, Nielsen
-from arael_lm._minimize import minimize, minimize_async
-from arael_lm._prepare import PreparedBackend, load_backends, prepare_backend
+from arael_lm._minimizer.minimize import minimize, minimize_async
 from arael_lm._problem import LmProblem
-from arael_lm._registry import BackendInfo, backends, create_backend
+from arael_lm._registry.catalog import BackendInfo, backends, create_backend
+from arael_lm._registry.prepare import PreparedBackend, load_backends, prepare_backend
 from arael_lm._result import Iteration, LmResult, Status
 from arael_lm._solver import BackendError, LmSolver, StructureError
 

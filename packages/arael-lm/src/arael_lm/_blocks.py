@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
+
+from arael_lm.arrays import Floats, Indices
 
 if TYPE_CHECKING:
     import scipy.sparse
-
-Floats = NDArray[np.floating[Any]]
-Indices = NDArray[np.int64]
 
 
 class Entries(NamedTuple):

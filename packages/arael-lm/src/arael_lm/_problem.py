@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
+from arael_lm._blocks import BlockMatrix, BlockPattern
+from arael_lm.arrays import Floats
 
 
 class LmProblem(Protocol):

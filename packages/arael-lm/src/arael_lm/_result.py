@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from arael_lm._blocks import Floats
+from arael_lm.arrays import Floats
 
 
 class Status(StrEnum):

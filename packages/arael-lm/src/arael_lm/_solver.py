@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
+from arael_lm._blocks import BlockMatrix, BlockPattern
+from arael_lm.arrays import Floats
 
 
 class BackendError(RuntimeError):

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
+from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._solver import LmSolver
+from arael_lm.arrays import Floats
 
 _ITERATIVE_ERROR = 1e-3
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from arael_lm._blocks import Floats
+from arael_lm.arrays import Floats
 
 
 class Node(ABC):

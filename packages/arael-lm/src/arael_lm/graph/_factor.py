@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arael_lm._blocks import Floats
+from arael_lm.arrays import Floats
 from arael_lm.graph._elements import Node, PairConstraint, SelfConstraint
 
 _TOLERANCE = 1e-6  # relative; admits an inverse computed in single precision

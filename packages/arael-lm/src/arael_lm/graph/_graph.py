@@ -7,9 +7,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from arael_lm._minimize import minimize, minimize_async
-from arael_lm._prepare import Backend
-from arael_lm._registry import create_backend
+from arael_lm._minimizer.minimize import minimize, minimize_async
+from arael_lm._registry.catalog import create_backend
+from arael_lm._registry.prepare import Backend
 from arael_lm._solver import BackendError
 from arael_lm.graph._elements import Node, PairConstraint, SelfConstraint
 from arael_lm.graph._factor import Factor

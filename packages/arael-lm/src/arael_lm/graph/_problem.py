@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
+from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._problem import LmProblem
 from arael_lm._rules import integer_from
+from arael_lm.arrays import Floats
 from arael_lm.graph._elements import Node
 from arael_lm.graph._factor import Factor
 

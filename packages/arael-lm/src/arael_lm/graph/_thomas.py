@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import DTypeLike
 
-from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
+from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._solver import LmSolver
+from arael_lm.arrays import Floats
 
 
 class BlockThomas(LmSolver):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from arael_lm._blocks import Floats
+from arael_lm._linalg.system import System
 from arael_lm._result import Iteration
-from arael_lm._system import System
+from arael_lm.arrays import Floats
 
 
 def trace_line(record: Iteration, system: System, next_lambda: float) -> str:

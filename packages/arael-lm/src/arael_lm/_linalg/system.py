@@ -9,13 +9,12 @@ from time import perf_counter
 from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from arael_lm._blocks import BlockMatrix, Floats
-from arael_lm._prepare import PreparedBackend
+from arael_lm._blocks import BlockMatrix
 from arael_lm._problem import LmProblem
+from arael_lm._registry.prepare import PreparedBackend
+from arael_lm.arrays import Floats, Mask
 
-Mask = NDArray[np.bool_]
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
 

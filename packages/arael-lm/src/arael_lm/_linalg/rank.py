@@ -6,8 +6,8 @@ from math import inf, sqrt
 
 import numpy as np
 
-from arael_lm._blocks import Floats, Indices
-from arael_lm._system import System, dot
+from arael_lm._linalg.system import System, dot
+from arael_lm.arrays import Floats, Indices
 
 _NAMED = 10
 _MOST_SOLVES = 8

@@ -6,8 +6,8 @@ from math import isfinite, sqrt
 
 import numpy as np
 
-from arael_lm._blocks import Floats
-from arael_lm._system import System, dot
+from arael_lm._linalg.system import System, dot
+from arael_lm.arrays import Floats
 
 
 def cost_noise(system: System, x: Floats, cost: float) -> float:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from arael_lm._blocks import BlockMatrix, BlockPattern, Floats
+from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._solver import BackendError, LmSolver
+from arael_lm.arrays import Floats
 
 _TINY = 32  # up to this size no sparse analysis repays itself
 _SCIPY_FROM = 512  # from this size on, factoring in place repays importing SciPy

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from arael_lm._step import Method, Step, damped_step
-from arael_lm._system import dot
+from arael_lm._linalg.system import dot
+from arael_lm._strategies.step import Method, Step, damped_step
 
 
 class GaussNewton(Method):

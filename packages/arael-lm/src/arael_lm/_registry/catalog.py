@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from typing import Any
 
 from arael_lm._blocks import BlockPattern
-from arael_lm._entry_points import EntryPoint, entry_points
+from arael_lm._registry.entry_points import EntryPoint, entry_points
 from arael_lm._rules import integer_from
 from arael_lm._solver import BackendError, LmSolver
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from math import inf, isfinite, sqrt
 from time import perf_counter
 
-from arael_lm._blocks import Floats
 from arael_lm._config import LmConfig
+from arael_lm._linalg.system import System, dot, max_norm
+from arael_lm._minimizer.rounding import cost_noise, is_minimum
 from arael_lm._result import Status
-from arael_lm._rounding import cost_noise, is_minimum
-from arael_lm._step import Step
-from arael_lm._system import System, dot, max_norm
+from arael_lm._strategies.step import Step
+from arael_lm.arrays import Floats
 
 
 class Stopping:

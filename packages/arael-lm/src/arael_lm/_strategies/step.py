@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arael_lm._blocks import Floats
-from arael_lm._bounds import confine
 from arael_lm._config import LmConfig
-from arael_lm._system import System, dot
+from arael_lm._linalg.bounds import confine
+from arael_lm._linalg.system import System, dot
+from arael_lm.arrays import Floats
 
 _FREEZING = 1e-3  # damping below this share of an unknown's own curvature cannot hold it back
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from arael_lm._blocks import BlockPattern
-from arael_lm._registry import choose, create_backend, name_of, require
+from arael_lm._registry.catalog import choose, create_backend, name_of, require
 from arael_lm._solver import LmSolver
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from arael_lm._config import LmConfig
 from arael_lm._damping import NAMED_POLICIES
+from arael_lm._linalg.system import System, dot
 from arael_lm._rules import NON_NEGATIVE
-from arael_lm._step import Method, Step, damped_step
-from arael_lm._system import System, dot
+from arael_lm._strategies.step import Method, Step, damped_step
 
 # All in units of the diagonal.
 _AUTOMATIC = 1e-3

@@ -9,18 +9,18 @@ from time import perf_counter
 
 import numpy as np
 
-from arael_lm._blocks import Floats
-from arael_lm._bounds import feasible_start
 from arael_lm._config import LmConfig
-from arael_lm._dogleg import Dogleg
-from arael_lm._gauss_newton import GaussNewton
-from arael_lm._levenberg import LevenbergMarquardt
+from arael_lm._linalg.bounds import feasible_start
+from arael_lm._linalg.system import System
+from arael_lm._minimizer.rounding import was_reweighted
+from arael_lm._minimizer.stopping import Stopping
+from arael_lm._minimizer.trace import trace_line
 from arael_lm._result import Iteration, Status
-from arael_lm._rounding import was_reweighted
-from arael_lm._step import Method, Step
-from arael_lm._stopping import Stopping
-from arael_lm._system import System
-from arael_lm._trace import trace_line
+from arael_lm._strategies.dogleg import Dogleg
+from arael_lm._strategies.gauss_newton import GaussNewton
+from arael_lm._strategies.levenberg import LevenbergMarquardt
+from arael_lm._strategies.step import Method, Step
+from arael_lm.arrays import Floats
 
 _METHODS: dict[str, type[Method]] = {
     "lm": LevenbergMarquardt,

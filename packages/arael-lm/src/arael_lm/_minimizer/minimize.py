@@ -8,14 +8,15 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arael_lm._blocks import BlockPattern, Floats
+from arael_lm._blocks import BlockPattern
 from arael_lm._config import LmConfig
-from arael_lm._loop import Descent
-from arael_lm._prepare import Backend, prepare_backend
+from arael_lm._linalg.rank import describe_loose, find_loose
+from arael_lm._linalg.system import System
+from arael_lm._minimizer.loop import Descent
 from arael_lm._problem import LmProblem
-from arael_lm._rank import describe_loose, find_loose
+from arael_lm._registry.prepare import Backend, prepare_backend
 from arael_lm._result import Iteration, LmResult, Status
-from arael_lm._system import System
+from arael_lm.arrays import Floats
 
 Callback = Callable[[Iteration], object]
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from arael_lm._blocks import Floats
+from arael_lm._linalg.system import Box, System, dot, read_bounds
 from arael_lm._problem import LmProblem
-from arael_lm._system import Box, System, dot, read_bounds
+from arael_lm.arrays import Floats
 
 _ROUNDS = 6
 

@@ -6,10 +6,10 @@ from __future__ import annotations
 
 from math import inf, sqrt
 
-from arael_lm._blocks import Floats
-from arael_lm._bounds import gradient_step
-from arael_lm._step import Method, Step, damped_step
-from arael_lm._system import dot
+from arael_lm._linalg.bounds import gradient_step
+from arael_lm._linalg.system import dot
+from arael_lm._strategies.step import Method, Step, damped_step
+from arael_lm.arrays import Floats
 
 
 class Dogleg(Method):
