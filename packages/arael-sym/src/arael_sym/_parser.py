@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import inspect
 import math
 import operator
@@ -16,6 +15,7 @@ from ._graph import substitute
 from ._intern import symbol
 from ._tokens import Token, tokenize
 from ._vocabulary import CONSTANTS, FUNCTIONS
+from .spelling import did_you_mean
 
 MAX_DEPTH = 100
 MAX_EXPANSION = 100_000  # definitions that call each other can double in size with every line
@@ -149,8 +149,7 @@ class Parser:
     def _call(self, name: Token) -> Expr:
         function = self._functions.get(name.text)
         if function is None:
-            similar = difflib.get_close_matches(name.text.lower(), self._functions, n=1)
-            hint = f"did you mean {similar[0]}?" if similar else "write * for a product"
+            hint = did_you_mean(name.text, self._functions, "write * for a product", quoted=False)
             raise self.error(f"unknown function {name}; {hint}", name)
         args = []
         if not self.accept(")"):
