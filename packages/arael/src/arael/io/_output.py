@@ -4,11 +4,12 @@ import contextlib
 import importlib
 import itertools
 import os
-import stat
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from numpy.typing import NDArray
+
+from arael_model.files import check_replaceable, replacing
 
 from ._errors import FileFormatError, StrPath
 
@@ -27,7 +28,7 @@ def atomic_write(path: StrPath) -> Iterator[IO[bytes]]:
     name = os.fspath(path)
     compression = _COMPRESSIONS.get(os.path.splitext(name)[1].lower())
     with _explained(name), contextlib.ExitStack() as stack:
-        stream = stack.enter_context(_direct(name) if _is_stream(name) else _replacing(name))
+        stream = stack.enter_context(_direct(name) if _is_stream(name) else replacing(name))
         if compression:
             stream = stack.enter_context(importlib.import_module(compression).open(stream, "wb"))
         yield stream
@@ -38,8 +39,7 @@ def check_writable(path: StrPath) -> None:
     name = os.fspath(path)
     with _explained(name):
         if not _is_stream(name):
-            with _temporary_beside(os.path.realpath(name)):
-                pass
+            check_replaceable(name)
 
 
 def write_lines(path: StrPath, lines: Iterable[str]) -> None:
@@ -103,29 +103,3 @@ def _direct(name: str) -> Iterator[IO[bytes]]:
     descriptor = _standard_descriptor(name)
     with open(name if descriptor is None else os.dup(descriptor), "ab") as stream:
         yield stream
-
-
-@contextlib.contextmanager
-def _temporary_beside(target: str) -> Iterator[IO[bytes]]:
-    # tempfile would ignore the umask, and make new files private.
-    name = os.path.join(os.path.dirname(target), f".arael-{os.urandom(8).hex()}.tmp")
-    try:
-        with open(name, "xb") as stream:
-            with contextlib.suppress(FileNotFoundError):
-                os.chmod(name, stat.S_IMODE(os.stat(target).st_mode))
-            yield stream
-    finally:
-        with contextlib.suppress(OSError):
-            os.unlink(name)
-
-
-@contextlib.contextmanager
-def _replacing(name: str) -> Iterator[IO[bytes]]:
-    target = os.path.realpath(name)
-    with _temporary_beside(target) as stream:
-        # A second stream on the same descriptor, which the caller is free to close.
-        with open(stream.fileno(), "wb", closefd=False) as borrowed:
-            yield borrowed
-        os.fsync(stream.fileno())
-        stream.close()
-        os.replace(stream.name, target)
