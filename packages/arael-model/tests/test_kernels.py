@@ -129,7 +129,7 @@ def test_mixed_blocks_root_parameters_and_a_convex_loss(dtype, tolerance, count)
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("threads", [2, 5])
 def test_threads_take_the_same_steps_every_time(dtype, threads, monkeypatch):
-    monkeypatch.setattr("arael_model._solving.compiled_term._OPERATIONS_PER_THREAD", 1)
+    monkeypatch.setattr("arael_model._evaluators.compiled_term._OPERATIONS_PER_THREAD", 1)
     monkeypatch.setattr("arael_model._solving.problem._CLEARED_ALONE", 0)
 
     def steps(threads):

@@ -44,7 +44,7 @@ def test_rebinding_and_formulas_of_the_same_form_compile_nothing(fit, monkeypatc
     first, second = fit.coefficients.ref(0), fit.coefficients.append(Coefficient())
     pull = fit.add_constraint("c.value - goal.y", bind={"c": first, "goal": (0, 4)})
     fit.solve()
-    monkeypatch.setattr(kernel.disk, "read", None)
+    monkeypatch.setattr(kernel._cache, "read", None)
     pull["goal"], pull["c"] = (0, 5), second
     fit.solve()
     assert (first.value, second.value) == pytest.approx((4, 5))

@@ -254,7 +254,7 @@ def test_nested_tables_and_stale_references_pickle():
 
 def test_a_newer_pickle_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("arael_model._pickling.FORMAT", 99)
+        patch.setattr("arael_model._storage.store.FORMAT", 99)
         saved = pickle.dumps(Route())
     with pytest.raises(am.ModelError, match=r"format 99.*upgrade"):
         pickle.loads(saved)

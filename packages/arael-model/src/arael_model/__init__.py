@@ -34,8 +34,7 @@ from arael_model._runtime import NumericConstraint, RuntimeConstraint
 from arael_model._schema.declaration import Param, constraint, field
 from arael_model._storage.refs import Ref, Refs
 from arael_model._storage.tables import Arena, Deque, NestedTables, Table
-
-__version__ = "0.1.0"
+from arael_model._version import __version__ as __version__
 
 __all__ = [
     "L1",

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import arael_sym as sym
+from arael_lm.arrays import Doubles
 from arael_model._compiler.program import ACTIVE, Input, Program, SlotShape, fingerprint
 from arael_model._errors import ModelError
 from arael_model._native.emit import SlotTable
 from arael_model._native.kernel import Kernel, NoJitError, jit_enabled
 from arael_sym import Expr
-
-Floats = NDArray[np.float64]
 
 _SLAB = 4096  # rows at a time, so that they stay in the processor's cache
 _WIDEST_FUSED = 64  # with more values, compiling their products takes longer than it saves
@@ -48,7 +47,7 @@ class ColumnKernel:
             raise ModelError("ColumnKernel: give at least one column")
         self._width = len(values)
 
-    def bind(self, columns: Sequence[Floats]) -> BoundColumns:
+    def bind(self, columns: Sequence[Doubles]) -> BoundColumns:
         """Attach one array per column: contiguous, float64 and equally long. None is copied."""
         return BoundColumns(self, columns)
 
@@ -91,7 +90,7 @@ class ColumnKernel:
 class BoundColumns:
     """A `ColumnKernel` with its data. Write into `scalars`, then ask; one thread at a time."""
 
-    def __init__(self, kernel: ColumnKernel, columns: Sequence[Floats]) -> None:
+    def __init__(self, kernel: ColumnKernel, columns: Sequence[Doubles]) -> None:
         if len(columns) != len(kernel._columns):
             raise ModelError(f"bind: expected {len(kernel._columns)} columns, got {len(columns)}")
         self._kernel, self._columns, self._count = kernel, tuple(columns), len(columns[0])
@@ -116,11 +115,11 @@ class BoundColumns:
         self._summing_arguments = (*self._inputs, None, sums, 0, self._count)
 
     @property
-    def scalars(self) -> Floats:
+    def scalars(self) -> Doubles:
         """The values of the scalars, in the order in which they were listed."""
         return self._scalars
 
-    def gram(self) -> tuple[float, Floats]:
+    def gram(self) -> tuple[float, Doubles]:
         """The sum of `total`, and `V'V` for the matrix `V` of `values`, which is never stored."""
         self._sums.fill(0.0)
         kernel = self._kernel._summing
@@ -133,11 +132,11 @@ class BoundColumns:
                 self._sums += slab.T @ slab
         return total, self._sums.copy()
 
-    def slabs(self) -> Iterator[Floats]:
+    def slabs(self) -> Iterator[Doubles]:
         """The matrix of `values`, a few thousand rows at a time."""
         return (slab for _, slab in self._slabs())
 
-    def _slabs(self) -> Iterator[tuple[float, Floats]]:
+    def _slabs(self) -> Iterator[tuple[float, Doubles]]:
         owner, kernel = self._kernel, self._kernel._tabulating
         for begin in range(0, self._count, _SLAB):
             end = min(begin + _SLAB, self._count)

@@ -11,8 +11,8 @@ from arael_model import _pickling
 from arael_model._errors import ModelError, suggest
 from arael_model._schema.layout import FIXED, declared
 from arael_model._schema.tree import tree_of
-from arael_model._storage import adoption, writing
-from arael_model._storage.place import Place, instance, place_of
+from arael_model._storage import adoption, reading, writing
+from arael_model._storage.place import Place, instance, place_of, stored_place
 from arael_model._storage.refs import Ref
 from arael_model._storage.store import Store
 
@@ -24,10 +24,20 @@ class FieldAccess:
         self.name = name
 
     def __get__(self, item: Any, owner: type | None = None) -> Any:
-        return self if item is None else item._arael_place.read(self.name)
+        if item is None:
+            return self
+        place = item._arael_place
+        return reading.read(place, self.name) if type(place) is Place else place.read(self.name)
 
     def __set__(self, item: Any, value: Any) -> None:
-        item._arael_place.write(self.name, value)
+        place = item._arael_place
+        if type(place) is not Place:
+            raise ModelError(
+                f"a constraint cannot assign to the field {self.name!r}; use a local variable"
+            )
+        row = place.row()
+        member = place.store.layout.members[place.prefix + self.name]
+        writing.overwrite(place.store, row, member, value)
 
 
 class Item:
@@ -132,13 +142,3 @@ def _fill_composite(store: Store, given: dict[str, Any]) -> None:
             table.remove(table.ordered_rows())
     with store.transaction():
         writing.fill(store, 0, given)
-
-
-def stored_place(item: Any) -> Place:
-    place = place_of(item)
-    if place is None:
-        raise ModelError(
-            f"expected an item of a model or a Ref, got {item!r}; "
-            "inside a constraint, items can only be read"
-        )
-    return place

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
 from arael_sym import SE2, SE3, Mat, Mat3, Quat, Scalar, Vec, Vec3, evaluate, flatten, symbol, where
-
-Floats = NDArray[np.float64]
 
 
 class Manifold:
@@ -42,11 +40,11 @@ class Manifold:
         """The shape of one value as users give it."""
         return () if self.size == 1 else (self.size,)
 
-    def encode(self, values: Floats) -> Floats:
+    def encode(self, values: Doubles) -> Doubles:
         """Stored scalars `(n, size)` from values `(n, *shape)`; ValueError refuses them."""
         return values.reshape(len(values), self.size)
 
-    def decode(self, scalars: Floats) -> Floats:
+    def decode(self, scalars: Doubles) -> Doubles:
         """The inverse of `encode`."""
         return scalars.reshape(len(scalars), *self.shape)
 
@@ -130,7 +128,7 @@ class _Rotation(Manifold):
     def normalize(self, value: Any) -> Any:
         return value.normalized()
 
-    def encode(self, values: Floats) -> Floats:
+    def encode(self, values: Doubles) -> Doubles:
         return _unit(values, "quaternion; the identity is (0, 0, 0, 1)")
 
 
@@ -154,10 +152,10 @@ class _RecentredAngles(_Rotation):
     def normalize(self, value: Any) -> Any:
         return value.quaternion().normalized()
 
-    def encode(self, values: Floats) -> Floats:
+    def encode(self, values: Doubles) -> Doubles:
         return _by_row(Quat.from_euler, values)
 
-    def decode(self, scalars: Floats) -> Floats:
+    def decode(self, scalars: Doubles) -> Doubles:
         return _by_row(lambda row: Quat(row).to_euler(), scalars)
 
 
@@ -177,7 +175,7 @@ class _Direction(Manifold):
     def normalize(self, value: Any) -> Any:
         return value.normalized()
 
-    def encode(self, values: Floats) -> Floats:
+    def encode(self, values: Doubles) -> Doubles:
         return _unit(values, "direction; give a vector of non-zero length")
 
 
@@ -210,7 +208,7 @@ class _SpatialPose(Manifold):
     def normalize(self, value: Any) -> Any:
         return SE3(value.translation, value.rotation.normalized())
 
-    def encode(self, values: Floats) -> Floats:
+    def encode(self, values: Doubles) -> Doubles:
         return np.hstack([values[:, :3], _Rotation().encode(values[:, 3:])])
 
     def step_names(self) -> list[str]:
@@ -252,7 +250,7 @@ def manifold_for(hint: Any, title: str) -> Manifold | None:
     return manifold
 
 
-def _unit(vectors: Floats, what: str) -> Floats:
+def _unit(vectors: Doubles, what: str) -> Doubles:
     lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
     if (lengths == 0).any():
         entry = f"entry {np.flatnonzero(lengths == 0)[0]}" if len(lengths) > 1 else "the value"
@@ -263,7 +261,7 @@ def _unit(vectors: Floats, what: str) -> Floats:
         return np.asarray(vectors / lengths[:, None])
 
 
-def _by_row(function: Any, rows: Floats) -> Floats:
+def _by_row(function: Any, rows: Doubles) -> Doubles:
     """Apply a function of a `Vec` to every row at once."""
     inputs = {symbol(f"column {k}"): column for k, column in enumerate(rows.T)}
     return np.stack(evaluate(function(Vec(list(inputs))), inputs), axis=1)

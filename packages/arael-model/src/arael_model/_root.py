@@ -9,19 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arael_lm import Iteration, LmConfig, LmResult, LmSolver, minimize, minimize_async
+from arael_lm.arrays import Doubles
 from arael_model._compiler.trace import traces_of
 from arael_model._diagnostics import code, gradients, jacobian, validation
 from arael_model._diagnostics.covariance import Covariance
 from arael_model._errors import ModelError, suggest
-from arael_model._item import Item, stored_place
+from arael_model._indexing.binding import bindings_of
+from arael_model._indexing.unknowns import Unknowns
+from arael_model._item import Item
 from arael_model._losses import Loss
 from arael_model._runtime import NumericConstraint, Residual, RuntimeConstraint
 from arael_model._schema.declaration import Guard, LossSource
 from arael_model._solving.problem import ModelProblem
 from arael_model._solving.solve import Solve, compiled
 from arael_model._solving.structure import structure_of
-from arael_model._solving.unknowns import Unknowns
-from arael_model._solving.use import uses_of
+from arael_model._storage.place import stored_place
 from arael_model._storage.store import Store
 from arael_model._storage.tables import NestedTables, Table
 
@@ -83,7 +85,7 @@ class Root(Item):
         """
         return compiled(root_store(self), backend)[1]
 
-    def serialize(self) -> NDArray[np.float64]:
+    def serialize(self) -> Doubles:
         """The stored scalars of all free parameters: by table, then by item, then by field."""
         unknowns = Unknowns(root_store(self))
         return unknowns.serialize(unknowns.pack(_FLOAT64))
@@ -144,7 +146,7 @@ class Root(Item):
         """What the kernel of a constraint computes, as readable Python, with its source line."""
         top = root_store(self)
         _require_label(top, label)
-        return code.listing([use for use in uses_of(top) if use.rule.label == label])
+        return code.listing(bindings_of(top, label))
 
     def plot_hessian(self, path: Any = None, *, axes: Axes | None = None) -> Axes:
         """Draw which blocks of the Hessian are filled, and save it if `path` is given."""
@@ -157,9 +159,8 @@ class Root(Item):
         top = root_store(self)
         top.require_unlocked()
         _require_label(top, label)
-        for use in uses_of(top):
-            if use.rule.label == label:
-                traces_of(use.rule, loss)  # a faulty loss is refused here, not at the next solve
+        for binding in bindings_of(top, label):
+            traces_of(binding.rule, loss)  # a faulty loss is refused here, not at the next solve
         for added in top.added:
             if isinstance(added, NumericConstraint) and added.name == label:
                 added._check_loss(loss)
@@ -227,8 +228,8 @@ def _evaluating(
 
 
 def _labels(top: Store) -> list[str]:
-    labels = [use.rule.label for use in uses_of(top)] + [added.name for added in top.added]
-    return list(dict.fromkeys(labels))
+    declared = [binding.rule.label for binding in bindings_of(top)]
+    return list(dict.fromkeys([*declared, *(added.name for added in top.added)]))
 
 
 def _require_label(top: Store, label: str) -> None:

@@ -16,7 +16,7 @@ from arael_model._compiler.standins import ROOT, SELF, Recorder, Setting, Slot, 
 from arael_model._errors import ModelError, suggest
 from arael_model._losses import Loss
 from arael_model._schema.declaration import Guard, LossSource
-from arael_model._solving.reach import bound_row
+from arael_model._storage.links import bound_row
 from arael_model._storage.place import place_of
 from arael_model._storage.refs import Ref
 from arael_model._storage.store import Store

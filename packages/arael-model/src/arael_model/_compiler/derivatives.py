@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import arael_sym as sym
+from arael_model import _cache
 from arael_model._compiler.program import ZERO, fingerprint
 from arael_model._compiler.standins import Slot
-from arael_model._native import cache
 from arael_sym import Expr
 
 _WORTH_CACHING = 1000  # nodes times directions; less is differentiated faster than it is read
@@ -23,7 +23,7 @@ class Direction(NamedTuple):
     seeds: dict[Expr, Expr]
 
 
-class Filled(NamedTuple):
+class ColumnPattern(NamedTuple):
     """A column of the Jacobian, and its rows that are not identically zero."""
 
     slot: Slot
@@ -45,18 +45,18 @@ class Derivatives:
         nodes = sym.topological(given)
         # The derivatives that a function declares are no part of the graph that calls it.
         self._given = None if any(node.function for node in nodes) else given
-        # How to read `essence`: as seeds, so many for each direction, or as the Jacobian itself.
+        # How to read `definition`: as seeds, so many for each direction, or as the Jacobian itself.
         self.form = None if self._given is None else [(d.step, len(d.seeds)) for d in directions]
         if self._given is None or len(nodes) * len(directions) < _WORTH_CACHING:
             summary = self._summarise()
         else:
             names: Any = {node: (k,) for k, node in enumerate(nodes) if node.op == "symbol"}
             description = repr((len(residuals), self.form, fingerprint(given, names)[0]))
-            summary = json.loads(cache.text(description, lambda: json.dumps(self._summarise())))
+            summary = json.loads(_cache.text(description, lambda: json.dumps(self._summarise())))
         self._rows: list[list[int]] = summary["rows"]
         self.nodes: int = summary["nodes"]  # of the residuals and the Jacobian together
         self.pattern = [
-            Filled(slot, step, rows)
+            ColumnPattern(slot, step, rows)
             for (slot, step, _), rows in zip(directions, self._rows, strict=True)
             if rows
         ]
@@ -73,7 +73,7 @@ class Derivatives:
         ]
 
     @cached_property
-    def essence(self) -> list[Expr]:
+    def definition(self) -> list[Expr]:
         """Expressions that determine the residuals and the Jacobian, and have all their inputs."""
         if self._given is not None:
             return self._given

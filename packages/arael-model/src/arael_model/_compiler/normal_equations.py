@@ -14,7 +14,7 @@ from arael_model._compiler.derivatives import Column
 from arael_model._compiler.program import ACTIVE, ZERO, Input, Program, SlotShape, fingerprint
 from arael_model._compiler.standins import Field, Setting
 from arael_model._compiler.trace import SQUARED_NORM, Trace
-from arael_model._schema.members import Parameter, Whole
+from arael_model._schema.members import IntegerField, ParamField
 from arael_sym import Expr
 
 
@@ -51,13 +51,15 @@ class Programs:
         trace, program = self._trace, self.cost()
         _, slope, curvature = self._loss
         weight = 2 * slope * ACTIVE
-        bend = sym.as_expr(sym.where((curvature > 0) & (slope > 0), 4 * curvature * ACTIVE, 0))
-        pulls = {id(c): _dot(c.partials, trace.residuals) for c in trace.columns}
+        second_order = sym.as_expr(
+            sym.where((curvature > 0) & (slope > 0), 4 * curvature * ACTIVE, 0)
+        )
+        gradients = {id(c): _dot(c.partials, trace.residuals) for c in trace.columns}
         columns: dict[int, list[Column]] = {}
         for column in trace.columns:
             slot = self._numbers[column.slot]
             columns.setdefault(slot, []).append(column)
-            program.gradients.setdefault(slot, {})[column.step] = weight * pulls[id(column)]
+            program.gradients.setdefault(slot, {})[column.step] = weight * gradients[id(column)]
         pairs = [(self._numbers[a], self._numbers[b]) for a, b in trace.pairs]
         for a, b in [*((slot, slot) for slot in columns), *pairs]:
             block = program.blocks[a, b] = {}
@@ -65,7 +67,7 @@ class Programs:
                 weighted = [weight * partial for partial in row.partials]
                 for column in columns[b][: k + 1] if a == b else columns[b]:
                     entry = _dot(weighted, column.partials)
-                    entry += bend * pulls[id(row)] * pulls[id(column)]
+                    entry += second_order * gradients[id(row)] * gradients[id(column)]
                     if entry is not ZERO:
                         block[row.step, column.step] = entry
                         if a == b:
@@ -91,11 +93,11 @@ class Programs:
         if isinstance(source, Setting):
             return Input("setting", 0, self.settings.index(source))
         member, slot = source.member, self._numbers[source.slot]
-        if isinstance(member, Parameter):
+        if isinstance(member, ParamField):
             kind: Any = "start" if source.start else "state"
             return Input(kind, slot, member.state.start + source.component)
         offset = source.slot.node.layout.offset(member.name)
-        if isinstance(member, Whole):
+        if isinstance(member, IntegerField):
             return Input("bool" if member.kind is bool else "i64", slot, offset)
         return Input("f64", slot, offset + 8 * source.component)
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import arael_sym as sym
 from arael_model._errors import ModelError
 from arael_model._manifolds import Euclidean
-from arael_model._schema.members import Parameter
+from arael_model._schema.members import ParamField
 from arael_sym import Expr, Scalar
 
 
-def step_directions(member: Parameter, state: list[Expr]) -> Sequence[Sequence[Scalar]]:
+def step_directions(member: ParamField, state: list[Expr]) -> Sequence[Sequence[Scalar]]:
     """For each entry of the step, the rate of each stored scalar at step zero."""
     dof = member.manifold.dof
     if isinstance(member.manifold, Euclidean):
@@ -25,12 +25,12 @@ def step_directions(member: Parameter, state: list[Expr]) -> Sequence[Sequence[S
     return [rates[k : k + len(state)] for k in range(0, len(rates), len(state))]
 
 
-def stepped(member: Parameter, state: list[Expr], step: list[Expr]) -> list[Expr]:
+def stepped(member: ParamField, state: list[Expr], step: list[Expr]) -> list[Expr]:
     """The stored scalars after a step."""
     return sym.inline(_traced(member, state, step, exact=True))
 
 
-def _traced(member: Parameter, state: list[Expr], step: list[Expr], exact: bool) -> list[Expr]:
+def _traced(member: ParamField, state: list[Expr], step: list[Expr], exact: bool) -> list[Expr]:
     manifold = member.manifold
     try:
         argument = step[0] if len(step) == 1 else sym.Vec(step)

@@ -11,7 +11,7 @@ from arael_model._compiler.standins import ROOT, SELF, Recorder, Slot, SymbolicP
 from arael_model._errors import ModelError, suggest
 from arael_model._schema.declaration import ConstraintOptions, Guard, LossSource
 from arael_model._schema.layout import declared
-from arael_model._schema.members import Member, Nested
+from arael_model._schema.members import Member, NestedField
 from arael_model._schema.tree import Node
 
 
@@ -98,7 +98,7 @@ def declared_rules(top: Node) -> list[Rule]:
 
 def _rules_of(node: Node) -> Iterator[Rule]:
     layout = node.layout
-    nested = [(m.name + ".", m.cls) for m in layout.members.values() if isinstance(m, Nested)]
+    nested = [(m.name + ".", m.cls) for m in layout.members.values() if isinstance(m, NestedField)]
     for prefix, cls in [("", layout.cls), *nested]:
         for method, options in declared(cls).constraints():
             title = f"{cls.__name__}.{method.__name__}"

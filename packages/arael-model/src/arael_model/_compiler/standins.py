@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from arael_model._errors import ModelError
-from arael_model._schema.members import Children, Data, Link, Member, Nested, Parameter, Whole
+from arael_model._schema.members import (
+    DataField,
+    IntegerField,
+    Member,
+    NestedField,
+    ParamField,
+    RefField,
+    TableField,
+)
 from arael_model._schema.tree import PARENT, Node
 from arael_model._storage.place import instance
 from arael_sym import Expr, symbol
@@ -77,7 +85,9 @@ class Recorder:
             found = symbol(found.name + "'")
         return found
 
-    def scalars(self, slot: Slot, member: Parameter | Data, start: bool = False) -> list[Expr]:
+    def scalars(
+        self, slot: Slot, member: ParamField | DataField, start: bool = False
+    ) -> list[Expr]:
         name = f"{slot.label}.{member.name}"
         name = f"initial({name})" if start else name
         size = member.manifold.size
@@ -97,25 +107,25 @@ class SymbolicPlace:
     def view(self) -> Any:
         layout = self.slot.node.layout
         nested = layout.members.get(self.prefix[:-1])
-        return instance(nested.cls if isinstance(nested, Nested) else layout.cls, self)
+        return instance(nested.cls if isinstance(nested, NestedField) else layout.cls, self)
 
     def read(self, name: str) -> Any:
         recorder, slot = self.recorder, self.slot
         member = slot.node.layout.members[self.prefix + name]
         if member.optional and not recorder.is_present(slot, member):
             return None
-        if isinstance(member, Parameter | Data):
-            start = self.start and isinstance(member, Parameter)
+        if isinstance(member, ParamField | DataField):
+            start = self.start and isinstance(member, ParamField)
             return member.manifold.wrap(recorder.scalars(slot, member, start))
-        if isinstance(member, Whole):
+        if isinstance(member, IntegerField):
             value = recorder.input(f"{slot.label}.{member.name}", Field(slot, member, 0))
             return value != 0 if member.kind is bool else value
-        if isinstance(member, Link):
+        if isinstance(member, RefField):
             target = Slot((*slot.path, member.name), slot.node.targets[member.name].node)
             return replace(self, slot=target, prefix="").view()
-        if isinstance(member, Nested):
+        if isinstance(member, NestedField):
             return replace(self, prefix=member.name + ".").view()
-        if isinstance(member, Children):
+        if isinstance(member, TableField):
             raise ModelError(
                 f"{member.title} is a table, which a constraint cannot index or loop over; reach "
                 f"an item through a Ref field, or put the constraint on {member.item.__name__}"
@@ -124,9 +134,6 @@ class SymbolicPlace:
             f"{member.title} is a Python object that constraints cannot read; annotate it as "
             "float, int, bool, Vec2, Vec3, Vec[n], Mat[m, n], Quat, SE2, SE3 or a model"
         )
-
-    def write(self, name: str, value: Any) -> None:
-        raise ModelError(f"a constraint cannot assign to the field {name!r}; use a local variable")
 
 
 def initial(item: _T) -> _T:

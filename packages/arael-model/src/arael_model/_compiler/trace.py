@@ -17,7 +17,7 @@ from arael_model._compiler.standins import Field, Recorder, Setting, Slot
 from arael_model._errors import ModelError
 from arael_model._losses import Loss
 from arael_model._schema.declaration import LossSource
-from arael_model._schema.members import Member, Parameter
+from arael_model._schema.members import Member, ParamField
 from arael_sym import Expr
 
 SQUARED_NORM = sym.symbol("squared norm")
@@ -64,7 +64,7 @@ class Trace:
     @cached_property
     def graph(self) -> list[Expr]:
         """Expressions that determine the constraint's kernels."""
-        return [*self.derivatives.essence, *self.loss]
+        return [*self.derivatives.definition, *self.loss]
 
     def row_exprs(self, with_jacobian: bool) -> list[Expr]:
         """The residuals, then the Jacobian column by column, before any loss."""
@@ -106,7 +106,7 @@ class Trace:
 
 
 def is_unknown(source: Field | Setting) -> bool:
-    return isinstance(source, Field) and isinstance(source.member, Parameter) and not source.start
+    return isinstance(source, Field) and isinstance(source.member, ParamField) and not source.start
 
 
 def traces_of(rule: Rule, loss: LossSource) -> list[Trace]:

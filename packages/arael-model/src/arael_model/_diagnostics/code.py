@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import arael_sym as sym
 from arael_model._compiler.trace import SQUARED_NORM, Trace
-from arael_model._solving.use import Use
+from arael_model._indexing.binding import Binding
 
 
-def listing(uses: list[Use]) -> str:
-    parts = [_listing(trace) for use in uses for trace in use.traces() if trace.error is None]
+def listing(bindings: list[Binding]) -> str:
+    parts = [
+        _listing(trace) for binding in bindings for trace in binding.traces() if trace.error is None
+    ]
     return "\n\n".join(parts) or "# This constraint has no generated code."
 
 

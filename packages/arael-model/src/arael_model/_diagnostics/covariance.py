@@ -6,24 +6,23 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from arael_lm import BackendError, BlockMatrix, LmConfig, Status, minimize, prepare_backend
+from arael_lm.arrays import Doubles, Indices
 from arael_model._errors import ModelError, NonFiniteError, RefError, SingularError
-from arael_model._item import stored_place
+from arael_model._indexing.unknowns import Segment
 from arael_model._solving.problem import ModelProblem
-from arael_model._solving.unknowns import Part
-from arael_model._storage.store import Indices, Store
+from arael_model._storage.place import stored_place
+from arael_model._storage.store import Store
 from arael_model._storage.tables import NestedTables, Table
-
-Floats = NDArray[np.float64]
 
 
 class Ellipsoid(NamedTuple):
     """Semi-axes in descending order, and in the columns of `directions` where each points."""
 
-    semi_axes: Floats
-    directions: Floats
+    semi_axes: Doubles
+    directions: Doubles
 
 
 def ellipsoid(covariance: ArrayLike, sigmas: float = 1.0) -> Ellipsoid:
@@ -59,32 +58,32 @@ class Covariance:
                 "direction; calc_jacobian().free_directions() lists them all"
             )
 
-    def marginal(self, item: Any, name: str | None = None) -> Floats:
+    def marginal(self, item: Any, name: str | None = None) -> Doubles:
         """The covariance of one item's parameters."""
         return self.cross(item, item, name, name)
 
-    def marginals(self, table: Table[Any] | NestedTables[Any], name: str | None = None) -> Floats:
+    def marginals(self, table: Table[Any] | NestedTables[Any], name: str | None = None) -> Doubles:
         """`marginal` for every item of a table, as one array of shape (items, d, d)."""
         if not isinstance(table, Table | NestedTables):
             raise ModelError(f"marginals takes a table, got {table!r}; marginal takes one item")
-        part = self._part(table._store)
-        rows, steps = table._row_array(), _steps(part, name, "")
-        return self._blocks(part, rows, steps, part, rows, steps)
+        segment = self._segment(table._store)
+        rows, steps = table._row_array(), _steps(segment, name, "")
+        return self._blocks(segment, rows, steps, segment, rows, steps)
 
     def cross(
         self, first: Any, second: Any, name: str | None = None, second_name: str | None = None
-    ) -> Floats:
+    ) -> Doubles:
         """The block with the rows of `first` and the columns of `second`.
 
         `name` applies to both unless `second_name` is given.
         """
         a, b = self._locate(first, name), self._locate(second, second_name or name)
-        block: Floats = self._blocks(*a, *b)[0]
+        block: Doubles = self._blocks(*a, *b)[0]
         return block
 
     def relative(
         self, first: Any, second: Any, name: str | None = None, second_name: str | None = None
-    ) -> Floats:
+    ) -> Doubles:
         """The covariance of `first - second`, in which the uncertainty that they share cancels."""
         cross = self.cross(first, second, name, second_name)
         if cross.shape[0] != cross.shape[1]:
@@ -101,23 +100,29 @@ class Covariance:
         method = getattr(self._solver, "selected_inverse", None)
         return method() if method and self._pattern.size else None
 
-    def _part(self, store: Store) -> Part:
+    def _segment(self, store: Store) -> Segment:
         if store not in self._versions:
             raise RefError(f"{store.node.title} is not part of the model of this covariance")
         if store.version != self._versions[store]:
             raise ModelError(f"{store.node.title} has changed; call covariance() again")
-        if store not in self._structure.unknowns.parts:
+        if store not in self._structure.unknowns.segments:
             raise ModelError(f"{store.layout.cls.__name__} has no parameters, so no covariance")
-        return self._structure.unknowns.parts[store]
+        return self._structure.unknowns.segments[store]
 
-    def _locate(self, item: Any, name: str | None) -> tuple[Part, Indices, Indices]:
+    def _locate(self, item: Any, name: str | None) -> tuple[Segment, Indices, Indices]:
         place = stored_place(item)
-        part = self._part(place.store)
-        return part, np.array([place.row()]), _steps(part, name, place.prefix)
+        segment = self._segment(place.store)
+        return segment, np.array([place.row()]), _steps(segment, name, place.prefix)
 
     def _blocks(
-        self, a: Part, rows_a: Indices, steps_a: Indices, b: Part, rows_b: Indices, steps_b: Indices
-    ) -> Floats:
+        self,
+        a: Segment,
+        rows_a: Indices,
+        steps_a: Indices,
+        b: Segment,
+        rows_b: Indices,
+        steps_b: Indices,
+    ) -> Doubles:
         found = np.zeros((len(rows_a), len(steps_a), len(steps_b)))
         moving = np.flatnonzero((a.blocks[rows_a] >= 0) & (b.blocks[rows_b] >= 0))
         first, second = a.blocks[rows_a[moving]], b.blocks[rows_b[moving]]
@@ -147,5 +152,5 @@ class Covariance:
         return self._solver.solve(unit)
 
 
-def _steps(part: Part, name: str | None, prefix: str) -> Indices:
-    return np.array(part.layout.steps(() if name is None else (name,), prefix), np.int64)
+def _steps(segment: Segment, name: str | None, prefix: str) -> Indices:
+    return np.array(segment.layout.steps(() if name is None else (name,), prefix), np.int64)

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arael_lm.arrays import Floats, Indices
+from arael_model._evaluators.term import Term
 from arael_model._solving.problem import ModelProblem
-from arael_model._solving.term import Term
-from arael_model._solving.unknowns import Floats
-from arael_model._storage.store import Indices
 
 _STEPS = (1e-5, 1e-3, 1e-7, 1e-9, 1e-1)  # no one size suits every scale, so the best one counts
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from arael_lm.arrays import Floats, Indices
 from arael_model._errors import ModelError
 from arael_model._solving.problem import ModelProblem
 from arael_model._storage.refs import Ref, Refs
@@ -16,7 +17,6 @@ from arael_model._storage.refs import Ref, Refs
 if TYPE_CHECKING:
     import scipy.sparse
 
-Floats = NDArray[np.float64]
 _LARGEST_SVD = 5_000  # parameters
 
 
@@ -28,7 +28,7 @@ class Jacobian:
     residuals: Floats
     labels: NDArray[np.str_]
     """For each row, the label of its constraint."""
-    constraint_ids: NDArray[np.int64]
+    constraint_ids: Indices
     """For each row, the id of the item that it belongs to; see `field(constraint_id=True)`."""
     parameters: list[str]
     """For each column, its name."""

@@ -34,13 +34,13 @@ def plot(structure: Structure, path: Any, axes: Axes | None) -> Axes:
     axes.imshow(
         filled | filled.T, cmap="Blues", vmin=0, vmax=1.2, extent=extent, interpolation="none"
     )
-    parts = structure.unknowns.moving
-    for part in parts[1:]:
-        axes.axhline(part.step.start, color="0.6", linewidth=0.6)
-        axes.axvline(part.step.start, color="0.6", linewidth=0.6)
+    segments = structure.unknowns.moving
+    for segment in segments[1:]:
+        axes.axhline(segment.step.start, color="0.6", linewidth=0.6)
+        axes.axvline(segment.step.start, color="0.6", linewidth=0.6)
     axes.set_yticks(
-        [(part.step.start + part.step.stop) / 2 for part in parts],
-        [part.store.node.path or "root" for part in parts],
+        [(segment.step.start + segment.step.stop) / 2 for segment in segments],
+        [segment.store.node.path or "root" for segment in segments],
     )
     stored = 2 * pattern.value_count - int((pattern.sizes**2).sum())
     axes.set_title(f"Hessian: {pattern.size} unknowns, {stored / size**2:.2%} filled")

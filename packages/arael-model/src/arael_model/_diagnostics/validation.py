@@ -8,15 +8,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from arael_lm import LmConfig, minimize
+from arael_lm.arrays import Indices
 from arael_model._errors import ModelError, RefError
 from arael_model._manifolds import Euclidean
 from arael_model._schema.layout import FIXED, LOWER, UPPER
-from arael_model._schema.members import Data, Link, Member, Parameter
+from arael_model._schema.members import DataField, Member, ParamField, RefField
 from arael_model._solving.problem import ModelProblem
-from arael_model._solving.reach import follow_link
 from arael_model._solving.structure import Structure
+from arael_model._storage.links import follow_reference
 from arael_model._storage.place import present, stored
-from arael_model._storage.store import Indices, Store
+from arael_model._storage.store import Store
 
 
 class Finding(NamedTuple):
@@ -48,16 +49,16 @@ def validate(top: Store) -> list[Finding]:
 
 def _check_field(store: Store, member: Member) -> Iterator[Finding]:
     rows = np.flatnonzero(present(store, member))
-    if isinstance(member, Link):
+    if isinstance(member, RefField):
         try:
-            follow_link(store, rows, member.name)
+            follow_reference(store, rows, member.name)
         except RefError as error:
             yield Finding("reference", str(error))
-    elif isinstance(member, Parameter | Data):
+    elif isinstance(member, ParamField | DataField):
         values = stored(store, member, rows)
         if named := _items(store, rows[~np.isfinite(values).all(axis=1)]):
             yield Finding("value", f"{member.title} of {named} is NaN or infinite; correct it")
-        if isinstance(member, Parameter) and isinstance(member.manifold, Euclidean):
+        if isinstance(member, ParamField) and isinstance(member.manifold, Euclidean):
             lower, upper, fixed = (
                 store.records[f][rows, member.tangent] for f in (LOWER, UPPER, FIXED)
             )

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
+from arael_model import _cache
 from arael_model._compiler.program import Program
-from arael_model._native import cache as disk
 from arael_model._native import llvm
 from arael_model._native.emit import emit
 from arael_model._native.lowering import LIBM
@@ -69,13 +69,13 @@ class Kernel:
 
 
 def _obtain(description: str, source: Callable[[], str]) -> tuple[int, Any]:
-    name = disk.name_for(description)
+    name = _cache.name_for(f"{llvm.host()}\n{description}")
     with _compiling:
         if name not in _loaded:
-            code = disk.read(name)
+            code = _cache.read(name)
             if code is None:
                 code = llvm.compile_object(source())
-                disk.write(name, code)
+                _cache.write(name, code)
             if len(_loaded) >= _KEPT:
                 del _loaded[next(iter(_loaded))]
             _loaded[name] = llvm.load_object(code)

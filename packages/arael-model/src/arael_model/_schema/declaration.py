@@ -8,17 +8,13 @@ import typing
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias, TypeVar, overload
+from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from arael_model._errors import ModelError
-
-if TYPE_CHECKING:
-    from arael_model._losses import Loss
-    from arael_model._schema.layout import Layout
-    from arael_model._schema.tree import Node
+from arael_model._losses import Loss
 
 _T = TypeVar("_T")
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -29,7 +25,7 @@ Param: TypeAlias = Annotated[_T, "arael.Param"]
 
 REQUIRED: Any = Ellipsis
 Guard: TypeAlias = Callable[..., Any] | str | None
-LossSource: TypeAlias = "Loss | Callable[..., Loss | None] | None"
+LossSource: TypeAlias = Loss | Callable[..., Loss | None] | None
 
 
 @dataclass(frozen=True)
@@ -138,8 +134,9 @@ class Declaration:
         scope: dict[str, Any],
     ) -> None:
         self.cls, self.root, self.dtype, self.options = cls, root, dtype, options
-        self.layout: Layout | None = None
-        self.tree: Node | None = None
+        # Filled on first use by `layout_of` and `tree_of`.
+        self.layout: Any = None
+        self.tree: Any = None
         self._scope = scope
         self._hints: dict[str, Any] | None = None
 

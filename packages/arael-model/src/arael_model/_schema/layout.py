@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arael_model._errors import ModelError, suggest
 from arael_model._manifolds import manifold_for
@@ -18,14 +19,14 @@ from arael_model._schema.declaration import (
     declaration_of,
 )
 from arael_model._schema.members import (
-    Children,
-    Data,
-    Link,
+    DataField,
+    IntegerField,
     Member,
-    Nested,
-    Parameter,
-    Skipped,
-    Whole,
+    NestedField,
+    ParamField,
+    RefField,
+    SkippedField,
+    TableField,
 )
 
 # Record fields that all parameters of an item share; no Python name can clash with them.
@@ -44,7 +45,7 @@ class Layout:
         self.cls = declaration.cls
         self.members: dict[str, Member] = {}
         self.scopes: dict[str, dict[str, Member]] = {}
-        self.parameters: list[Parameter] = []
+        self.parameters: list[ParamField] = []
         self.width = 0
         self.dof = 0
         self._add_scope(declaration, "", ())
@@ -98,6 +99,38 @@ class Layout:
         chain = (self.members[".".join(parts[: k + 1])] for k in range(len(parts)))
         return [part for part in chain if part.optional]
 
+    def columns(self, records: NDArray[np.void]) -> dict[str, NDArray[Any]]:
+        """Views of all that records hold, under names that do not depend on the layout."""
+        columns = {}
+        for name, member in self.members.items():
+            if member.optional:
+                columns[member.presence] = records[member.presence]
+            if isinstance(member, ParamField):
+                columns[name] = records[STATE][:, member.state]
+                for field in (FIXED, LOWER, UPPER):
+                    columns[name + field] = records[field][:, member.tangent]
+            elif not isinstance(member, NestedField | TableField):
+                columns[name] = records[name]
+        return columns
+
+    def records_from(self, saved: dict[str, NDArray[Any]], count: int) -> NDArray[np.void]:
+        """The inverse of `columns`."""
+        records = np.repeat(self.blank, count)
+        columns = self.columns(records)
+        for name, column in saved.items():
+            if name not in columns or columns[name].shape != column.shape:
+                raise self.changed_since_pickling(f"has lost a field {name!r} of that shape")
+            columns[name][...] = column
+        if missing := [name for name in columns if name not in saved]:
+            raise self.changed_since_pickling(f"has gained the field {missing[0]!r}")
+        return records
+
+    def changed_since_pickling(self, how: str) -> ModelError:
+        return ModelError(
+            f"{self.cls.__name__} {how} since this pickle was written; "
+            "load it with the class as it was"
+        )
+
     def _add_scope(self, declaration: Declaration, prefix: str, outer: tuple[type, ...]) -> None:
         owner = declaration.cls
         if owner in outer:
@@ -107,7 +140,7 @@ class Layout:
             member = self._classify(prefix + name, owner, hint, declaration.options[name])
             _check_options(member)
             self.members[member.name] = scope[name] = member
-            if isinstance(member, Nested):
+            if isinstance(member, NestedField):
                 self._add_scope(declared(member.cls, member), member.name + ".", (*outer, owner))
 
     def _classify(self, name: str, owner: type, hint: Any, options: FieldOptions) -> Member:
@@ -115,7 +148,7 @@ class Layout:
         hint, optional = _without_none(hint)
         common = name, title, options, optional
         if options.skip:
-            return Skipped(name, title, options, False)
+            return SkippedField(name, title, options, False)
         if typing.get_origin(hint) is Annotated:
             hint, *marks = typing.get_args(hint)
             if PARAMETER in marks:
@@ -124,21 +157,21 @@ class Layout:
         role = getattr(origin, "_arael_role", None)
         if role is not None:
             item = _item_class(owner, title, origin, hint, options)
-            return Link(*common, item) if role == "ref" else Children(*common, origin, item)
+            return RefField(*common, item) if role == "ref" else TableField(*common, origin, item)
         if hint in (int, bool):
-            return Whole(*common, hint)
+            return IntegerField(*common, hint)
         if declaration_of(hint):
-            return Nested(*common, hint)
+            return NestedField(*common, hint)
         if manifold := manifold_for(hint, title):
-            return Data(*common, manifold)
+            return DataField(*common, manifold)
         if any(map(_is_solver_type, typing.get_args(hint))):
             raise ModelError(
                 f"{title}: the solver would not see the items, references or parameters inside "
                 "this annotation; use a Table of a model, or add `= field(skip=True)`"
             )
-        return Skipped(name, title, options, False)
+        return SkippedField(name, title, options, False)
 
-    def _add_parameter(self, common: tuple[str, str, FieldOptions, bool], hint: Any) -> Parameter:
+    def _add_parameter(self, common: tuple[str, str, FieldOptions, bool], hint: Any) -> ParamField:
         manifold = manifold_for(hint, common[1])
         if manifold is None:
             raise ModelError(
@@ -148,7 +181,7 @@ class Layout:
         state = slice(self.width, self.width + manifold.size)
         tangent = slice(self.dof, self.dof + manifold.dof)
         self.width, self.dof = state.stop, tangent.stop
-        self.parameters.append(Parameter(*common, manifold, state, tangent))
+        self.parameters.append(ParamField(*common, manifold, state, tangent))
         return self.parameters[-1]
 
     def _record_fields(self) -> Iterator[tuple[Any, ...]]:
@@ -156,13 +189,13 @@ class Layout:
         yield LOWER, np.float64, (self.dof,)
         yield UPPER, np.float64, (self.dof,)
         for name, member in self.members.items():
-            if isinstance(member, Data):
+            if isinstance(member, DataField):
                 yield name, np.float64, (member.manifold.size,)
-            elif isinstance(member, Whole):
+            elif isinstance(member, IntegerField):
                 yield name, np.bool_ if member.kind is bool else np.int64
-            elif isinstance(member, Link):
+            elif isinstance(member, RefField):
                 yield name, np.int64
-            elif isinstance(member, Skipped):
+            elif isinstance(member, SkippedField):
                 yield name, object
         yield FIXED, np.bool_, (self.dof,)
         yield from ((m.presence, np.bool_) for m in self.members.values() if m.optional)
@@ -172,7 +205,8 @@ def layout_of(cls: type) -> Layout:
     declaration = declared(cls)
     if declaration.layout is None:
         declaration.layout = Layout(declaration)
-    return declaration.layout
+    layout: Layout = declaration.layout
+    return layout
 
 
 def declared(cls: Any, used_by: Member | None = None) -> Declaration:
@@ -224,20 +258,20 @@ def row_class_name(field: str) -> str:
 
 def _check_options(member: Member) -> None:
     options = member.options
-    is_int = isinstance(member, Whole) and member.kind is int
+    is_int = isinstance(member, IntegerField) and member.kind is int
     rules = (
-        ("table", options.table is not None, isinstance(member, Link), "a Ref"),
-        ("bounds", options.bounds is not None, isinstance(member, Parameter), "a Param"),
-        ("fixed", options.fixed, isinstance(member, Parameter), "a Param"),
+        ("table", options.table is not None, isinstance(member, RefField), "a Ref"),
+        ("bounds", options.bounds is not None, isinstance(member, ParamField), "a Param"),
+        ("fixed", options.fixed, isinstance(member, ParamField), "a Param"),
         ("constraint_id", options.constraint_id, is_int, "an int"),
-        ("columns", options.columns is not None, isinstance(member, Children), "a Table"),
+        ("columns", options.columns is not None, isinstance(member, TableField), "a Table"),
     )
     for option, given, allowed, kind in rules:
         if given and not allowed:
             raise ModelError(f"{member.title}: `{option}` applies to {kind} field only; drop it")
-    if isinstance(member, Children):
+    if isinstance(member, TableField):
         declared(member.item, member)
         if member.optional:
             raise ModelError(f"{member.title}: a table cannot be None; leave it empty instead")
-    elif isinstance(member, Link):
+    elif isinstance(member, RefField):
         declared(member.target, member)

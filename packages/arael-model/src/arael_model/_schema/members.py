@@ -29,7 +29,7 @@ class Member:
 
 
 @dataclass(frozen=True, eq=False)
-class Parameter(Member):
+class ParamField(Member):
     """An unknown: `state` is its place among the item's stored scalars, `tangent` in its step."""
 
     manifold: Manifold
@@ -38,35 +38,35 @@ class Parameter(Member):
 
 
 @dataclass(frozen=True, eq=False)
-class Data(Member):
+class DataField(Member):
     """A constant of the solve."""
 
     manifold: Manifold
 
 
 @dataclass(frozen=True, eq=False)
-class Whole(Member):
+class IntegerField(Member):
     """An `int` or a `bool`, stored exactly."""
 
     kind: type
 
 
 @dataclass(frozen=True, eq=False)
-class Link(Member):
+class RefField(Member):
     """A `Ref` field. It stores the key of an item of class `target`."""
 
     target: type
 
 
 @dataclass(frozen=True, eq=False)
-class Nested(Member):
+class NestedField(Member):
     """A model inside a model. Its fields join the record of the enclosing item."""
 
     cls: type
 
 
 @dataclass(frozen=True, eq=False)
-class Children(Member):
+class TableField(Member):
     """A `Table`, `Deque` or `Arena` of `item`."""
 
     container: type
@@ -74,5 +74,5 @@ class Children(Member):
 
 
 @dataclass(frozen=True, eq=False)
-class Skipped(Member):
+class SkippedField(Member):
     """A Python object that the solver never sees."""

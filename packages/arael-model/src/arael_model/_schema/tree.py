@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from arael_model._errors import ModelError, suggest
 from arael_model._schema.layout import declared, layout_of
-from arael_model._schema.members import Children, Link
+from arael_model._schema.members import RefField, TableField
 
 PARENT = "^"
 
@@ -23,14 +23,16 @@ class Target(NamedTuple):
 class Node:
     """One table of the tree. The top node is the model itself: a table of one item."""
 
-    def __init__(self, cls: type, parent: Node | None = None, via: Children | None = None) -> None:
+    def __init__(
+        self, cls: type, parent: Node | None = None, via: TableField | None = None
+    ) -> None:
         self.layout = layout_of(cls)
         self.parent, self.via = parent, via
         self.top: Node = parent.top if parent else self
         self.path: str = f"{parent.path}.{via.name}".lstrip(".") if parent and via else ""
         # What the compiler derives from the classes, kept for every instance of the root.
         self.rules: list[Any] | None = None
-        self.steppers: dict[Any, Any] = {}
+        self.retractions: dict[Any, Any] = {}
         ancestor = parent
         while ancestor is not None:
             if ancestor.layout is self.layout:
@@ -42,7 +44,7 @@ class Node:
         self.children = {
             member.name: Node(member.item, self, member)
             for member in self.layout.members.values()
-            if isinstance(member, Children)
+            if isinstance(member, TableField)
         }
 
     @property
@@ -59,7 +61,7 @@ class Node:
     @cached_property
     def targets(self) -> dict[str, Target]:
         """The target of each reference field, after any it is chained to; under a root only."""
-        links = [m for m in self.layout.members.values() if isinstance(m, Link)]
+        links = [m for m in self.layout.members.values() if isinstance(m, RefField)]
         targets = {link.name: self._resolve(link, ()) for link in links}
 
         def depth(name: str | None) -> int:
@@ -67,7 +69,7 @@ class Node:
 
         return {name: targets[name] for name in sorted(targets, key=depth)}
 
-    def _resolve(self, link: Link, pending: tuple[Link, ...]) -> Target:
+    def _resolve(self, link: RefField, pending: tuple[RefField, ...]) -> Target:
         if link in pending:
             raise ModelError(f"{link.title}: its `table` leads back to itself; name another table")
         if link.options.table is None:
@@ -76,7 +78,7 @@ class Node:
         head, _, rest = path.partition(".")
         sibling = self.layout.members.get(link.prefix + head)
         start, owner = self.top, None
-        if isinstance(sibling, Link) and rest:
+        if isinstance(sibling, RefField) and rest:
             start, owner, path = self._resolve(sibling, (*pending, link)).node, sibling.name, rest
         elif head == "parent" and self.parent is not None:
             start, owner, path = self.parent, PARENT, rest
@@ -100,7 +102,7 @@ class Node:
             )
         return Target(node, owner if start.parent else None)
 
-    def _only_table(self, link: Link) -> Node:
+    def _only_table(self, link: RefField) -> Node:
         kin = [n for n in self.top.walk() if n.path and issubclass(n.layout.cls, link.target)]
         found = [node for node in kin if node.layout.cls is link.target] or kin
         if len(found) == 1:
@@ -125,4 +127,5 @@ def tree_of(cls: type) -> Node:
             for node in tree.walk():
                 _ = node.targets  # a wrong reference field is reported before any data is added
         declaration.tree = tree
-    return declaration.tree
+    top: Node = declaration.tree
+    return top

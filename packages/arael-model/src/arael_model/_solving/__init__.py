@@ -1,1 +1,1 @@
-"""A model seen as a least-squares problem: unknowns, terms and block-sparse assembly."""
+"""A model as a problem for the minimiser: its structure, its normal equations and one solve."""

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from arael_lm import BlockMatrix, LmProblem
+from arael_lm.arrays import Floats
 from arael_model._errors import ModelError
+from arael_model._evaluators.term import Point, Term
+from arael_model._indexing.unknowns import Box
 from arael_model._native.threads import pool
 from arael_model._solving.structure import Structure
-from arael_model._solving.term import Point, Term
-from arael_model._solving.unknowns import Box, Floats
 
 _CLEARED_ALONE = 1 << 22  # bytes
 

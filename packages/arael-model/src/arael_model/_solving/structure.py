@@ -11,20 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael_lm import BlockPattern, PreparedBackend
+from arael_lm.arrays import Indices
 from arael_model._compiler.trace import Trace
 from arael_model._errors import ModelError
+from arael_model._evaluators.compiled_term import CompiledTerm
+from arael_model._evaluators.numeric_term import NumericTerm
+from arael_model._evaluators.numpy_term import NumpyTerm
+from arael_model._evaluators.term import Term
+from arael_model._indexing.binding import Binding, bindings_of
+from arael_model._indexing.instances import Instances
+from arael_model._indexing.retraction import retraction_for
+from arael_model._indexing.unknowns import Unknowns
 from arael_model._native.kernel import NoJitError, jit_enabled
 from arael_model._runtime import NumericConstraint
-from arael_model._schema.members import Whole
-from arael_model._solving.compiled_term import CompiledTerm
-from arael_model._solving.numeric_term import NumericTerm
-from arael_model._solving.reach import Reach
-from arael_model._solving.stepper import stepper_for
-from arael_model._solving.term import Term
-from arael_model._solving.traced_term import TracedTerm
-from arael_model._solving.unknowns import Unknowns
-from arael_model._solving.use import Use, uses_of
-from arael_model._storage.store import Indices, Store
+from arael_model._schema.members import IntegerField
+from arael_model._storage.store import Store
 
 
 class Structure:
@@ -43,10 +44,10 @@ class Structure:
         self.unknowns = Unknowns(top)
         self.terms: list[Term] = []
         self._checks: list[Callable[[], bool]] = []
-        for use in uses_of(top):
-            if use.store.count or faults is not None:
+        for binding in bindings_of(top):
+            if binding.store.count or faults is not None:
                 with self._noting():
-                    self._add_terms(use)
+                    self._add_terms(binding)
         for constraint in top.added:
             if isinstance(constraint, NumericConstraint):
                 with self._noting():
@@ -54,8 +55,10 @@ class Structure:
         with self._compiling():
             for term in self.terms:
                 term.compile(dtype)
-            for part in self.unknowns.moving:
-                part.stepper = stepper_for(part.store.node, dtype, jit) if part.is_curved else None
+            for segment in self.unknowns.moving:
+                segment.retraction = (
+                    retraction_for(segment.store.node, dtype, jit) if segment.is_curved else None
+                )
         self.pattern = self._connect()
         self.held_values, self.held_diagonal = self._held_positions()
         self.first_ids = self._number_items()
@@ -69,26 +72,28 @@ class Structure:
         own_id = term.added is not None and term.store.parent is None
         return self.first_ids[term.added if own_id else term.store] + term.own_rows
 
-    def _add_terms(self, use: Use) -> None:
+    def _add_terms(self, binding: Binding) -> None:
         with self._compiling():
-            traces = use.traces()
-        self._checks.append(lambda: use.traces() is traces)
+            traces = binding.traces()
+        self._checks.append(lambda: binding.traces() is traces)
         for trace in traces:
-            candidates = use.candidates(trace)
-            passing = use.passing(trace, candidates)
+            candidates = binding.candidates(trace)
+            passing = binding.passing(trace, candidates)
             if trace.guard is not None:
-                self._watch_guard(use, trace, candidates, passing)
-            reach = candidates.where(passing)
-            use.require_traceable(trace, reach)
-            if len(reach):
+                self._watch_guard(binding, trace, candidates, passing)
+            instances = candidates.where(passing)
+            binding.require_traceable(trace, instances)
+            if len(instances):
                 with self._compiling():
                     _ = trace.slots, trace.pairs
-                kind = CompiledTerm if self.jit else TracedTerm
-                self.terms.append(kind(trace, reach, self.unknowns, use.setting))
-                self.terms[-1].added = use.added
+                kind = CompiledTerm if self.jit else NumpyTerm
+                self.terms.append(kind(trace, instances, self.unknowns, binding.setting))
+                self.terms[-1].added = binding.added
 
-    def _watch_guard(self, use: Use, trace: Trace, reach: Reach, passing: NDArray[Any]) -> None:
-        self._checks.append(lambda: np.array_equal(use.passing(trace, reach), passing))
+    def _watch_guard(
+        self, binding: Binding, trace: Trace, instances: Instances, passing: NDArray[Any]
+    ) -> None:
+        self._checks.append(lambda: np.array_equal(binding.passing(trace, instances), passing))
 
     def _connect(self) -> BlockPattern:
         coupled = [term.coupled_blocks() for term in self.terms]
@@ -124,7 +129,7 @@ class Structure:
         for store in self.top.walk():
             first_ids[store] = taken
             for member in store.layout.members.values():
-                if isinstance(member, Whole) and member.options.constraint_id:
+                if isinstance(member, IntegerField) and member.options.constraint_id:
                     store.records[member.name] = taken + np.arange(store.count)
             taken += store.count
         return first_ids | {added: taken + k for k, added in enumerate(self.top.added)}

@@ -11,9 +11,9 @@ from typing import Any
 
 from arael_model._errors import ModelError
 from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER
-from arael_model._schema.members import Children, Link, Nested, Parameter
+from arael_model._schema.members import NestedField, ParamField, RefField, TableField
 from arael_model._schema.tree import tree_of
-from arael_model._storage import writing
+from arael_model._storage.links import assign_reference, read_reference
 from arael_model._storage.place import Place, place_of
 from arael_model._storage.store import Move, Store
 
@@ -43,7 +43,7 @@ def add_items(store: Store, owner: int, items: Iterable[Any], front: bool = Fals
     return keys
 
 
-def nest(store: Store, row: int, member: Nested, item: Any) -> None:
+def nest(store: Store, row: int, member: NestedField, item: Any) -> None:
     """Make an instance the value of a nested field, within the caller's transaction."""
     adoption = _Adoption()
     adoption.take(_source(item, member.cls, member.title), store, row, member.name + ".")
@@ -75,7 +75,7 @@ class _Adoption:
 
     def __init__(self) -> None:
         self._moves: dict[Store, Move] = {}
-        self._links: list[tuple[Store, int, Link, Any]] = []
+        self._links: list[tuple[Store, int, RefField, Any]] = []
 
     def take(self, source: Place, store: Store, row: int, prefix: str) -> None:
         alone = source.store.parent is None and not source.prefix
@@ -86,7 +86,10 @@ class _Adoption:
             source.move = move
             move.store.on_failure(setattr, source, "move", None)
         for store, row, link, value in sorted(self._links, key=_resolution_order):
-            writing.assign(store, row, link, value)
+            if store.rooted:
+                assign_reference(store, row, link, value)
+            else:
+                store.unresolved[int(store.keys[row]), link.name] = value
 
     def copy(self, source: Place, store: Store, row: int, prefix: str, moves: bool) -> None:
         origin, origin_row, key = source.store, source.row(), int(store.keys[row])
@@ -101,13 +104,13 @@ class _Adoption:
             twin = store.layout.members[prefix + name.removeprefix(source.prefix)]
             if not whole:
                 _copy_field(origin.records[origin_row], member, store.records[row], twin)
-            if isinstance(member, Link) and isinstance(twin, Link):
+            if isinstance(member, RefField) and isinstance(twin, RefField):
                 parts = origin.layout.optional_parts(member)
                 if all(origin.records[part.presence][origin_row] for part in parts):
-                    self._links.append((store, row, twin, source.link(member)))
-            elif isinstance(member, Children):
+                    self._links.append((store, row, twin, read_reference(source, member)))
+            elif isinstance(member, TableField):
                 child, twin_child = origin.children[name], store.children[twin.name]
-                keys = list(child.share(source.key))
+                keys = list(child.keys_of(source.key))
                 for twin_row, child_key in enumerate(keys, twin_child.add(len(keys), key).start):
                     self.copy(Place(child, child_key), twin_child, twin_row, "", moves)
 
@@ -115,14 +118,14 @@ class _Adoption:
 def _copy_field(source: Any, member: Any, record: Any, twin: Any) -> None:
     if member.optional:
         record[twin.presence] = source[member.presence]
-    if isinstance(member, Parameter):
+    if isinstance(member, ParamField):
         record[STATE][twin.state] = source[STATE][member.state]
         for field in (FIXED, LOWER, UPPER):
             record[field][twin.tangent] = source[field][member.tangent]
-    elif not isinstance(member, Nested | Children):
+    elif not isinstance(member, NestedField | TableField):
         record[twin.name] = source[member.name]
 
 
-def _resolution_order(job: tuple[Store, int, Link, Any]) -> int:
+def _resolution_order(job: tuple[Store, int, RefField, Any]) -> int:
     store, _, link, _ = job
     return list(store.node.targets).index(link.name) if store.rooted else 0

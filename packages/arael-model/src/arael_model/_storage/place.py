@@ -1,4 +1,4 @@
-"""An item's address, and reading its fields. A model instance is a view on one of these."""
+"""An item's address. A model instance is a view on one of these."""
 
 from __future__ import annotations
 
@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from arael_model._errors import RefError
+from arael_model._errors import ModelError, RefError
 from arael_model._schema.layout import STATE
-from arael_model._schema.members import Children, Data, Link, Member, Nested, Parameter, Whole
+from arael_model._schema.members import (
+    DataField,
+    Member,
+    NestedField,
+    ParamField,
+)
 from arael_model._storage.store import Rows, Store
 
 
@@ -49,52 +54,12 @@ class Place:
         """An instance of the model class that reads and writes this place."""
         layout = self.settle().store.layout
         nested = layout.members.get(self.prefix[:-1])
-        return instance(nested.cls if isinstance(nested, Nested) else layout.cls, self)
-
-    def read(self, name: str) -> Any:
-        row = self.row()
-        store = self.store
-        member = store.layout.members[self.prefix + name]
-        if member.optional and not store.records[member.presence][row]:
-            return None
-        if isinstance(member, Parameter | Data):
-            return member.manifold.wrap(stored(store, member, row).tolist())
-        if isinstance(member, Whole):
-            return member.kind(store.records[member.name][row])
-        if isinstance(member, Link):
-            return self.link(member)
-        if isinstance(member, Nested):
-            return Place(store, self.key, member.name + ".").view()
-        if isinstance(member, Children):
-            return member.container(Place(store, self.key), member.name)
-        return store.records[member.name][row]
-
-    def link(self, member: Link) -> Any:
-        """The `Ref` that a reference field holds; outside a root, whatever it was given."""
-        from arael_model._storage.refs import Ref
-
-        store = self.store
-        if not store.rooted:
-            return store.unresolved.get((self.key, member.name))
-        target = store.find(store.node.targets[member.name].node)
-        return Ref(Place(target, int(store.records[member.name][self.row()])))
-
-    def write(self, name: str, value: Any) -> None:
-        from arael_model._storage.writing import overwrite
-
-        row = self.row()
-        overwrite(self.store, row, self.store.layout.members[self.prefix + name], value)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from arael_model import _pickling
-
-        self.settle()
-        return _pickling.load_place, (self.store, self.key, self.prefix)
+        return instance(nested.cls if isinstance(nested, NestedField) else layout.cls, self)
 
 
-def stored(store: Store, member: Parameter | Data, rows: Rows) -> np.ndarray[Any, Any]:
+def stored(store: Store, member: ParamField | DataField, rows: Rows) -> np.ndarray[Any, Any]:
     """The scalars that a numeric field keeps for `rows`; a view unless `rows` is an array."""
-    if isinstance(member, Parameter):
+    if isinstance(member, ParamField):
         return store.records[STATE][rows, member.state]
     return store.records[member.name][rows]
 
@@ -108,7 +73,7 @@ def present(store: Store, member: Member) -> np.ndarray[Any, Any]:
 
 
 def instance(cls: type, backing: Any) -> Any:
-    """An instance of a model class whose fields `backing.read` and `backing.write` serve."""
+    """An instance of a model class whose fields come from `backing`, a place."""
     item: Any = object.__new__(cls)
     item.__dict__["_arael_place"] = backing
     return item
@@ -118,3 +83,13 @@ def place_of(item: Any) -> Place | None:
     """The place behind a model instance or a `Ref`."""
     place = getattr(item, "_arael_place", None)
     return place.settle() if isinstance(place, Place) else None
+
+
+def stored_place(item: Any) -> Place:
+    place = place_of(item)
+    if place is None:
+        raise ModelError(
+            f"expected an item of a model or a Ref, got {item!r}; "
+            "inside a constraint, items can only be read"
+        )
+    return place

@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Generic, TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from arael_lm.arrays import Indices
 from arael_model._errors import RefError
 from arael_model._storage.place import Place, place_of
-from arael_model._storage.store import Indices, Store
+from arael_model._storage.store import Store
 
 _T = TypeVar("_T")
 
@@ -40,7 +41,7 @@ class Ref(Generic[_T]):
     def __index__(self) -> int:
         place = self._arael_place
         row = place.row()
-        return place.store.share(int(place.store.owners[row])).index(place.key)
+        return place.store.keys_of(int(place.store.owners[row])).index(place.key)
 
     def __eq__(self, other: object) -> bool:
         mine, theirs = self._arael_place.settle(), place_of(other)
@@ -56,11 +57,6 @@ class Ref(Generic[_T]):
         if place.store.row_of(place.key) < 0:
             return f"Ref(removed from {place.store.node.title})"
         return f"Ref({place.name})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from arael_model import _pickling
-
-        return _pickling.load_ref, (self._arael_place,)
 
 
 class Refs(Generic[_T]):
@@ -106,11 +102,6 @@ class Refs(Generic[_T]):
     def __repr__(self) -> str:
         return f"Refs({len(self)} into {self._store.node.title})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from arael_model import _pickling
-
-        return _pickling.load_refs, (self._store, self._keys)
-
 
 def row_in(target: Store, value: Any, owner: int | None, what: str) -> int:
     """The row in `target` of a `Ref`, an item, or a position among the items of `owner`."""
@@ -126,7 +117,7 @@ def row_in(target: Store, value: Any, owner: int | None, what: str) -> int:
         raise RefError(
             f"{what}: expected a Ref into {target.node.title} or a position in it, got {value!r}"
         )
-    share = target.share(_sole_owner(target, what) if owner is None else owner)
+    share = target.keys_of(_sole_owner(target, what) if owner is None else owner)
     if not 0 <= value < len(share):
         raise _out_of_range(what, target, int(value), len(share))
     return target.row_of(share[int(value)])

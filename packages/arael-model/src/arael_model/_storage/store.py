@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from arael_lm.arrays import Indices
 from arael_model._errors import ModelError
 from arael_model._schema.tree import Node
 
-Indices = NDArray[np.int64]
 Rows = int | slice | Indices
+
+FORMAT = 1  # of pickled models
 
 _KEY, _OWNER, _RANK = range(3)
 _REMOVED = -1
@@ -152,7 +154,7 @@ class Store:
         positions[ordered] = np.arange(len(ordered)) - np.searchsorted(owners, owners)
         return positions[rows]
 
-    def share(self, owner: int) -> Sequence[int]:
+    def keys_of(self, owner: int) -> Sequence[int]:
         """The keys of one owner's items, in order."""
         if self.count == self.next_key and self.is_packed and self.has_one_owner:
             return range(self.count)
@@ -258,7 +260,7 @@ class Store:
         if self.parent is None or self.node.via is None:
             return ""
         owner = int(self.owners[row])
-        position = self.share(owner).index(int(self.keys[row]))
+        position = self.keys_of(owner).index(int(self.keys[row]))
         outer = self.parent.item_name(self.parent.row_of(owner))
         return f"{outer}.{self.node.via.name}[{position}]".lstrip(".")
 
@@ -272,25 +274,45 @@ class Store:
             for name, position in zip(outer, self.positions(rows).tolist(), strict=True)
         ]
 
-    def restore(self, records: NDArray[np.void], index: Indices, next_key: int) -> None:
-        """Take over saved rows: `index` holds their keys, owners and ranks."""
-        self._records, self._index, self.next_key = records, index, next_key
-        self.count = len(records)
+    def __getstate__(self) -> dict[str, Any]:
+        """The pickled form of a top store, with all the tables below it."""
+        tables = {table.node.path: table._saved() for table in self.walk()}
+        return {"format": FORMAT, "tables": tables, "losses": self.losses, "added": self.added}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise ModelError(
+                f"this {self.node.title} was pickled in format {state['format']}, and this version "
+                f"of arael-model reads up to {FORMAT}; upgrade arael-model"
+            )
+        stores = {store.node.path: store for store in self.walk()}
+        for path, saved in state["tables"].items():
+            if path not in stores:
+                raise self.layout.changed_since_pickling(f"has lost the table {path!r}")
+            stores[path]._restore(saved)
+        self.losses, self.added = state["losses"], state["added"]
+
+    def _saved(self) -> dict[str, Any]:
+        columns = self.layout.columns(self.records)
+        return {
+            "columns": {name: column.copy() for name, column in columns.items()},
+            "index": np.stack([self.keys, self.owners, self.ranks]),
+            "next_key": self.next_key,
+            "lineage": {**self.lineage, self.token: self.next_key},
+            "unresolved": self.unresolved,
+        }
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        self._index = np.array(saved["index"], np.int64)
+        self.count = self._index.shape[1]
+        self._records = self.layout.records_from(saved["columns"], self.count)
+        self.next_key = saved["next_key"]
+        self.lineage, self.unresolved = saved["lineage"], saved["unresolved"]
         alive = self.owners != _REMOVED
         self.holes = int(np.count_nonzero(~alive))
         self.in_order = bool(
             (self.ranks[alive] >= 0).all() and (np.diff(self.owners[alive]) >= 0).all()
         )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from arael_model import _pickling
-
-        return _pickling.reduce_store(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        from arael_model import _pickling
-
-        _pickling.restore_stores(self, state)
 
     def _grow(self, capacity: int) -> None:
         records, index = np.empty(capacity, self.layout.dtype), np.empty((3, capacity), np.int64)

@@ -8,13 +8,14 @@ from typing import Any, ClassVar, Generic, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from arael_lm.arrays import Indices
 from arael_model._errors import ModelError, RefError
 from arael_model._manifolds import Euclidean
-from arael_model._schema.members import Children, Data, Link, Nested, Parameter
-from arael_model._storage import adoption, values, writing
+from arael_model._schema.members import DataField, NestedField, ParamField, RefField, TableField
+from arael_model._storage import adoption, reading, values, writing
 from arael_model._storage.place import Place, place_of, present, stored
 from arael_model._storage.refs import Ref, Refs, is_single, row_in, rows_in
-from arael_model._storage.store import Indices, Store
+from arael_model._storage.store import Store
 
 _T = TypeVar("_T")
 
@@ -91,7 +92,7 @@ class _Columns(Generic[_T]):
     def _column(self, name: str) -> Any:
         store, rows = self._store, self._rows()
         member = store.layout.member(name)
-        if isinstance(member, Children):
+        if isinstance(member, TableField):
             if len(store.keys[rows]) < store.count - store.holes:
                 raise ModelError(
                     f"{member.title} cannot be taken for the items of one table only; "
@@ -100,20 +101,20 @@ class _Columns(Generic[_T]):
             return NestedTables(store.children[name])
         there = present(store, member)[rows] if store.layout.optional_parts(member) else None
         complete = there is None or there.all()
-        if isinstance(member, Parameter | Data):
+        if isinstance(member, ParamField | DataField):
             column = member.manifold.decode(stored(store, member, rows))
             if isinstance(rows, slice) and isinstance(member.manifold, Euclidean) and there is None:
                 return column
             column = np.array(column)
             if there is not None:
                 column[~there] = np.nan
-        elif isinstance(member, Link) and store.rooted and complete:
+        elif isinstance(member, RefField) and store.rooted and complete:
             target = store.find(store.node.targets[name].node)
             return Refs(target, store.records[name][rows].copy())
-        elif isinstance(member, Link | Nested) or not complete:
+        elif isinstance(member, RefField | NestedField) or not complete:
             keys = store.keys[rows].tolist()
             cells = (
-                Place(store, key).read(name) if there is None or there[k] else None
+                reading.read(Place(store, key), name) if there is None or there[k] else None
                 for k, key in enumerate(keys)
             )
             column = np.fromiter(cells, object, len(keys))
@@ -153,7 +154,7 @@ class Table(_Columns[_T]):
         return owner.store.children[owner.prefix + self._name]
 
     def _keys(self) -> Sequence[int]:
-        return self._store.share(self._owner.key)
+        return self._store.keys_of(self._owner.key)
 
     def _rows(self) -> slice | Indices:
         store = self._store
@@ -240,11 +241,6 @@ class Table(_Columns[_T]):
         if store.owners[row] != owner:
             raise RefError(f"{store.node.title}: the reference is into another item's table")
         return row
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from arael_model import _pickling
-
-        return _pickling.load_table, (self._owner, self._name)
 
 
 class Deque(Table[_T]):

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
 from arael_model._manifolds import Euclidean
-from arael_model._schema.members import Data, Link, Member, Parameter, Whole
+from arael_model._schema.members import DataField, IntegerField, Member, ParamField, RefField
 from arael_model._storage.refs import is_single
 
 
-def encode(member: Parameter | Data, value: Any, count: int | None) -> NDArray[np.float64]:
+def encode(member: ParamField | DataField, value: Any, count: int | None) -> Doubles:
     """The scalars to store for one value, or with `count` for a column of them."""
     manifold = member.manifold
     array = _shaped(member, _numbers(member, value), manifold.shape, count)
@@ -25,7 +26,7 @@ def encode(member: Parameter | Data, value: Any, count: int | None) -> NDArray[n
     return scalars[0] if count is None else scalars
 
 
-def encode_whole(member: Whole, value: Any, count: int | None) -> NDArray[Any]:
+def encode_integer(member: IntegerField, value: Any, count: int | None) -> NDArray[Any]:
     array = _shaped(member, _numbers(member, value), (), count)
     with np.errstate(invalid="ignore"):
         exact = array.astype(np.bool_ if member.kind is bool else np.int64)
@@ -37,7 +38,7 @@ def encode_whole(member: Whole, value: Any, count: int | None) -> NDArray[Any]:
 
 
 def encode_bounds(
-    member: Parameter, lower: ArrayLike | None, upper: ArrayLike | None, count: int
+    member: ParamField, lower: ArrayLike | None, upper: ArrayLike | None, count: int
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Limits that broadcast against the stored scalars of `count` items."""
     manifold = member.manifold
@@ -68,15 +69,15 @@ def encode_bounds(
 
 def column_length(member: Member, value: Any) -> int | None:
     """How many items a value given to `extend` covers; None if it is one value for them all."""
-    if isinstance(member, Link):
+    if isinstance(member, RefField):
         return None if is_single(value) else len(value)
-    if not isinstance(member, Parameter | Data | Whole):
+    if not isinstance(member, ParamField | DataField | IntegerField):
         return len(value) if _is_sequence(value) else None
     if value is None or isinstance(value, Mapping):
         return None
     if member.optional and has_gaps(value):
         return len(value)
-    shape = () if isinstance(member, Whole) else member.manifold.shape
+    shape = () if isinstance(member, IntegerField) else member.manifold.shape
     array = _numbers(member, value)
     if array.shape == shape:
         return None

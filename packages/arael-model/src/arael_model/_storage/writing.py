@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arael_model._errors import ModelError, RefError
+from arael_lm.arrays import Indices
+from arael_model._errors import ModelError
 from arael_model._schema.declaration import REQUIRED
 from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER, Layout
 from arael_model._schema.members import (
-    Children,
-    Data,
-    Link,
+    DataField,
+    IntegerField,
     Member,
-    Nested,
-    Parameter,
-    Skipped,
-    Whole,
+    NestedField,
+    ParamField,
+    RefField,
+    SkippedField,
+    TableField,
 )
-from arael_model._schema.tree import PARENT
 from arael_model._storage import adoption, values
-from arael_model._storage.refs import is_single, row_in, rows_in
-from arael_model._storage.store import Indices, Rows, Store
+from arael_model._storage.links import assign_reference
+from arael_model._storage.store import Rows, Store
 
 
 def add_columns(store: Store, owners: int | Indices, columns: Mapping[str, Any]) -> Indices:
@@ -68,7 +68,7 @@ def fill(
             raise ModelError(
                 f"{member.title} has no value; pass {member.name}=... or give the field a default"
             )
-        if isinstance(member, Parameter):
+        if isinstance(member, ParamField):
             if member.options.fixed:
                 store.records[FIXED][rows, member.tangent] = True
             if member.options.bounds is not None:
@@ -77,7 +77,7 @@ def fill(
 
 def overwrite(store: Store, rows: Rows, member: Member, value: Any) -> None:
     """Replace a field of existing items."""
-    if not (member.optional or isinstance(member, Link | Nested | Children)):
+    if not (member.optional or isinstance(member, RefField | NestedField | TableField)):
         assign(store, rows, member, value)
         return
     store.require_unlocked()
@@ -109,24 +109,24 @@ def assign(store: Store, rows: Rows, member: Member, value: Any) -> None:
         records[member.presence][rows] = value is not None
         if value is None:
             return
-    if isinstance(member, Parameter):
+    if isinstance(member, ParamField):
         records[STATE][rows, member.state] = values.encode(member, value, count)
-    elif isinstance(member, Data):
+    elif isinstance(member, DataField):
         records[member.name][rows] = values.encode(member, value, count)
-    elif isinstance(member, Whole):
-        records[member.name][rows] = values.encode_whole(member, value, count)
-    elif isinstance(member, Link) and store.rooted:
-        _assign_link(store, rows, member, value)
-    elif isinstance(member, Nested) and isinstance(value, Mapping):
+    elif isinstance(member, IntegerField):
+        records[member.name][rows] = values.encode_integer(member, value, count)
+    elif isinstance(member, RefField) and store.rooted:
+        assign_reference(store, rows, member, value)
+    elif isinstance(member, NestedField) and isinstance(value, Mapping):
         scope = member.name + "."
         fill(store, rows, flatten(store.layout, value, scope), scope)
     elif not isinstance(rows, int):
         _assign_each(store, rows, member, value)
-    elif isinstance(member, Link):
+    elif isinstance(member, RefField):
         store.unresolved[int(store.keys[rows]), member.name] = value
-    elif isinstance(member, Nested):
+    elif isinstance(member, NestedField):
         adoption.nest(store, rows, member, value)
-    elif isinstance(member, Children):
+    elif isinstance(member, TableField):
         child, key = store.children[member.name], int(store.keys[rows])
         if (columns := values.named_columns(value)) is not None:
             add_columns(child, key, columns)
@@ -147,39 +147,10 @@ def set_bounds(
     store: Store, rows: Rows, name: str, lower: ArrayLike | None, upper: ArrayLike | None
 ) -> None:
     member = store.layout.member(name)
-    if not isinstance(member, Parameter):
+    if not isinstance(member, ParamField):
         raise ModelError(f"{member.title} is not a Param, so it takes no bounds")
     sides = values.encode_bounds(member, lower, upper, np.size(store.keys[rows]))
     store.records[LOWER][rows, member.tangent], store.records[UPPER][rows, member.tangent] = sides
-
-
-def link_owners(store: Store, rows: Rows, owner: str | None) -> Any:
-    """The keys of the items whose tables a chained reference of `rows` must point into."""
-    if owner is None:
-        return None
-    if owner == PARENT:
-        return store.owners[rows]
-    return store.records[owner][rows] if owner else store.keys[rows]
-
-
-def _assign_link(store: Store, rows: Rows, member: Link, value: Any) -> None:
-    node, owner = store.node.targets[member.name]
-    target, owners = store.find(node), link_owners(store, rows, owner)
-    found: int | Indices
-    if isinstance(rows, int) or (owners is None and is_single(value)):
-        found = row_in(target, value, None if owners is None else int(owners), member.title)
-    else:
-        count = len(store.keys[rows])
-        column = [value] * count if is_single(value) else value
-        if len(column) != count:
-            raise ModelError(f"{member.title}: expected {count} references, got {len(column)}")
-        found = rows_in(target, column, owners, member.title)
-    if owners is not None and np.any(target.owners[found] != owners):
-        raise RefError(
-            f"{member.title} must point into {member.options.table}, but the item given belongs "
-            "to another item's table; use a Ref from that table or a position in it"
-        )
-    store.records[member.name][rows] = target.keys[found]
 
 
 def _assign_each(store: Store, rows: Rows, member: Member, value: Any) -> None:
@@ -187,7 +158,7 @@ def _assign_each(store: Store, rows: Rows, member: Member, value: Any) -> None:
     length = values.column_length(member, value)
     if length not in (None, len(targets)):
         raise ModelError(f"{member.title}: expected {len(targets)} values, got {length}")
-    if length is None and isinstance(member, Skipped):
+    if length is None and isinstance(member, SkippedField):
         common = np.empty(1, object)
         common[0] = value
         store.records[member.name][rows] = common
@@ -208,7 +179,7 @@ def _collect(
         options, scope = member.options, member.name + "."
         if member.name in given:
             pending[member.name] = member, given[member.name]
-        elif isinstance(member, Nested) and (
+        elif isinstance(member, NestedField) and (
             any(name.startswith(scope) for name in given) or not _has_default(member)
         ):
             if member.optional:
@@ -216,19 +187,19 @@ def _collect(
             _collect(store, rows, given, scope, pending)
         elif options.default is not REQUIRED or options.default_factory:
             pending[member.name] = member, _default(member, store, rows)
-        elif member.optional or (isinstance(member, Skipped) and options.skip):
+        elif member.optional or (isinstance(member, SkippedField) and options.skip):
             pending[member.name] = member, None
-        elif not (isinstance(member, Children) or options.constraint_id):
+        elif not (isinstance(member, TableField) or options.constraint_id):
             pending[member.name] = member, REQUIRED
 
 
 def _default(member: Member, store: Store, rows: Rows) -> Any:
     make, default = member.options.default_factory, member.options.default
     if make is None:
-        if isinstance(member, Parameter | Data | Whole) or default is None:
+        if isinstance(member, ParamField | DataField | IntegerField) or default is None:
             return default
         # A model given as a default is copied, as the first item to receive it would own it.
-        make = (lambda: default) if isinstance(member, Skipped) else lambda: deepcopy(default)
+        make = (lambda: default) if isinstance(member, SkippedField) else lambda: deepcopy(default)
     return make() if isinstance(rows, int) else [make() for _ in store.keys[rows]]
 
 
@@ -242,7 +213,7 @@ def flatten(layout: Layout, given: Mapping[str, Any], prefix: str) -> dict[str, 
     flat: dict[str, Any] = {}
     for short_name, value in given.items():
         name = f"{prefix}{short_name}"
-        if isinstance(layout.member(name), Nested) and isinstance(value, Mapping):
+        if isinstance(layout.member(name), NestedField) and isinstance(value, Mapping):
             flat |= flatten(layout, value, name + ".")
         else:
             flat[name] = value

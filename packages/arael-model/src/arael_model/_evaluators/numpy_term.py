@@ -8,27 +8,39 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
+from arael_lm.arrays import Floats
 from arael_model._compiler.standins import Field, Setting
 from arael_model._compiler.trace import SQUARED_NORM, Trace
-from arael_model._schema.members import Parameter
-from arael_model._solving.reach import Reach
-from arael_model._solving.term import Point, Rows, Term
-from arael_model._solving.unknowns import Floats, Unknowns
+from arael_model._evaluators.term import Point, Rows, Term
+from arael_model._indexing.instances import Instances
+from arael_model._indexing.unknowns import Unknowns
+from arael_model._schema.members import ParamField
 
 
-class TracedTerm(Term):
+class NumpyTerm(Term):
     """The NumPy route: the oracle for the kernels, and their stand-in where there is no JIT."""
 
     def __init__(
-        self, trace: Trace, reach: Reach, unknowns: Unknowns, setting: Callable[[Setting], float]
+        self,
+        trace: Trace,
+        instances: Instances,
+        unknowns: Unknowns,
+        setting: Callable[[Setting], float],
     ) -> None:
-        self.trace, self.reach, self._parts, self._setting = trace, reach, unknowns.parts, setting
+        self.trace, self.instances, self._segments, self._setting = (
+            trace,
+            instances,
+            unknowns.segments,
+            setting,
+        )
         self.label, self.title = trace.rule.label, trace.rule.title
-        self.count, self.store, self.own_rows = len(reach), reach.store, reach.own_rows
-        self.located = [reach[slot] for slot in trace.slots]
+        self.count, self.store, self.own_rows = len(instances), instances.store, instances.own_rows
+        self.located = [instances[slot] for slot in trace.slots]
         pattern = trace.derivatives.pattern
         moving = list(dict.fromkeys(column.slot for column in pattern))
-        self.movers = [(self._parts[store], rows) for store, rows in self.located[: len(moving)]]
+        self.variables = [
+            (self._segments[store], rows) for store, rows in self.located[: len(moving)]
+        ]
         self.pairs = [(moving.index(a), moving.index(b)) for a, b in trace.pairs]
         self.columns = [(moving.index(column.slot), column.step) for column in pattern]
 
@@ -54,7 +66,7 @@ class TracedTerm(Term):
                 if isinstance(source, Setting):
                     found[source.name] = value
                 else:
-                    item = self.reach.name(source.slot, instance)
+                    item = self.instances.name(source.slot, instance)
                     found[f"{item}.{source.member.name}".lstrip(".")] = value
         return [f"{name} holds {value}" for name, value in found.items()]
 
@@ -69,8 +81,8 @@ class TracedTerm(Term):
     def _value(self, source: Field | Setting, at: Point | None) -> Any:
         if isinstance(source, Setting):
             return self._setting(source)
-        if not isinstance(source.member, Parameter) or at is None:
-            return self.reach.values(source)
-        store, rows = self.reach[source.slot]
-        state = self._parts[store].view(at.start if source.start else at.x)
+        if not isinstance(source.member, ParamField) or at is None:
+            return self.instances.values(source)
+        store, rows = self.instances[source.slot]
+        state = self._segments[store].view(at.start if source.start else at.x)
         return state[rows, source.member.state.start + source.component]

@@ -14,17 +14,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arael_lm.arrays import Floats, Indices, Mask
 from arael_model._errors import ModelError
+from arael_model._indexing.retraction import Retraction
 from arael_model._manifolds import Euclidean
 from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER
-from arael_model._solving.stepper import Stepper
 from arael_model._storage.place import present
-from arael_model._storage.store import Indices, Store
-
-Floats = NDArray[Any]
+from arael_model._storage.store import Store
 
 
-class Part:
+class Segment:
     """The share of one table."""
 
     def __init__(self, store: Store, first: int, first_step: int, first_block: int) -> None:
@@ -45,7 +44,7 @@ class Part:
         self.steps[self.rows] = first_step + layout.dof * np.arange(len(self.rows))
         self.partly_fixed = bool((free_per_row[self.rows] < layout.dof).any())
         self.flat = [m for m in layout.parameters if isinstance(m.manifold, Euclidean)]
-        self.stepper: Stepper | None = None
+        self.retraction: Retraction | None = None
         self.span: slice | Indices = self.rows  # a slice where possible, which is faster
         if store.in_order and len(self.rows) and self.rows[-1] - self.rows[0] < len(self.rows):
             self.span = slice(self.rows[0], self.rows[-1] + 1)
@@ -55,7 +54,7 @@ class Part:
         return len(self.flat) < len(self.layout.parameters) and len(self.rows) > 0
 
     @cached_property
-    def frozen(self) -> NDArray[np.bool_]:
+    def frozen(self) -> Mask:
         """By row and stored scalar: whether no step may change it."""
         frozen = np.empty((len(self.fixed), self.layout.width), np.bool_)
         for member in self.layout.parameters:
@@ -74,10 +73,10 @@ class Part:
 
     def advance(self, x: Floats, step: Floats) -> None:
         state, steps = self.view(x), step[self.step].reshape(-1, self.layout.dof)
-        if self.stepper is None:
+        if self.retraction is None:
             moved = state[self.span] + steps
         else:
-            moved = self.stepper(state, self.rows, steps)
+            moved = self.retraction(state, self.rows, steps)
         if self.partly_fixed:
             moved = np.where(self.frozen[self.span], state[self.span], moved)
         state[self.span] = moved
@@ -95,18 +94,22 @@ class Part:
 class Box:
     """The bounded unknowns: their places in the step and in the state, and their limits."""
 
-    def __init__(self, parts: list[Part]) -> None:
+    def __init__(self, segments: list[Segment]) -> None:
         found: list[tuple[Any, ...]] = []
-        for part in parts:
-            records = part.store.records
+        for segment in segments:
+            records = segment.store.records
             if not (np.isfinite(records[LOWER]).any() or np.isfinite(records[UPPER]).any()):
                 continue
-            for member in part.flat:
+            for member in segment.flat:
                 lower, upper = (records[side][:, member.tangent] for side in (LOWER, UPPER))
-                bounded = (np.isfinite(lower) | np.isfinite(upper)) & ~part.fixed[:, member.tangent]
+                bounded = (np.isfinite(lower) | np.isfinite(upper)) & ~segment.fixed[
+                    :, member.tangent
+                ]
                 rows, k = np.nonzero(bounded)
-                in_step = part.steps[rows] + member.tangent.start + k
-                in_state = part.state.start + rows * part.layout.width + member.state.start + k
+                in_step = segment.steps[rows] + member.tangent.start + k
+                in_state = (
+                    segment.state.start + rows * segment.layout.width + member.state.start + k
+                )
                 found.append((in_step, in_state, lower[rows, k], upper[rows, k]))
         columns = [np.concatenate(column) for column in zip(*found, strict=True)]
         self.in_step, self.in_state, self.lower, self.upper = columns or [np.empty(0, int)] * 4
@@ -128,34 +131,34 @@ class Box:
 
 class Unknowns:
     def __init__(self, top: Store) -> None:
-        self.parts: dict[Store, Part] = {}
+        self.segments: dict[Store, Segment] = {}
         self.state_size = self.size = blocks = 0
         for store in top.walk():
             if store.layout.dof:
-                part = self.parts[store] = Part(store, self.state_size, self.size, blocks)
-                self.state_size, self.size = part.state.stop, part.step.stop
-                blocks += len(part.rows)
-        parts = list(self.parts.values())
-        self.moving = [part for part in parts if len(part.rows)]
+                segment = self.segments[store] = Segment(store, self.state_size, self.size, blocks)
+                self.state_size, self.size = segment.state.stop, segment.step.stop
+                blocks += len(segment.rows)
+        segments = list(self.segments.values())
+        self.moving = [segment for segment in segments if len(segment.rows)]
         self.block_sizes = np.repeat(
-            np.array([part.layout.dof for part in parts], np.int64),
-            np.array([len(part.rows) for part in parts], np.int64),
+            np.array([segment.layout.dof for segment in segments], np.int64),
+            np.array([len(segment.rows) for segment in segments], np.int64),
         )
         self.held = np.zeros(self.size, np.bool_)
-        for part in parts:
-            if part.partly_fixed:
-                self.held[part.step] = part.fixed[part.rows].ravel()
+        for segment in segments:
+            if segment.partly_fixed:
+                self.held[segment.step] = segment.fixed[segment.rows].ravel()
         self.free_count = self.size - int(np.count_nonzero(self.held))
 
     def pack(self, dtype: np.dtype[Any]) -> Floats:
         x = np.empty(self.state_size, dtype)
-        for part in self.parts.values():
-            part.view(x)[...] = part.store.records[STATE]
+        for segment in self.segments.values():
+            segment.view(x)[...] = segment.store.records[STATE]
         return x
 
     def save(self, x: Floats) -> None:
-        for part in self.moving:
-            part.save(x)
+        for segment in self.moving:
+            segment.save(x)
 
     def advanced(self, x: Floats, step: Floats) -> Floats:
         if x.shape != (self.state_size,) or np.shape(step) != (self.size,):
@@ -164,19 +167,19 @@ class Unknowns:
                 f"got shapes {x.shape} and {np.shape(step)}"
             )
         moved, step = x.copy(), np.ascontiguousarray(step, x.dtype)
-        for part in self.moving:
-            part.advance(moved, step)
+        for segment in self.moving:
+            segment.advance(moved, step)
         return moved
 
-    def serialize(self, x: Floats) -> Floats:
+    def serialize(self, x: NDArray[Any]) -> NDArray[Any]:
         """The stored scalars of all that is free."""
         return np.concatenate(
             [x[:0]]
             + [
-                part.view(x)[part.span][
-                    ~part.frozen[part.span] if part.partly_fixed else ...
+                segment.view(x)[segment.span][
+                    ~segment.frozen[segment.span] if segment.partly_fixed else ...
                 ].ravel()
-                for part in self.moving
+                for segment in self.moving
             ]
         )
 
@@ -195,10 +198,10 @@ class Unknowns:
 
     def name(self, index: int) -> str:
         """Of an entry of the step: `poses[3].pos.x`."""
-        part = next(part for part in self.moving if index < part.step.stop)
-        position, k = divmod(index - part.step.start, part.layout.dof)
-        item = part.store.item_name(int(part.rows[position]))
-        return f"{item}.{part.layout.unknown_names[k]}".lstrip(".")
+        segment = next(segment for segment in self.moving if index < segment.step.stop)
+        position, k = divmod(index - segment.step.start, segment.layout.dof)
+        item = segment.store.item_name(int(segment.rows[position]))
+        return f"{item}.{segment.layout.unknown_names[k]}".lstrip(".")
 
     def free_names(self) -> list[str]:
         return self._free_names.copy()
@@ -207,13 +210,15 @@ class Unknowns:
     def _free_names(self) -> list[str]:
         names = [
             f"{item}.{unknown}".lstrip(".")
-            for part in self.moving
-            for item in part.store.item_names(part.rows)
-            for unknown in part.layout.unknown_names
+            for segment in self.moving
+            for item in segment.store.item_names(segment.rows)
+            for unknown in segment.layout.unknown_names
         ]
         return [name for name, held in zip(names, self.held.tolist(), strict=True) if not held]
 
     def block_name(self, block: int) -> str:
-        part = next(part for part in self.moving if block <= part.blocks[part.rows[-1]])
-        row = int(part.rows[block - part.blocks[part.rows[0]]])
-        return part.store.item_name(row) or part.store.node.title
+        segment = next(
+            segment for segment in self.moving if block <= segment.blocks[segment.rows[-1]]
+        )
+        row = int(segment.rows[block - segment.blocks[segment.rows[0]]])
+        return segment.store.item_name(row) or segment.store.node.title

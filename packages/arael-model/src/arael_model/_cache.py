@@ -10,20 +10,19 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from arael_model._native import llvm
+from arael_model._version import __version__
 
 _DIGEST_BYTES = 32
 
 
 def name_for(description: str) -> str:
-    """The cache key of a kernel: what it computes, the code that generates it, and the CPU."""
-    text = "\n".join([_generator(), llvm.host(), description])
-    return hashlib.sha256(text.encode()).hexdigest()
+    """The key of an entry: what it is made from, and the code that makes it."""
+    return hashlib.sha256(f"{_generator()}\n{description}".encode()).hexdigest()
 
 
 def text(description: str, compute: Callable[[], str]) -> str:
     """The result of `compute`, which depends on `description` alone and not on the CPU."""
-    name = hashlib.sha256(f"{_generator()}\ntext\n{description}".encode()).hexdigest()
+    name = name_for("text\n" + description)
     content = read(name)
     if content is None:
         content = compute().encode()
@@ -70,10 +69,8 @@ def _digest(name: str, code: bytes) -> bytes:
 @cache
 def _generator() -> str:
     """The version, and the compiler's own source, which an editable install can change."""
-    from arael_model import __version__
-
     digest = hashlib.sha256()
     for part in ("_compiler", "_native"):
-        for path in sorted((Path(__file__).parent.parent / part).glob("*.py")):
+        for path in sorted((Path(__file__).parent / part).glob("*.py")):
             digest.update(path.read_bytes())
     return f"{__version__} {digest.hexdigest()}"

@@ -5,19 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import arael_sym as sym
+from arael_lm.arrays import Mask
 from arael_model._compiler.rules import Rule, declared_rules
 from arael_model._compiler.standins import Setting
 from arael_model._compiler.trace import Trace, traces_of
 from arael_model._errors import ModelError
+from arael_model._indexing.instances import Instances
 from arael_model._runtime import RuntimeConstraint
-from arael_model._solving.reach import Reach
 from arael_model._storage.store import Store
 
 
-class Use:
+class Binding:
     """A rule as one model uses it: with that model's items, loss and bound values."""
 
     def __init__(self, top: Store, rule: Rule, added: RuntimeConstraint | None = None) -> None:
@@ -37,37 +37,39 @@ class Use:
         value = self.bound[source.name]
         return float(value if isinstance(value, float) else value.flat()[source.component])
 
-    def candidates(self, trace: Trace) -> Reach:
+    def candidates(self, trace: Trace) -> Instances:
         """The items whose optional fields are as the trace assumes."""
-        reach = Reach(self.store, self.store.ordered_rows(), self.bound)
+        instances = Instances(self.store, self.store.ordered_rows(), self.bound)
         for (slot, member), expected in trace.assumptions.items():
-            if len(reach):
-                store, rows = reach[slot]
-                reach = reach.where(store.records[member.presence][rows] == expected)
-        return reach
+            if len(instances):
+                store, rows = instances[slot]
+                instances = instances.where(store.records[member.presence][rows] == expected)
+        return instances
 
-    def passing(self, trace: Trace, reach: Reach) -> NDArray[np.bool_]:
+    def passing(self, trace: Trace, instances: Instances) -> Mask:
         """Which items the trace's guard lets through."""
-        if trace.guard is None or not len(reach):
+        if trace.guard is None or not len(instances):
             return np.ones(1, np.bool_)
         inputs = {
-            variable: self.setting(source) if isinstance(source, Setting) else reach.values(source)
+            variable: self.setting(source)
+            if isinstance(source, Setting)
+            else instances.values(source)
             for variable, source in trace.sources([trace.guard]).items()
         }
         return np.atleast_1d(sym.evaluate([trace.guard], inputs)[0] != 0)
 
-    def require_traceable(self, trace: Trace, reach: Reach) -> None:
-        if trace.error is not None and len(reach):
+    def require_traceable(self, trace: Trace, instances: Instances) -> None:
+        if trace.error is not None and len(instances):
             slot, member = next(key for key, there in trace.assumptions.items() if not there)
-            item = reach.name(slot, 0) or "the root"
+            item = instances.name(slot, 0) or "the root"
             raise ModelError(
                 f"{member.title} is None for {item}, but it is used by {trace.error}; "
                 f"guard the constraint, as in guard=lambda self: self.{member.name} is not None"
             ) from trace.error.__cause__
 
 
-def uses_of(top: Store) -> list[Use]:
-    added = [c for c in top.added if isinstance(c, RuntimeConstraint)]
-    return [Use(top, rule) for rule in declared_rules(top.node)] + [
-        Use(top, constraint._rule(), constraint) for constraint in added
-    ]
+def bindings_of(top: Store, label: str | None = None) -> list[Binding]:
+    """The model's traced constraints, declared ones first: all, or those with that label."""
+    found = [Binding(top, rule) for rule in declared_rules(top.node)]
+    found += [Binding(top, c._rule(), c) for c in top.added if isinstance(c, RuntimeConstraint)]
+    return [binding for binding in found if label in (None, binding.rule.label)]

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 import arael_sym as sym
+from arael_lm.arrays import Indices
 from arael_model._compiler.program import Input, Program, SlotShape, fingerprint
 from arael_model._compiler.retraction import stepped
 from arael_model._native.emit import SlotTable
 from arael_model._native.kernel import Kernel
 from arael_model._schema.tree import Node
-from arael_model._storage.store import Indices
 
 
-class Stepper:
+class Retraction:
     """The retraction of one class of items, as a kernel or, without `jit`, through NumPy."""
 
     def __init__(self, node: Node, dtype: np.dtype[Any], jit: bool) -> None:
@@ -55,8 +55,8 @@ class Stepper:
         return moved
 
 
-def stepper_for(node: Node, dtype: np.dtype[Any], jit: bool) -> Stepper:
-    if (dtype, jit) not in node.steppers:
-        node.steppers[dtype, jit] = Stepper(node, dtype, jit)
-    stepper: Stepper = node.steppers[dtype, jit]
-    return stepper
+def retraction_for(node: Node, dtype: np.dtype[Any], jit: bool) -> Retraction:
+    if (dtype, jit) not in node.retractions:
+        node.retractions[dtype, jit] = Retraction(node, dtype, jit)
+    retraction: Retraction = node.retractions[dtype, jit]
+    return retraction

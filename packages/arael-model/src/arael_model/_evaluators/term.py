@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arael_lm import BlockPattern
+from arael_lm.arrays import Floats, Indices, Mask
+from arael_model._indexing.unknowns import Segment
 from arael_model._robust import Corrector
-from arael_model._solving.unknowns import Floats, Part
-from arael_model._storage.store import Indices, Store
+from arael_model._storage.store import Store
 
 _CHUNK = 1 << 20  # Hessian entries formed at a time
 
@@ -30,7 +30,7 @@ class Rows(NamedTuple):
 
 
 class Term(ABC):
-    """`count` residual blocks, each of which moves one item from each of `movers`."""
+    """`count` residual blocks, each of which moves one item from each of `variables`."""
 
     label: str
     title: str
@@ -38,9 +38,9 @@ class Term(ABC):
     store: Store  # the instances belong to its items `own_rows`
     own_rows: Indices
     added: object | None = None  # its handle, if it was added at run time
-    movers: list[tuple[Part, Indices]]  # the rows are one per instance, or one for all
-    pairs: list[tuple[int, int]]  # the movers that share a block of the Hessian
-    columns: list[tuple[int, int]]  # the mover and the entry of its step, per Jacobian column
+    variables: list[tuple[Segment, Indices]]  # the rows are one per instance, or one for all
+    pairs: list[tuple[int, int]]  # the variables that share a block of the Hessian
+    columns: list[tuple[int, int]]  # the variable and the entry of its step, per Jacobian column
 
     @abstractmethod
     def rows(self, at: Point, with_jacobian: bool) -> Rows:
@@ -64,11 +64,11 @@ class Term(ABC):
         """Sentences about the inputs of an instance that are not finite."""
         return []
 
-    def coupled_blocks(self) -> list[tuple[Indices, Indices, NDArray[np.bool_]]]:
+    def coupled_blocks(self) -> list[tuple[Indices, Indices, Mask]]:
         """For each pair, the two blocks of each instance that moves both, and which those are."""
         coupled = []
         for pair in self.pairs:
-            a, b = np.broadcast_arrays(*(self._blocks(mover) for mover in pair))
+            a, b = np.broadcast_arrays(*(self._blocks(variable) for variable in pair))
             both = (a | b) >= 0
             coupled.append((a[both], b[both], both))
         return coupled
@@ -100,9 +100,9 @@ class Term(ABC):
     def step_entries(self) -> Indices:
         """By instance and column, the entry of the step, or -1 for a fixed item."""
         entries = np.empty((self.count, len(self.columns)), np.int64)
-        for k, (mover, entry) in enumerate(self.columns):
-            part, rows = self.movers[mover]
-            entries[:, k] = np.where(part.steps[rows] < 0, -1, part.steps[rows] + entry)
+        for k, (variable, entry) in enumerate(self.columns):
+            segment, rows = self.variables[variable]
+            entries[:, k] = np.where(segment.steps[rows] < 0, -1, segment.steps[rows] + entry)
         return entries
 
     def linearize(self, at: Point, gradient: Floats, hessian: Floats, threads: int) -> float:
@@ -112,8 +112,10 @@ class Term(ABC):
             residuals, jacobian = self.corrected(plain)
             entries = self.step_entries()
             jacobian = np.where(entries[:, None, :] < 0, 0, jacobian)
-            pulls = 2 * np.einsum("nr,nrc->nc", residuals, jacobian)
-            np.add.at(gradient, entries[entries >= 0], pulls[entries >= 0].astype(gradient.dtype))
+            gradients = 2 * np.einsum("nr,nrc->nc", residuals, jacobian)
+            np.add.at(
+                gradient, entries[entries >= 0], gradients[entries >= 0].astype(gradient.dtype)
+            )
             size = max(1, _CHUNK // max(1, len(self.columns) ** 2))
             for begin in range(0, self.count, size):
                 chunk = slice(begin, begin + size)
@@ -122,26 +124,26 @@ class Term(ABC):
                 np.add.at(hessian, places[places >= 0], products[places >= 0].astype(hessian.dtype))
         return float(self.costs(plain.residuals).sum(dtype=np.float64))
 
-    def _blocks(self, mover: int) -> Indices:
-        part, rows = self.movers[mover]
-        return part.blocks[rows]
+    def _blocks(self, variable: int) -> Indices:
+        segment, rows = self.variables[variable]
+        return segment.blocks[rows]
 
     def _places(self, chunk: slice, count: int) -> Indices:
         """Where each product of two columns goes; -1 if it is fixed or in the upper triangle."""
-        pattern, movers = self.pattern, len(self.movers)
+        pattern, variables = self.pattern, len(self.variables)
 
         def of_chunk(values: Indices) -> Any:
             return np.broadcast_to(values, self.count)[chunk]
 
-        blocks = np.empty((count, movers), np.int64)
-        starts = np.full((count, movers, movers), -1)
-        for k in range(movers):
+        blocks = np.empty((count, variables), np.int64)
+        starts = np.full((count, variables, variables), -1)
+        for k in range(variables):
             blocks[:, k] = of_chunk(self._blocks(k))
             starts[:, k, k] = pattern.value_ptr[pattern.col_ptr[blocks[:, k]]]
         for (a, b), positions in zip(self.pairs, self.positions, strict=True):
             starts[:, a, b] = starts[:, b, a] = of_chunk(positions)
         starts[(blocks[:, :, None] < blocks[:, None, :]) | (blocks[:, None, :] < 0)] = -1
-        mover, entry = np.array(self.columns, np.int64).reshape(-1, 2).T
-        widths = np.array([part.layout.dof for part, _ in self.movers], np.int64)[mover]
-        starts = starts[:, mover[:, None], mover]
+        variable, entry = np.array(self.columns, np.int64).reshape(-1, 2).T
+        widths = np.array([segment.layout.dof for segment, _ in self.variables], np.int64)[variable]
+        starts = starts[:, variable[:, None], variable]
         return np.where(starts < 0, -1, starts + entry[:, None] * widths + entry)

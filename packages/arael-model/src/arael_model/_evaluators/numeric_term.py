@@ -6,12 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
+from arael_lm.arrays import Floats
 from arael_model._errors import ModelError
+from arael_model._evaluators.term import Point, Rows, Term
+from arael_model._indexing.unknowns import Unknowns
 from arael_model._runtime import NumericConstraint
 from arael_model._schema.layout import STATE
-from arael_model._solving.reach import bound_row
-from arael_model._solving.term import Point, Rows, Term
-from arael_model._solving.unknowns import Floats, Unknowns
+from arael_model._storage.links import bound_row
 from arael_model._storage.place import Place
 from arael_model._storage.store import Store
 
@@ -23,24 +24,26 @@ class NumericTerm(Term):
         self.count, self.store, self.own_rows = 1, top, np.zeros(1, np.int64)
         located = [bound_row(top, f"item {k}", item) for k, item in enumerate(constraint._items)]
         self._views = [Place(store, int(store.keys[rows[0]])).view() for store, rows in located]
-        self.movers = [(unknowns.parts[s], rows) for s, rows in located if s in unknowns.parts]
-        self.pairs = list(combinations(range(len(self.movers)), 2))
+        self.variables = [
+            (unknowns.segments[s], rows) for s, rows in located if s in unknowns.segments
+        ]
+        self.pairs = list(combinations(range(len(self.variables)), 2))
         self.columns = [
             (k, entry)
-            for k, (part, _) in enumerate(self.movers)
-            for entry in range(part.layout.dof)
+            for k, (segment, _) in enumerate(self.variables)
+            for entry in range(segment.layout.dof)
         ]
 
     def rows(self, at: Point, with_jacobian: bool) -> Rows:
         # The function reads ordinary items, so they hold the trial values while it runs.
-        saved = [part.store.records[STATE][rows] for part, rows in self.movers]
+        saved = [segment.store.records[STATE][rows] for segment, rows in self.variables]
         try:
-            for part, rows in self.movers:
-                part.store.records[STATE][rows] = part.view(at.x)[rows]
+            for segment, rows in self.variables:
+                segment.store.records[STATE][rows] = segment.view(at.x)[rows]
             answer = self._constraint._function(*self._views)
         finally:
-            for (part, rows), values in zip(self.movers, saved, strict=True):
-                part.store.records[STATE][rows] = values
+            for (segment, rows), values in zip(self.variables, saved, strict=True):
+                segment.store.records[STATE][rows] = values
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise ModelError(f"constraint {self.title}: return the pair (residuals, jacobian)")
         residuals, jacobian = np.array(answer[0], at.x.dtype), np.array(answer[1], at.x.dtype)

@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 
 from arael_lm import BlockPattern
+from arael_lm.arrays import Floats, Indices
 from arael_model._compiler.normal_equations import Programs
 from arael_model._compiler.program import Program
 from arael_model._compiler.trace import Trace
+from arael_model._evaluators.numpy_term import NumpyTerm
+from arael_model._evaluators.shares import Destination, Share, of_instances, split
+from arael_model._evaluators.term import Point
 from arael_model._native.emit import SlotTable
 from arael_model._native.kernel import Kernel
 from arael_model._native.threads import pool
-from arael_model._solving.shares import Destination, Share, of_instances, split
-from arael_model._solving.term import Point
-from arael_model._solving.traced_term import TracedTerm
-from arael_model._solving.unknowns import Floats
-from arael_model._storage.store import Indices
 
 # Compilation time grows faster than the size of a kernel. Past the first limit NumPy forms J'J from
 # compiled rows, and past the second it evaluates the rows too.
@@ -28,7 +27,7 @@ _MOST_NODES = 40_000
 _OPERATIONS_PER_THREAD = 8_000_000  # that repay dividing the instances and merging the sums
 
 
-class CompiledTerm(TracedTerm):
+class CompiledTerm(NumpyTerm):
     """One call evaluates, differentiates and assembles every instance."""
 
     def compile(self, dtype: np.dtype[Any]) -> None:
@@ -46,8 +45,8 @@ class CompiledTerm(TracedTerm):
         self._arrays: list[Any] = []  # tables hold bare addresses, so these are kept alive
         self._settings_address = self._address(self._settings)
         diagonals = [
-            np.where(part.blocks < 0, -1, pattern.value_ptr[pattern.col_ptr[part.blocks]])
-            for part, _ in self.movers
+            np.where(segment.blocks < 0, -1, pattern.value_ptr[pattern.col_ptr[segment.blocks]])
+            for segment, _ in self.variables
         ]
         self._starts = [*diagonals, *positions]
         self._table = self._new_table([rows for _, rows in self.located], self._starts)
@@ -98,8 +97,8 @@ class CompiledTerm(TracedTerm):
 
     def _split(self, threads: int, dtype: np.dtype[Any]) -> list[tuple[Share, int]]:
         if threads not in self._shares:
-            dofs = [part.layout.dof for part, _ in self.movers]
-            rows = [rows for _, rows in self.movers] + [None] * len(self.pairs)
+            dofs = [segment.layout.dof for segment, _ in self.variables]
+            rows = [rows for _, rows in self.variables] + [None] * len(self.pairs)
             sizes = [dof * dof for dof in dofs] + [dofs[a] * dofs[b] for a, b in self.pairs]
             destinations = list(map(Destination, self._starts, rows, sizes))
             shares = split(self.count, threads, destinations, self.pattern, dtype)
@@ -111,16 +110,18 @@ class CompiledTerm(TracedTerm):
         return self._new_table(rows, share.starts)
 
     def _new_table(self, rows: Sequence[Indices], starts: Sequence[Indices]) -> int:
-        """`starts` has the diagonal blocks of each mover by row, then the blocks of each pair."""
+        """`starts` has each variable's diagonal blocks by row, then the blocks of each pair."""
         entries: list[int] = []
         for k, (store, _) in enumerate(self.located):
             slot = SlotTable(self._address(rows[k]), self._address(store.records))
-            if part := self._parts.get(store):
-                slot = slot._replace(first=part.state.start, steps=self._address(part.steps))
+            if segment := self._segments.get(store):
+                slot = slot._replace(first=segment.state.start, steps=self._address(segment.steps))
             entries += (
-                slot._replace(diagonals=self._address(starts[k])) if k < len(self.movers) else slot
+                slot._replace(diagonals=self._address(starts[k]))
+                if k < len(self.variables)
+                else slot
             )
-        entries += map(self._address, starts[len(self.movers) :])
+        entries += map(self._address, starts[len(self.variables) :])
         return self._address(np.array(entries, np.uint64))
 
     def _address(self, array: Any) -> int:

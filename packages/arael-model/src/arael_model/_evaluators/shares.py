@@ -11,11 +11,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arael_lm import BlockPattern
-from arael_model._solving.unknowns import Floats
-from arael_model._storage.store import Indices
+from arael_lm.arrays import Floats, Indices, Mask
 
 
 class Destination(NamedTuple):
@@ -44,7 +42,7 @@ class Share:
         self,
         instances: Indices,
         destinations: Sequence[Destination],
-        taken: NDArray[np.bool_],
+        taken: Mask,
         unknowns: int,
         dtype: np.dtype[Any],
     ) -> None:
