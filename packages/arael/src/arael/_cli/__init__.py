@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
 
 import arael
-from arael._cli import backends, demo, fit, process, solve
+from arael._cli import backends, demo, fit, solve
 from arael._cli.options import UsageError
 from arael._cli.output import BAD_INPUT, INTERRUPTED, NOT_CONVERGED
 
@@ -17,7 +18,7 @@ _COMMANDS = (solve, demo, fit, backends)
 
 def run() -> int:
     """The entry point of the process."""
-    process.prepare()
+    gc.freeze()  # what the imports made is never garbage, so no collection need look at it
     return main()
 
 

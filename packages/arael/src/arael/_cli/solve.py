@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Callable
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 import arael as ar
 from arael._cli import options, output
 from arael._figures import save_figure
-from arael.io._output import content_suffix
+from arael.io._text.output import content_suffix
 
 if TYPE_CHECKING:
     from arael.io import BundleProblem, PoseGraph
@@ -93,15 +94,23 @@ def _solve(
 
 
 def _located(error: Exception, data: PoseGraph | BundleProblem, path: str) -> Exception:
-    """The model names a faulty item by its table and row; the user needs its line."""
-    if not (item := re.search(r" of (\w+)\[(\d+)\]", str(error))):
-        return error
-    if isinstance(data, ar.io.BundleProblem):
-        lines, remedy = data.lines, "look for a huge number, or a point in its camera's own plane"
+    """The line of the first measurement that is not finite at the file's values, or `error`."""
+    if isinstance(data, ar.io.PoseGraph):
+        jacobian = ar.problems.pose_graph_model(data).calc_jacobian()
     else:
-        lines, remedy = getattr(data, item[1]).lines, "look for a huge number in it or its vertices"
+        jacobian = ar.problems.bundle_model(data).calc_jacobian()
+    with np.errstate(all="ignore"):
+        squares = jacobian.residuals**2 + jacobian.matrix.power(2).sum(axis=1)
+    if np.isfinite(squares).all():
+        return error
+    row = int(np.argmin(np.isfinite(squares)))
+    if isinstance(data, ar.io.PoseGraph):
+        lines = getattr(data, jacobian.labels[row]).lines
+        remedy = "look for a huge number in it or its vertices"
+    else:
+        lines, remedy = data.lines, "look for a huge number, or a point in its camera's own plane"
     cause = "the cost of this measurement, or its derivative, is not finite"
-    return ar.io.FileFormatError(path, int(lines[int(item[2])]), cause, remedy)
+    return ar.io.FileFormatError(path, lines[int(jacobian.item(row))], cause, remedy)
 
 
 def _writer(data: PoseGraph | BundleProblem, path: str) -> Callable[[Any, str], None]:

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from arael.io import BundleProblem, PoseGraph
+from arael_lm.arrays import Doubles, Indices
 
 if TYPE_CHECKING:
     from arael.problems import Solution
 
-Floats = NDArray[np.float64]
 _PATH, _CLOSURE, _POINT, _FALSE = "#1f4e8c", "#8db4d9", "#e08a00", "#d62728"
 
 
@@ -43,7 +42,7 @@ def draw(given: PoseGraph | BundleProblem, solution: Solution[Any]) -> Figure:
     return figure
 
 
-def _view(positions: Floats) -> tuple[Floats, dict[str, Any]]:
+def _view(positions: Doubles) -> tuple[Doubles, dict[str, Any]]:
     """A projection onto the page: from above if the path is flat, otherwise at a slant."""
     extent = np.ptp(positions, axis=0)
     if len(extent) == 2 or extent.min() <= 0.2 * extent.max():
@@ -53,7 +52,7 @@ def _view(positions: Floats) -> tuple[Floats, dict[str, Any]]:
     return slant, {"xlabel": "seen from 30° above the x-y plane"}
 
 
-def _draw_graph(axes: Any, graph: PoseGraph, rejected: NDArray[np.int64], view: Floats) -> None:
+def _draw_graph(axes: Any, graph: PoseGraph, rejected: Indices, view: Doubles) -> None:
     positions = np.where(graph.missing[:, None], np.nan, graph.poses[:, : len(view)] @ view)
     rows = graph.edges.rows
     false = np.isin(np.arange(len(rows)), rejected)
@@ -71,7 +70,7 @@ def _draw_graph(axes: Any, graph: PoseGraph, rejected: NDArray[np.int64], view: 
         axes.plot(*positions.T, ".", color=_PATH, markersize=4, label="poses", zorder=3)
 
 
-def _segments(axes: Any, ends: Floats, **style: Any) -> None:
+def _segments(axes: Any, ends: Doubles, **style: Any) -> None:
     """Lines with gaps draw far faster than one object per edge; in batches, Agg can fill them."""
     broken = np.pad(ends, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
     for start in range(0, len(ends), 2000):
@@ -79,7 +78,7 @@ def _segments(axes: Any, ends: Floats, **style: Any) -> None:
         style["label"] = None
 
 
-def _draw_bundle(axes: Any, problem: BundleProblem, view: Floats) -> None:
+def _draw_bundle(axes: Any, problem: BundleProblem, view: Doubles) -> None:
     points, cameras = _core(problem.points) @ view, problem.camera_centres() @ view
     size = 1.5 if len(points) > 500 else 6
     axes.plot(*points.T, ".", color=_PATH, markersize=size, markeredgewidth=0, label="points")
@@ -87,7 +86,7 @@ def _draw_bundle(axes: Any, problem: BundleProblem, view: Floats) -> None:
     axes.set(xlabel="first principal axis", ylabel="second principal axis")
 
 
-def _core(points: Floats) -> Floats:
+def _core(points: Doubles) -> Doubles:
     """Without the few distant points that would shrink the rest to a dot."""
     distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     return np.asarray(points[distances <= 1.5 * np.quantile(distances, 0.9)])

@@ -11,9 +11,10 @@ from numpy.typing import DTypeLike
 import arael as ar
 from arael.demos import _arguments as check
 from arael.demos._errors import LandmarkErrors, PoseErrors, landmark_errors, pose_errors
-from arael.demos._geometry import Floats, rotate, rotation
+from arael.demos._geometry import rotate, rotation
 from arael.demos._models import Localisation, Localisation32, Slam, Slam32
 from arael.demos._world import TILT_SIGMA, Truth, World, simulate
+from arael_lm.arrays import Doubles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,14 +125,14 @@ def _add_poses(
     return poses
 
 
-def _add_landmarks(model: Slam | Localisation, world: World, positions: Floats) -> None:
+def _add_landmarks(model: Slam | Localisation, world: World, positions: Doubles) -> None:
     seers = model.poses.refs[world.seer]
     features = model.poses["info.features"].extend(seers, **world.features)
     landmarks = model.landmarks.extend(pos=positions)
     model.landmarks["sightings"].extend(landmarks[world.seen], pose=seers, feature=features)
 
 
-def _along_a_ray(model: Slam, world: World) -> Floats:
+def _along_a_ray(model: Slam, world: World) -> Doubles:
     """A guess at each landmark from the middle one of its sightings, be that right or wrong."""
     counts = np.bincount(world.seen)
     middle = np.cumsum(counts) - (counts + 1) // 2

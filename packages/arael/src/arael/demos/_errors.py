@@ -6,21 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael import SingularError
-from arael.demos._geometry import Floats, rotation, unrotate
+from arael.demos._geometry import rotation, unrotate
 from arael.demos._models import Localisation, Slam
 from arael.demos._world import Truth
+from arael_lm.arrays import Doubles
 
 
 class PoseErrors(NamedTuple):
     """One entry per pose, in metres and radians."""
 
-    offset: Floats
+    offset: Doubles
     """The error that all positions share. In SLAM it is the bias of the GPS."""
-    position: Floats
+    position: Doubles
     """The distance from the true position."""
-    centred: Floats
+    centred: Doubles
     """The same without `offset`."""
-    angle: Floats
+    angle: Doubles
     """The angle of the rotation from the true attitude."""
 
 
@@ -28,19 +29,19 @@ class LandmarkErrors(NamedTuple):
     """One entry per landmark, in metres and in the frame of the pose that is truly nearest."""
 
     pose: NDArray[np.intp]
-    distance: Floats
-    error: Floats
+    distance: Doubles
+    error: Doubles
     """The estimated offset from the pose less the true one, of shape (n, 3)."""
-    covariance: Floats
+    covariance: Doubles
     """What the model itself says of `error`, of shape (n, 3, 3); NaN if it is singular."""
 
     @property
-    def relative(self) -> Floats:
+    def relative(self) -> Doubles:
         """The length of each error as a share of the distance."""
         return np.asarray(np.linalg.norm(self.error, axis=1) / self.distance)
 
     @property
-    def mahalanobis(self) -> Floats:
+    def mahalanobis(self) -> Doubles:
         """The length of each error in sigmas. Under Gaussian noise the median is 1.54."""
         weighted = np.linalg.solve(self.covariance, self.error[..., None])[..., 0]
         return np.asarray(np.sqrt((self.error * weighted).sum(axis=1)))
@@ -69,7 +70,7 @@ def landmark_errors(model: Slam, truth: Truth, count: int | None) -> LandmarkErr
     return LandmarkErrors(nearest, np.linalg.norm(true, axis=1), error, covariance)
 
 
-def _joint_covariance(model: Slam, poses: NDArray[np.intp]) -> Floats:
+def _joint_covariance(model: Slam, poses: NDArray[np.intp]) -> Doubles:
     """Of pose `poses[k]` together with landmark `k`, (n, 9, 9)."""
     try:
         covariance = model.covariance()
@@ -83,7 +84,7 @@ def _joint_covariance(model: Slam, poses: NDArray[np.intp]) -> Floats:
     return np.block([[of_poses, cross], [cross.swapaxes(1, 2), of_landmarks]])
 
 
-def _offset_jacobian(offsets: Floats, angles: Floats) -> Floats:
+def _offset_jacobian(offsets: Doubles, angles: Doubles) -> Doubles:
     """The derivative of `R' (landmark - pos)` by `pos`, `angles` and `landmark`, (n, 3, 9)."""
     turned = rotation(*angles.T)
     heading = rotation(0, 0, angles[:, 2])

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from arael.demos._geometry import Floats, euler_angles, rotate, rotation, unrotate
+from arael.demos._geometry import euler_angles, rotate, rotation, unrotate
+from arael_lm.arrays import Doubles, Indices, Mask
 
 STEP, POSES_PER_S = 0.5, 60
 LANDMARK_RANGE = 5.0, 30.0
@@ -32,10 +33,10 @@ Columns = dict[str, Any]
 class Truth:
     """What really happened. The solver never sees it."""
 
-    positions: Floats
-    angles: Floats
-    landmarks: Floats
-    wrong: NDArray[np.bool_]
+    positions: Doubles
+    angles: Doubles
+    landmarks: Doubles
+    wrong: Mask
     """For each sighting, in the order of `model.landmarks["sightings"]`: it is an outlier."""
 
 
@@ -46,7 +47,7 @@ class World:
     truth: Truth
     info: Columns
     gps: Columns
-    has_gps: NDArray[np.bool_]
+    has_gps: Mask
     features: Columns
     seer: NDArray[np.intp]
     seen: NDArray[np.intp]
@@ -79,7 +80,7 @@ def simulate(poses: int, landmarks: int, outliers: float, rng: Generator) -> Wor
     )
 
 
-def _s_curve(poses: int) -> tuple[Floats, Floats]:
+def _s_curve(poses: int) -> tuple[Doubles, Doubles]:
     """A road that winds, climbs and banks a little."""
     phase = 2 * np.pi * np.arange(poses) / POSES_PER_S
     angles = np.column_stack([0.03 * np.sin(phase), 0.04 * np.sin(2 * phase), 0.9 * np.cos(phase)])
@@ -87,7 +88,7 @@ def _s_curve(poses: int) -> tuple[Floats, Floats]:
     return np.cumsum(steps, axis=0) - steps, angles
 
 
-def _beside_the_road(positions: Floats, anchors: NDArray[np.int64], rng: Generator) -> Floats:
+def _beside_the_road(positions: Doubles, anchors: Indices, rng: Generator) -> Doubles:
     """A point in range of each anchor pose, 30 degrees or more off the way ahead and behind."""
     points, pending = np.empty((len(anchors), 3)), np.arange(len(anchors))
     while count := len(pending):
@@ -101,11 +102,11 @@ def _beside_the_road(positions: Floats, anchors: NDArray[np.int64], rng: Generat
     return points
 
 
-def _camera_yaw(cameras: NDArray[np.int64]) -> Floats:
+def _camera_yaw(cameras: Indices) -> Doubles:
     return np.linspace(0, 2 * np.pi, CAMERAS, endpoint=False)[cameras]
 
 
-def _project(in_robot: Floats) -> tuple[NDArray[np.int64], Floats, NDArray[np.bool_]]:
+def _project(in_robot: Doubles) -> tuple[Indices, Doubles, Mask]:
     """The camera that faces each point, the pixel from its centre, and whether it is in view."""
     azimuth = np.arctan2(in_robot[:, 1], in_robot[:, 0])
     cameras = np.rint(azimuth * CAMERAS / (2 * np.pi)).astype(np.int64) % CAMERAS
@@ -114,7 +115,7 @@ def _project(in_robot: Floats) -> tuple[NDArray[np.int64], Floats, NDArray[np.bo
     return cameras, pixels, (local[:, 0] > 1) & (np.abs(pixels) < HALF_IMAGE).all(axis=1)
 
 
-def _features(cameras: NDArray[np.int64], pixels: Floats) -> Columns:
+def _features(cameras: Indices, pixels: Doubles) -> Columns:
     """Pixels as rays, so that the solver needs no camera model."""
     left, up = pixels.T
     level = np.hypot(FOCAL_LENGTH, left)
@@ -130,7 +131,7 @@ def _features(cameras: NDArray[np.int64], pixels: Floats) -> Columns:
     }
 
 
-def _odometry(positions: Floats, rotations: Floats, rng: Generator) -> Columns:
+def _odometry(positions: Doubles, rotations: Doubles, rng: Generator) -> Columns:
     previous = np.maximum(np.arange(len(positions)) - 1, 0)
     moved = unrotate(rotations[previous], positions - positions[previous])
     slip = rotation(*rng.normal(0, ODOMETRY_ANGLE_SIGMA, positions.shape).T)
@@ -142,7 +143,7 @@ def _odometry(positions: Floats, rotations: Floats, rng: Generator) -> Columns:
     }
 
 
-def _gps(positions: Floats, rng: Generator) -> Columns:
+def _gps(positions: Doubles, rng: Generator) -> Columns:
     """Each fix has its own error ellipse, and all share a bias that the receiver does not know."""
     axes = rotation(0, 0, rng.uniform(0, np.pi, len(positions)))
     bias = GPS_BIAS * rotation(0, 0, rng.uniform(-np.pi, np.pi))[:, 0]

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
-Rows = NDArray[np.int64]
+from arael_lm.arrays import Doubles, Indices, Mask
+
 Ids = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
 
 
 def unset() -> NDArray[Any]:
@@ -36,7 +35,7 @@ def shaped(name: str, array: NDArray[Any], shape: tuple[int | None, ...]) -> NDA
     return array
 
 
-def floats(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+def floats(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Doubles:
     try:
         array = np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -60,7 +59,7 @@ def integers(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Ids:
     return array.astype(np.uint64 if wide else np.int64, copy=False)
 
 
-def rows_into(name: str, value: ArrayLike, length: int | None, table: str, size: int) -> Rows:
+def rows_into(name: str, value: ArrayLike, length: int | None, table: str, size: int) -> Indices:
     rows = integers(name, value, (length,))
     outside = (rows < 0) | (rows >= size)
     if outside.any():
@@ -82,7 +81,7 @@ def mask(name: str, value: ArrayLike, length: int) -> Mask:
     return shaped(name, array, (length,))
 
 
-def line_numbers(name: str, value: ArrayLike, length: int) -> Rows:
+def line_numbers(name: str, value: ArrayLike, length: int) -> Indices:
     if np.size(value) == 0:
         return np.zeros(length, np.int64)
     return integers(name, value, (length,)).astype(np.int64, copy=False)

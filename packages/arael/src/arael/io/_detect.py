@@ -2,13 +2,13 @@
 
 import re
 
-from ._bundle import BundleProblem
-from ._bundle_reader import parse_bal
+from ._bundle.bal import parse_bal
+from ._bundle.data import BundleProblem
 from ._errors import StrPath
-from ._graph import PoseGraph
-from ._graph_reader import parse_pose_graph
-from ._input import Source
-from ._numbers import COMMENT_MARKS, STARTS_AS_NUMBER
+from ._graph.data import PoseGraph
+from ._graph.reader import parse_pose_graph
+from ._text.numbers import COMMENT_MARKS, STARTS_AS_NUMBER
+from ._text.source import Source
 
 
 def read(path: StrPath, *, max_bytes: int | None = None) -> PoseGraph | BundleProblem:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._network import Floats
+from arael_lm.arrays import Doubles
 
 # R[i, j] is the quadratic form q' FORMS[i, j] q: R = (w^2 - v'v) I + 2 v v' + 2 w skew(v).
 _FORMS = np.zeros((3, 3, 4, 4))
@@ -12,7 +12,7 @@ for _i, _j, _k in (0, 1, 2), (1, 2, 0), (2, 0, 1):
     _FORMS[_j, _i, [_i, _j, _k, 3], [_j, _i, 3, _k]] = 1
 
 
-def rotation_matrices(poses: Floats) -> Floats:
+def rotation_matrices(poses: Doubles) -> Doubles:
     """The (n, d, d) rotations of (n, 3) or (n, 7) poses."""
     if poses.shape[1] == 3:
         cos, sin = np.cos(poses[:, 2]), np.sin(poses[:, 2])
@@ -21,7 +21,7 @@ def rotation_matrices(poses: Floats) -> Floats:
     return (products @ _FORMS.reshape(9, 16).T).reshape(-1, 3, 3)
 
 
-def nearest_rotations(matrices: Floats) -> Floats:
+def nearest_rotations(matrices: Doubles) -> Doubles:
     """The (n, 1) headings or (n, 4) quaternions nearest to (n, d, d) matrices."""
     if matrices.shape[1] == 3:
         return _nearest_quaternions(matrices)
@@ -29,7 +29,7 @@ def nearest_rotations(matrices: Floats) -> Floats:
     return np.asarray(np.arctan2(c - b, a + d)[:, None])
 
 
-def _nearest_quaternions(matrices: Floats) -> Floats:
+def _nearest_quaternions(matrices: Doubles) -> Doubles:
     """The rotations nearest to (n, 3, 3) matrices of any scale.
 
     Each maximises `trace(R' M) = q' K q`. For `M = s R`, `K + s I` is `4 s q q'`, so a few
@@ -45,12 +45,12 @@ def _nearest_quaternions(matrices: Floats) -> Floats:
     return np.asarray(best / np.linalg.norm(best, axis=1, keepdims=True))
 
 
-def quaternions_from_vectors(vectors: Floats) -> Floats:
+def quaternions_from_vectors(vectors: Doubles) -> Doubles:
     half = np.linalg.norm(vectors, axis=1, keepdims=True) / 2
     return np.hstack([vectors * np.sinc(half / np.pi) / 2, np.cos(half)])
 
 
-def vectors_from_quaternions(quaternions: Floats) -> Floats:
+def vectors_from_quaternions(quaternions: Doubles) -> Doubles:
     quaternions = np.where(quaternions[:, 3:] < 0, -quaternions, quaternions)
     axes = quaternions[:, :3]
     half = np.arctan2(np.linalg.norm(axes, axis=1, keepdims=True), quaternions[:, 3:])

@@ -1,0 +1,1 @@
+"""What every text format shares: decoding, numbers and atomic output."""

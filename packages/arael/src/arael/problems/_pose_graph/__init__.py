@@ -1,0 +1,1 @@
+"""Pose graphs: their models, their starts, and the search for false closures."""

@@ -1,0 +1,133 @@
+"""What a pose graph's measurements imply: their weights, what they connect, what must be held."""
+
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from arael.io import Edges, PoseGraph, sqrt_information
+from arael_lm.arrays import Doubles, Indices, Mask
+
+GROUPS = ("edges", "landmark_edges", "priors", "position_priors")
+
+
+class Network:
+    """A graph's vertices as nodes, poses first and then landmarks.
+
+    Attributes:
+        roots: the square roots of the information of each group that has edges.
+        held: by node, whether a solve leaves it where it is.
+        determined: whether the structure alone proves that no free direction is left.
+    """
+
+    def __init__(self, graph: PoseGraph) -> None:
+        if not isinstance(graph, PoseGraph):
+            raise TypeError(
+                f"expected a PoseGraph, got {type(graph).__name__}; "
+                "read a file with arael.io.read_pose_graph"
+            )
+        self.graph = graph
+        self.warnings: list[str] = []
+        self.roots = self._square_roots()
+        definite = all(map(_is_definite, self.roots.values()))
+        self.determined = definite and self.roots.keys() <= {"edges", "priors"}
+        # An edge without information ties nothing together.
+        self._informative: dict[str, Any] = {
+            name: slice(None) if definite else root.any(axis=(1, 2))
+            for name, root in self.roots.items()
+        }
+        self.held = self._gauge()
+
+    @property
+    def residual_count(self) -> int:
+        return sum(roots.shape[0] * roots.shape[1] for roots in self.roots.values())
+
+    def reweighted(self, weights: Doubles) -> Self:
+        """The same gauge, with the information of each edge scaled. Zero leaves the edge out."""
+        edges, kept, changed = self.graph.edges, weights > 0, copy(self)
+        changed.graph = replace(self.graph, edges=Edges(edges.rows[kept], edges.measurements[kept]))
+        scaled = self.roots["edges"][kept] * np.sqrt(weights[kept])[:, None, None]
+        changed.roots = self.roots | {"edges": scaled}
+        return changed
+
+    def group(self, name: str) -> Edges:
+        edges: Edges = getattr(self.graph, name)
+        return edges
+
+    def nodes(self, name: str) -> Indices:
+        """The nodes that each edge of a group joins."""
+        rows = self.group(name).rows
+        return rows + np.array([0, len(self.graph.poses)]) if name == "landmark_edges" else rows
+
+    def leaders(self, links: Indices) -> Indices:
+        """For each node, the one with the lowest id in the part that `links` connect it to."""
+        graph = self.graph
+        count = len(graph.poses) + len(graph.landmarks)
+        order = np.arange(count)
+        order[: len(graph.ids)] = np.argsort(graph.ids, kind="stable")
+        rank = np.empty_like(order)
+        rank[order] = np.arange(count)
+        return order[_lowest_connected(count, rank[links[:, 0]], rank[links[:, 1]])[rank]]
+
+    def unanchored(self, links: Indices, anchored: Mask) -> Mask:
+        """Marks the leader of each part that has no anchored node."""
+        leaders = self.leaders(links)
+        leads: Mask = leaders == np.arange(len(leaders))
+        leads[leaders[anchored]] = False
+        return leads
+
+    def _square_roots(self) -> dict[str, Doubles]:
+        roots, indefinite = {}, 0
+        for name in GROUPS:
+            if len(self.group(name)):
+                roots[name], count = sqrt_information(self.group(name).information)
+                indefinite += count
+        if indefinite:
+            self.warnings.append(
+                f"{indefinite} of {sum(map(len, roots.values()))} information matrices are "
+                "indefinite; their negative eigenvalues are taken as zero"
+            )
+        return roots
+
+    def _gauge(self) -> Mask:
+        graph = self.graph
+        fixed = np.concatenate([graph.fixed, graph.fixed_landmarks])
+        anchored, touched = fixed.copy(), np.zeros_like(fixed)
+        links = np.empty((0, 2), np.int64)
+        for name, informative in self._informative.items():
+            nodes = self.nodes(name)[informative]
+            touched[nodes] = True
+            if nodes.shape[1] == 1:
+                anchored[nodes] = True
+            else:
+                links = np.concatenate([links, nodes])
+        leads = self.unanchored(links, anchored)
+        if alone := np.count_nonzero(leads & ~touched):
+            self.warnings.append(f"vertices that no edge constrains stay where they are: {alone}")
+        ids = graph.ids[np.flatnonzero(leads & touched)]
+        if len(ids) > 1 or (len(ids) and (anchored & touched).any()):
+            listed = ", ".join(map(str, np.sort(ids)[:5])) + (", ..." if len(ids) > 5 else "")
+            self.warnings.append(
+                f"the graph has several connected components; one pose is held in each of the "
+                f"{len(ids)} that no FIX or prior anchors: {listed}"
+            )
+        return fixed | leads
+
+
+def _is_definite(roots: Doubles) -> bool:
+    pivots = np.abs(np.einsum("kii->ki", roots))
+    return bool(pivots.min() > 1e-6 * pivots.max())
+
+
+def _lowest_connected(count: int, first: Indices, second: Indices) -> Indices:
+    """For each node the lowest one of its component, by hooking and pointer jumping."""
+    lowest = np.arange(count)
+    while len(first):
+        np.minimum.at(lowest, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(jumped := lowest[lowest], lowest):
+            lowest = jumped
+        first, second = lowest[first], lowest[second]
+        apart = first != second
+        first, second = first[apart], second[apart]
+    return lowest
