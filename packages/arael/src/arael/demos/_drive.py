@@ -59,7 +59,7 @@ class Drive:
         """A matplotlib figure of the map from above, and of the errors."""
         from arael.demos._plots import drive_figure
 
-        return drive_figure(self)
+        return drive_figure(self.model, self.truth)
 
 
 def slam_problem(

@@ -55,7 +55,7 @@ class LineFit:
         """A matplotlib figure of the points and the lines."""
         from arael.demos._plots import line_figure
 
-        return line_figure(self)
+        return line_figure(self.model, self.wrong, self.truth, self.least_squares)
 
 
 def linear_problem(

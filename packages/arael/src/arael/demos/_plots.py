@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 import arael as ar
+from arael.demos._errors import LandmarkErrors, landmark_errors, pose_errors
 from arael.demos._geometry import rotation
-from arael.demos._models import Slam
-
-if TYPE_CHECKING:
-    from arael.demos._drive import Drive
-    from arael.demos._errors import LandmarkErrors
-    from arael.demos._line import LineFit
+from arael.demos._models import Localisation, Slam
+from arael.demos._world import Truth
+from arael_lm.arrays import Mask
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0b63b6", "#e1701a", "#2a9d6f", "#9aa0a6"
 _MOST_ELLIPSES, _MAGNIFIED, _WIDEST_MAP = 500, 10, 120
 
 
-def drive_figure(drive: Drive) -> Figure:
+def drive_figure(model: Slam | Localisation, truth: Truth) -> Figure:
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     panels = figure.subplot_mosaic([["map", "upper"], ["map", "lower"]], width_ratios=[3, 2])
-    _map(panels["map"], drive)
-    poses = drive.pose_errors()
-    if isinstance(drive.model, Slam):
-        landmarks = drive.landmark_errors(_MOST_ELLIPSES)
+    _map(panels["map"], model, truth)
+    poses = pose_errors(model, truth)
+    if isinstance(model, Slam):
+        landmarks = landmark_errors(model, truth, _MOST_ELLIPSES)
         if np.isfinite(landmarks.covariance).all():
-            _ellipses(panels["map"], drive, landmarks)
+            _ellipses(panels["map"], model, landmarks)
             _errors_against_sigmas(panels["upper"], landmarks)
         else:
             panels["upper"].set_visible(False)
@@ -47,25 +45,26 @@ def drive_figure(drive: Drive) -> Figure:
     return figure
 
 
-def line_figure(fit: LineFit) -> Figure:
+def line_figure(
+    line: Any, wrong: Mask, truth: tuple[float, float], least_squares: tuple[float, float]
+) -> Figure:
     figure = Figure(figsize=(7, 4.2), layout="constrained")
-    axes, line = figure.subplots(), fit.model
+    axes = figure.subplots()
     x, y = line.data["x"], line.data["y"]
-    axes.plot(x[~fit.wrong], y[~fit.wrong], "o", color="0.25", ms=3.5, label="inliers")
-    axes.plot(x[fit.wrong], y[fit.wrong], "x", color=_ORANGE, ms=5, label="outliers")
-    axes.plot(x, np.polyval(fit.truth, x), color="0.85", lw=6, zorder=0, label="truth")
-    axes.plot(x, np.polyval(fit.least_squares, x), "--", color=_ORANGE, label="least squares")
+    axes.plot(x[~wrong], y[~wrong], "o", color="0.25", ms=3.5, label="inliers")
+    axes.plot(x[wrong], y[wrong], "x", color=_ORANGE, ms=5, label="outliers")
+    axes.plot(x, np.polyval(truth, x), color="0.85", lw=6, zorder=0, label="truth")
+    axes.plot(x, np.polyval(least_squares, x), "--", color=_ORANGE, label="least squares")
     axes.plot(x, line.slope * x + line.intercept, color=_BLUE, label="robust fit")
     _dress(axes, "A line through outliers", "x", "y")
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return figure
 
 
-def _map(axes: Any, drive: Drive) -> None:
-    model, truth = drive.model, drive.truth
+def _map(axes: Any, model: Slam | Localisation, truth: Truth) -> None:
     is_slam = isinstance(model, Slam)
     # The truth is moved by the bias of the GPS, which no estimate can know.
-    shift = drive.pose_errors().offset * is_slam
+    shift = pose_errors(model, truth).offset * is_slam
     points, track = (truth.landmarks + shift)[:, :2], (truth.positions + shift)[:, :2]
     axes.plot(*track.T, color="0.8", lw=5, solid_capstyle="round", label="true track")
     axes.plot(*model.poses["pos"][:, :2].T, color=_BLUE, lw=1.3, label="estimated track")
@@ -89,15 +88,15 @@ def _map(axes: Any, drive: Drive) -> None:
     _dress(axes, title, "x (m)", "y (m)")
 
 
-def _ellipses(axes: Any, drive: Drive, errors: LandmarkErrors) -> None:
-    level = rotation(*drive.model.poses["angles"][errors.pose].T)[:, :2]
+def _ellipses(axes: Any, model: Slam, errors: LandmarkErrors) -> None:
+    level = rotation(*model.poses["angles"][errors.pose].T)[:, :2]
     sizes, directions = ar.ellipsoid(level @ errors.covariance @ level.swapaxes(1, 2), _MAGNIFIED)
     ellipses = EllipseCollection(
         2 * sizes[:, 0],
         2 * sizes[:, 1],
         np.degrees(np.arctan2(directions[:, 1, 0], directions[:, 0, 0])),
         units="xy",
-        offsets=drive.model.landmarks["pos"][: len(sizes), :2],
+        offsets=model.landmarks["pos"][: len(sizes), :2],
         offset_transform=axes.transData,
         color=_ORANGE,
         alpha=0.35,

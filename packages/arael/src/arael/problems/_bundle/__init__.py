@@ -1,5 +1,5 @@
 """Bundle adjustment."""
 
-from .solve import Bundle, Bundle32
+from .solve import Bundle, Bundle32, _Brisk
 
-__all__ = ["Bundle", "Bundle32"]  # pickles of version 0.1 look for them here
+__all__ = ["Bundle", "Bundle32", "_Brisk"]  # pickles of version 0.1 look for them here
