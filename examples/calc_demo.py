@@ -16,7 +16,7 @@ import arael as ar
 with suppress(ImportError):
     import readline  # noqa: F401  (gives `input` line editing and a history)
 
-variables = {}
+variables: dict[str, float] = {}
 functions = ar.FunctionBag()
 
 

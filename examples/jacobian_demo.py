@@ -6,7 +6,7 @@ import arael as ar
 
 
 @ar.model
-class Joint:
+class Joint(ar.Item):
     pos: ar.Param[ar.Vec2]
     anchor: ar.Vec2 | None = None
 
@@ -16,7 +16,7 @@ class Joint:
 
 
 @ar.model
-class Rod:
+class Rod(ar.Item):
     a: ar.Ref[Joint]
     b: ar.Ref[Joint]
     length: float
@@ -27,10 +27,10 @@ class Rod:
         return (self.b.pos - self.a.pos).norm() - self.length
 
 
-@ar.model(root=True)
-class Truss:
-    joints: ar.Table[Joint]
-    rods: ar.Table[Rod]
+@ar.model
+class Truss(ar.Root):
+    joints: ar.Table[Joint] = ar.field()
+    rods: ar.Table[Rod] = ar.field()
 
 
 truss = Truss()

@@ -9,8 +9,8 @@ import numpy as np
 import arael as ar
 
 
-@ar.model(root=True)
-class Line:
+@ar.model
+class Line(ar.Root):
     slope: ar.Param[float]
     intercept: ar.Param[float]
     data: ar.Table = ar.field(columns={"x": float, "y": float})
@@ -29,7 +29,7 @@ y = rng.normal(0.8 * x + 1, 0.1)
 y[::4] += rng.uniform(1, 5, 15)  # every fourth point is far too high
 
 plain = np.polyfit(x, y, 1)
-line = Line(*plain, data={"x": x, "y": y})
+line = Line(slope=plain[0], intercept=plain[1], data={"x": x, "y": y})
 print(line.solve())
 
 print("truth:          y = 0.800 x + 1.000")

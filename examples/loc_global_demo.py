@@ -10,12 +10,12 @@ import arael as ar
 
 
 @ar.model
-class Pose:
+class Pose(ar.Item):
     local: ar.Param[ar.SE3]
 
 
 @ar.model
-class Odometry:
+class Odometry(ar.Item):
     prev: ar.Ref[Pose]
     cur: ar.Ref[Pose]
     step: ar.SE3
@@ -26,7 +26,7 @@ class Odometry:
 
 
 @ar.model
-class Sighting:
+class Sighting(ar.Item):
     pose: ar.Ref[Pose]
     beacon: ar.Vec3  # in the map
     seen_at: ar.Vec3  # from the robot
@@ -36,12 +36,12 @@ class Sighting:
         return (root.to_map * self.pose.local * self.seen_at - self.beacon) / 0.02
 
 
-@ar.model(root=True)
-class Track:
+@ar.model
+class Track(ar.Root):
     to_map: ar.Param[ar.SE3]
-    poses: ar.Table[Pose]
-    odometry: ar.Table[Odometry]
-    sightings: ar.Table[Sighting]
+    poses: ar.Table[Pose] = ar.field()
+    odometry: ar.Table[Odometry] = ar.field()
+    sightings: ar.Table[Sighting] = ar.field()
 
 
 # Drive an arc among beacons. The robot believes that it set out from the origin.
@@ -49,14 +49,15 @@ rng = np.random.default_rng(0)
 stride = ar.SE3.exp((1, 0, 0, 0, 0, 0.1))
 truth = [ar.SE3.exp((8, -5, 1, 0.1, -0.1, 1.2))]
 track = Track(to_map=ar.SE3.identity())
-prev = track.poses.append(Pose(ar.SE3.identity()))
+prev = track.poses.append(Pose(local=ar.SE3.identity()))
 for _ in range(30):
     truth.append(truth[-1] * stride)
     step = stride * ar.SE3.exp(rng.normal(0, 0.01, 6))
-    cur = track.poses.append(Pose(prev.local * step))
-    track.odometry.append(Odometry(prev, cur, step))
+    cur = track.poses.append(Pose(local=prev.local * step))
+    track.odometry.append(Odometry(prev=prev, cur=cur, step=step))
     for offset in rng.uniform(-10, 10, (4, 3)):
-        track.sightings.append(Sighting(cur, truth[-1] * offset, rng.normal(offset, 0.02)))
+        beacon, seen_at = truth[-1] * offset, rng.normal(offset, 0.02)
+        track.sightings.append(Sighting(pose=cur, beacon=beacon, seen_at=seen_at))
     prev = cur
 
 

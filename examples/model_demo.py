@@ -5,8 +5,8 @@ import numpy as np
 import arael as ar
 
 
-@ar.model(root=True)
-class Drone:
+@ar.model
+class Drone(ar.Root):
     pos: ar.Param[ar.Vec3]  # a Param is an unknown
     angles: ar.Param[ar.SimpleEulerAngles]
     goal: ar.Vec3  # any other field is data

@@ -4,15 +4,15 @@ import arael as ar
 
 
 @ar.model
-class Stop:
+class Stop(ar.Item):
     km: float
 
 
-@ar.model(root=True)
-class Timetable:
-    line: ar.Table[Stop]
-    window: ar.Deque[Stop]
-    requests: ar.Arena[Stop]
+@ar.model
+class Timetable(ar.Root):
+    line: ar.Table[Stop] = ar.field()
+    window: ar.Deque[Stop] = ar.field()
+    requests: ar.Arena[Stop] = ar.field()
 
 
 times = Timetable()

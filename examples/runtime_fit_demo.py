@@ -13,13 +13,13 @@ import arael as ar
 
 
 @ar.model
-class Coefficient:
+class Coefficient(ar.Item):
     value: ar.Param[float] = 1.0
 
 
-@ar.model(root=True)
-class Curve:
-    coefficients: ar.Table[Coefficient]
+@ar.model
+class Curve(ar.Root):
+    coefficients: ar.Table[Coefficient] = ar.field()
     data: ar.Table = ar.field(columns={"x": float, "y": float})
 
 

@@ -4,7 +4,7 @@ import arael as ar
 
 
 @ar.model
-class Offset:
+class Offset(ar.Item):
     value: ar.Param[float] = 0.0
 
     @ar.constraint
@@ -12,8 +12,8 @@ class Offset:
         return parent.x + parent.y + self.value - 10
 
 
-@ar.model(root=True)
-class Point:
+@ar.model
+class Point(ar.Root):
     offset: Offset
     x: ar.Param[float] = 0.0
     y: ar.Param[float] = 0.0
@@ -28,7 +28,7 @@ class Point:
         return (ar.hypot(self.x, self.y) - 5) * self.isigma
 
 
-point = Point(Offset(), y=1)
+point = Point(offset=Offset(), y=1)
 print(point.solve())
 print(f"x = {point.x:.6f}, y = {point.y:.6f}, offset = {point.offset.value:.6f}")
 print(point.generated_code("on_circle"))

@@ -18,7 +18,7 @@ print("the parsed formula is f:", parsed is f)
 radius, angle = ar.symbols("radius angle")
 point = ar.Mat2.rotation(angle) @ (radius, 0)
 jacobian = ar.jacobian(point, [radius, angle])
-print("area of a polar cell at radius 2:", jacobian.det().eval(radius=2, angle=0.7))
+print("area of a polar cell at radius 2:", jacobian.eval(radius=2, angle=0.7).det())
 
 # Generated code computes each shared part once.
 gradient = ar.jacobian(ar.exp(x * y), [x, y])

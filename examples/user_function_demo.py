@@ -17,8 +17,8 @@ def erf(t):
     return math.erf(t)
 
 
-@ar.model(root=True)
-class Inverses:
+@ar.model
+class Inverses(ar.Root):
     x: ar.Param[float] = 0.0
     y: ar.Param[float] = 0.0
 

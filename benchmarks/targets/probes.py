@@ -44,8 +44,8 @@ class Odometry(ar.Item):
 
 @ar.model(root=True)
 class Track(ar.Root):
-    poses: ar.Deque[Pose]
-    odometry: ar.Deque[Odometry]
+    poses: ar.Deque[Pose] = ar.field()
+    odometry: ar.Deque[Odometry] = ar.field()
 
 
 def extend(count: str) -> Figures:

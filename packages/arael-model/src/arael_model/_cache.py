@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import os
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from arael_model._version import __version__
+from arael_model.files import replacing
 
 _DIGEST_BYTES = 32
 
@@ -47,13 +47,8 @@ def write(name: str, code: bytes) -> None:
     with suppress(OSError, RuntimeError):
         folder = _folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft = folder / f"{name}.{os.getpid()}.{threading.get_ident()}"
-        try:
-            with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-                file.write(_digest(name, code) + code)
-            draft.replace(folder / name)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(folder / name, private=True, durable=False) as file:
+            file.write(_digest(name, code) + code)
 
 
 def _folder() -> Path:

@@ -32,28 +32,32 @@ def model(*, root: bool = False, dtype: DTypeLike = "float64") -> Callable[[_Cla
 def model(cls: Any = None, /, *, root: bool = False, dtype: DTypeLike = "float64") -> Any:
     """Declare a model. Its annotated fields are parameters, data, references, models or tables.
 
-    The class gains a constructor that takes the fields, and the methods of `Item`. With
-    `root=True` it is a whole problem and gains those of `Root`; `dtype` is then the precision of
-    the solve, float64 or float32. Inherit from `Item` or `Root` to show them to a type checker.
+    The class gains a constructor that takes the fields. It derives from `Root` if it is the whole
+    problem, and from `Item` otherwise. A class with neither base is given the same methods, those
+    of `Root` if `root` is true, but editors and type checkers cannot see them.
+
+    Args:
+        dtype: For a root, the precision of the solve: float64 or float32.
     """
     if dtype not in ("float32", "float64", "f4", "f8", float, np.float32, np.float64):
         raise ModelError(f'@model: dtype must be "float64" or "float32", got {dtype!r}')
     precision = np.dtype(dtype)
-    if precision != np.float64 and not root:
-        raise ModelError("@model: the root sets the precision; use @model(root=True, dtype=...)")
     caller = sys._getframe(1)
     # Annotations may be strings that name the locals of the function that declares the class.
     scope = {} if caller.f_locals is caller.f_globals else dict(caller.f_locals)
 
     def decorate(target: Any) -> Any:
-        return _declare(target, root, precision, scope)
+        if not isinstance(target, type):
+            raise ModelError(f"@model decorates a class, got {target!r}; options are keywords")
+        is_root = root or issubclass(target, Root)
+        if precision != np.float64 and not is_root:
+            raise ModelError("@model: the root sets the precision; give dtype to the Root class")
+        return _declare(target, is_root, precision, scope)
 
     return decorate if cls is None else decorate(cls)
 
 
 def _declare(cls: Any, root: bool, dtype: np.dtype[Any], scope: dict[str, Any]) -> Any:
-    if not isinstance(cls, type):
-        raise ModelError(f"@model decorates a class, got {cls!r}; write options as root=True")
     options: dict[str, FieldOptions] = {}
     for base in reversed(cls.__mro__):
         inherited = vars(base).get("_arael_declaration")

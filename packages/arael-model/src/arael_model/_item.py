@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, dataclass_transform
 
 from numpy.typing import ArrayLike
 
@@ -40,8 +40,9 @@ class FieldAccess:
         writing.overwrite(place.store, row, member, value)
 
 
+@dataclass_transform(eq_default=False, kw_only_default=True)
 class Item:
-    """The methods that `@model` gives a class.
+    """The base of a model class, through which editors know its constructor and these methods.
 
     An instance is a live view: it reads and writes the storage of the model that it is part of.
     """
@@ -99,14 +100,19 @@ class Item:
         writing.set_bounds(place.store, place.row(), place.prefix + name, lower, upper)
         return self
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        declaration = declared(type(self))
-        # Views come and go, so an attribute that is no field would be lost; only a root lasts.
-        if not (declaration.root or hasattr(type(self), name)):
-            raise AttributeError(
-                f"{type(self).__name__} has no field {name!r}; {suggest(name, declaration.options)}"
-            )
-        object.__setattr__(self, name, value)
+    if not TYPE_CHECKING:  # a checker that saw this would accept any misspelt field
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            declaration = declared(type(self))
+            # Views come and go, so an attribute that is no field would be lost; only a root lasts.
+            if not (declaration.root or hasattr(type(self), name)):
+                hint = suggest(name, declaration.options)
+                raise AttributeError(f"{type(self).__name__} has no field {name!r}; {hint}")
+            object.__setattr__(self, name, value)
+
+    def __int__(self) -> int:
+        """The item's position in its table."""
+        return int(Ref[Self](stored_place(self)))
 
     def __eq__(self, other: object) -> bool:
         """Whether both are views of the same item."""

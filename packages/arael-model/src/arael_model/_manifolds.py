@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, Self, overload
 
 import numpy as np
 
 from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
 from arael_sym import SE2, SE3, Mat, Mat3, Quat, Scalar, Vec, Vec3, evaluate, flatten, symbol, where
+
+
+class ModelInstance(Protocol):
+    """For type checkers: any item, as the holder of a field."""
+
+    def is_fixed(self, *names: str) -> bool: ...
 
 
 class Manifold:
@@ -22,6 +28,15 @@ class Manifold:
 
     size: int
     dof: int
+
+    if TYPE_CHECKING:
+        # A field of this type holds what `wrap` gives, and not the manifold itself.
+        @overload
+        def __get__(self, holder: ModelInstance, owner: Any = None) -> Any: ...
+        @overload
+        def __get__(self, holder: object, owner: Any = None) -> Self: ...
+        def __get__(self, holder: object, owner: Any = None) -> Any: ...
+        def __set__(self, holder: object, value: Any) -> None: ...
 
     def retract(self, value: Any, step: Any) -> Any:
         """The value that `step` leads to. It is traced; a zero step must leave `value` as it is."""

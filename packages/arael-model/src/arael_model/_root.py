@@ -34,7 +34,7 @@ _FLOAT64 = np.dtype(np.float64)
 
 
 class Root(Item):
-    """The methods that `@model(root=True)` gives a class.
+    """The base of the model class that is the whole problem.
 
     Gradients, Hessians and Jacobians have one entry per free degree of freedom, in the order of
     `parameter_names()`. Where a method takes `x`, that is a vector from `serialize()`, used in
@@ -216,7 +216,7 @@ class Root(Item):
 def root_store(model: Any) -> Store:
     store = stored_place(model).store
     if store.parent is not None or not store.rooted:
-        raise ModelError(f"{type(model).__name__} is not a root; declare it @model(root=True)")
+        raise ModelError(f"{type(model).__name__} is not a root; derive its class from Root")
     return store
 
 

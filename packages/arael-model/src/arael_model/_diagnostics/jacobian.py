@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,11 +34,11 @@ class Jacobian:
     """For each column, its name."""
     _groups: list[tuple[int, int, Refs[Any]]] = field(repr=False)  # first row, rows per item, items
 
-    def item(self, row: int) -> Ref[Any]:
+    def item(self, row: SupportsIndex) -> Ref[Any]:
         """The item whose constraint made a row."""
-        row = range(len(self.residuals))[row]
-        first, height, items = next(g for g in reversed(self._groups) if g[0] <= row)
-        ref: Ref[Any] = items[(row - first) // height]
+        index = range(len(self.residuals))[row]
+        first, height, items = next(g for g in reversed(self._groups) if g[0] <= index)
+        ref: Ref[Any] = items[(index - first) // height]
         return ref
 
     def singular_values(self) -> Floats:

@@ -51,7 +51,7 @@ def field(
     constraint_id: bool = False,
     columns: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Options for one field of a model.
+    """Options for one field of a model. With none, it tells editors that a table starts empty.
 
     Args:
         default: The value of a field that is not given.

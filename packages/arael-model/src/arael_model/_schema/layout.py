@@ -28,6 +28,7 @@ from arael_model._schema.members import (
     SkippedField,
     TableField,
 )
+from arael_sym import Mat, Vec
 
 # Record fields that all parameters of an item share; no Python name can clash with them.
 STATE, FIXED, LOWER, UPPER = "@state", "@fixed", "@lower", "@upper"
@@ -151,6 +152,7 @@ class Layout:
             return SkippedField(name, title, options, False)
         if typing.get_origin(hint) is Annotated:
             hint, *marks = typing.get_args(hint)
+            hint = _sized(hint, [mark for mark in marks if isinstance(mark, int)], title)
             if PARAMETER in marks:
                 return self._add_parameter(common, float if isinstance(hint, TypeVar) else hint)
         origin = typing.get_origin(hint) or hint
@@ -219,7 +221,7 @@ def declared(cls: Any, used_by: Member | None = None) -> Declaration:
     if used_by and declaration.root:
         raise ModelError(
             f"{where}{cls.__name__} is a root and cannot be part of another model; "
-            "declare it with a plain @model, or take `root` as an argument of the constraint"
+            "derive it from Item instead, or take `root` as an argument of the constraint"
         )
     return declaration
 
@@ -231,6 +233,15 @@ def _is_solver_type(hint: Any) -> bool:
     if hasattr(typing.get_origin(hint) or hint, "_arael_role"):
         return True
     return any(map(_is_solver_type, typing.get_args(hint)))
+
+
+def _sized(hint: Any, shape: list[int], title: str) -> Any:
+    """`Annotated[Vec, 9]` means `Vec[9]`, in a spelling that type checkers accept."""
+    if not shape or hint not in (Vec, Mat):
+        return hint
+    if len(shape) != (1 if hint is Vec else 2):
+        raise ModelError(f"{title}: write Annotated[Vec, size] or Annotated[Mat, rows, columns]")
+    return hint[shape[0] if hint is Vec else tuple(shape)]
 
 
 def _without_none(hint: Any) -> tuple[Any, bool]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Generic, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arael_lm.arrays import Indices
 from arael_model._errors import RefError
+from arael_model._manifolds import ModelInstance
 from arael_model._storage.place import Place, place_of
 from arael_model._storage.store import Store
 
@@ -29,6 +30,15 @@ class Ref(Generic[_T]):
 
     def __init__(self, place: Place) -> None:
         object.__setattr__(self, "_arael_place", place)
+
+    if TYPE_CHECKING:
+        # As a field of a model, a reference reads as its item, so that editors complete its fields.
+        @overload
+        def __get__(self, holder: ModelInstance, owner: Any = None) -> _T: ...
+        @overload
+        def __get__(self, holder: object, owner: Any = None) -> Self: ...
+        def __get__(self, holder: object, owner: Any = None) -> Any: ...
+        def __set__(self, holder: object, value: Ref[_T] | _T | int | np.integer[Any]) -> None: ...
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name == "_arael_place":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Generic, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -147,6 +147,11 @@ class Table(_Columns[_T]):
             )
         self._owner, self._name = owner, name
 
+    if TYPE_CHECKING:
+        # A field of this type also takes a list of items, or columns.
+        def __get__(self, holder: object, owner: Any = None) -> Self: ...
+        def __set__(self, holder: object, value: Iterable[Any]) -> None: ...
+
     @property
     def _store(self) -> Store:
         owner = self._owner
@@ -171,6 +176,8 @@ class Table(_Columns[_T]):
     def __getitem__(self, key: slice | Refs[_T] | list[Any] | NDArray[Any]) -> list[_T]: ...
     @overload
     def __getitem__(self, key: str) -> Any: ...
+    @overload
+    def __getitem__(self, key: _T) -> _T: ...
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
             return self._column(key)
