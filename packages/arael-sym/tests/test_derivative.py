@@ -76,3 +76,13 @@ def test_diff_keeps_the_shape():
     assert sym.jacobian([x * y, z], [x, y, z]).shape == (2, 3)
     with pytest.raises(TypeError, match="expected a symbol"):
         x.diff(x + 1)
+
+
+def test_a_zero_exponent_gives_no_slope_in_the_base():
+    base, exponent = sym.symbols("base exponent")
+    slopes = sym.jacobian(base**exponent, [base, exponent])
+    assert slopes.eval(base=0, exponent=0) == [[0, 0]]
+    assert slopes.eval(base=2, exponent=0) == [[0, np.log(2)]]
+    # The mixed derivative is 1 / base there, whichever comes first.
+    for order in ((base, exponent), (exponent, base)):
+        assert (base**exponent).diff(*order).eval(base=2, exponent=0) == 0.5

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import arael_sym as sym
-from arael_sym import SymbolicValueError, _intern, as_expr, where
+from arael_sym import SymbolicValueError, as_expr, where
+from arael_sym._graph.expr import _table
 
 x, y, z = sym.symbols("x, y z")
 
@@ -123,7 +124,7 @@ def test_dropped_expressions_free_their_memory():
         for i in range(start, start + 3000):
             sym.sin(x * (i + 0.5))
         gc.collect()
-        return len(_intern._table)  # its bytes would depend on when the dict last resized
+        return len(_table)  # its bytes would depend on when the dict last resized
 
     before, after = churn(0), churn(3000)
     assert after <= before

@@ -1,8 +1,8 @@
 """Symbolic expressions, derivatives and geometry for arael."""
 
-from ._bag import FunctionBag
-from ._code import to_c, to_numpy, to_rust
-from ._composite import (
+from arael_sym import _old_names
+from arael_sym._errors import ParseError, ShapeError, SymbolicValueError
+from arael_sym._functions.composite import (
     acosh,
     asinh,
     atanh,
@@ -20,8 +20,8 @@ from ._composite import (
     sign,
     wrap_angle,
 )
-from ._derivative import derivative, diff, jacobian
-from ._elementary import (
+from arael_sym._functions.derivative import derivative, diff
+from arael_sym._functions.elementary import (
     acos,
     asin,
     atan,
@@ -42,19 +42,21 @@ from ._elementary import (
     tanh,
     where,
 )
-from ._errors import ParseError, ShapeError, SymbolicValueError
-from ._evaluate import evaluate
-from ._expr import Expr, Scalar, as_expr
-from ._from_sympy import from_sympy
-from ._function import Function, function
-from ._graph import cse, flatten, free_symbols, inline, substitute, topological
-from ._intern import symbol, symbols
-from ._matrix import Mat, Mat2, Mat3
-from ._parser import parse, parse_equation
-from ._quaternion import Quat
-from ._sympy import collect, expand, latex, simplify, to_sympy
-from ._transform import SE2, SE3
-from ._vector import Vec, Vec2, Vec3
+from arael_sym._functions.function import Function, function
+from arael_sym._geometry.matrices import Mat, Mat2, Mat3, Vec, Vec2, Vec3, jacobian
+from arael_sym._geometry.quaternion import Quat
+from arael_sym._geometry.transforms import SE2, SE3
+from arael_sym._graph.evaluate import evaluate
+from arael_sym._graph.expr import Expr, Scalar, as_expr, symbol, symbols
+from arael_sym._graph.walk import cse, flatten, free_symbols, inline, substitute, topological
+from arael_sym._numpy import routines as _routines  # noqa: F401 (provides hooks)
+from arael_sym._output import text as _text  # noqa: F401 (provides hooks)
+from arael_sym._output.code import to_c, to_numpy, to_rust
+from arael_sym._parsing.bag import FunctionBag
+from arael_sym._parsing.parser import parse, parse_equation
+from arael_sym._sympy.algebra import collect, expand, latex, simplify
+from arael_sym._sympy.exporting import to_sympy
+from arael_sym._sympy.importing import from_sympy
 
 __all__ = [
     "SE2",
@@ -134,3 +136,5 @@ __all__ = [
     "where",
     "wrap_angle",
 ]
+
+_old_names.install({name: globals()[name] for name in __all__})

@@ -1,0 +1,1 @@
+"""Vectors, matrices, rotations and transforms."""

@@ -1,0 +1,1 @@
+"""The expression graph: nodes, folding, walking and evaluating."""

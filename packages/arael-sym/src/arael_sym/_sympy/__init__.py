@@ -1,0 +1,1 @@
+"""Algebra and LaTeX, through SymPy."""
