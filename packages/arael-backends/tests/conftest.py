@@ -1,28 +1,24 @@
 """Fixtures shared by the tests of the back ends."""
 
-import ctypes
 import gc
 import os
 import subprocess
 import sys
 import textwrap
-from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
-from arael_backends._library_settings import _control, _hold
 from arael_lm import BlockMatrix, backends, create_backend
 
 
 @pytest.fixture(scope="module", autouse=True)
 def _light_references():
     """Spare the small dense references NumPy's threads, and the memory checks pytest's heap."""
-    names = (("scipy_openblas_get_num_threads64_", "scipy_openblas_set_num_threads64_"),)
-    control = _control("numpy.linalg._umath_linalg", names, ctypes.c_int)
     gc.freeze()
-    with _hold(*control, 1) if control else nullcontext():
+    with threadpool_limits(1, "blas"):
         yield
     gc.unfreeze()
 

@@ -1,6 +1,5 @@
 """What the back ends built on other libraries promise beyond conformance."""
 
-import ctypes
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,9 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from arael_backends._bandwidth import check_bandwidth, half_bandwidth
-from arael_backends._library_settings import _BLAS_THREADS, SCIPY_BLAS, _control, blas_threads
+from arael_backends._external.settings import blas_threads
 from arael_lm import BackendError, BlockMatrix, BlockPattern, StructureError
 
 NAMES = ["scipy", "band-lapack", "cholmod", "pardiso", "opencl"]
@@ -159,18 +159,42 @@ def test_a_pickled_solver_is_independent_of_its_original(backend, dominant_matri
     np.testing.assert_allclose(first.to_dense() @ solver.solve(rhs), rhs)
 
 
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [
+        ("sparse", "_sparse.SparseSolver"),
+        ("band", "_band.BandSolver"),
+        ("band-lapack", "_band_lapack.BandLapackSolver"),
+        ("schur", "_schur.SchurSolver"),
+        ("pcg", "_pcg.PcgSolver"),
+        ("scipy", "_scipy.ScipySolver"),
+        ("cholmod", "_cholmod.CholmodSolver"),
+        ("pardiso", "_pardiso.PardisoSolver"),
+        ("opencl", "_opencl.OpenClSolver"),
+    ],
+)
+def test_pickles_of_version_0_1_find_their_classes(backend, name, module):
+    reference = "carael_backends.{}\n{}\n.".format(*module.split("."))
+    assert pickle.loads(reference.encode()) is type(backend(name)())
+
+
 def test_overlapping_thread_limits_restore_the_original():
-    control = _control(SCIPY_BLAS, _BLAS_THREADS, ctypes.c_int)
-    if control is None:
-        pytest.skip("SciPy's BLAS has no thread control here")
-    read, original = control[0], control[0]()
-    first, second = blas_threads(SCIPY_BLAS, original + 1), blas_threads(SCIPY_BLAS, 1)
-    first.__enter__()
-    second.__enter__()
-    assert read() == 1
-    first.__exit__(None, None, None)
-    second.__exit__(None, None, None)
-    assert read() == original
+    import scipy.linalg  # noqa: F401
+
+    def counts():
+        found = [pool for pool in threadpool_info() if "scipy" in pool["filepath"]]
+        return {pool["num_threads"] for pool in found if pool["user_api"] == "blas"}
+
+    if not counts():
+        pytest.skip("SciPy has no BLAS of its own here")
+    with threadpool_limits(2, "blas"):
+        first, second = blas_threads("scipy.linalg", 3), blas_threads("scipy.linalg", 1)
+        first.__enter__()
+        second.__enter__()
+        assert counts() == {1}
+        first.__exit__(None, None, None)
+        second.__exit__(None, None, None)
+        assert counts() == {2}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="counts threads through /proc")

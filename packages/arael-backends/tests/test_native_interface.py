@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+from arael_backends._native.cholesky import Cholesky
 from arael_lm import BackendError, BlockMatrix, BlockPattern
 
 NAMES = ["sparse", "band", "schur", "pcg"]
@@ -47,6 +48,25 @@ def test_strided_and_integer_vectors_are_converted(factored, name):
     vector = np.arange(200)[::2]
     np.testing.assert_allclose(solver.multiply(matrix, vector), matrix.to_dense() @ vector)
     np.testing.assert_array_equal(solver.solve(vector), solver.solve(vector.astype(float)))
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("array", ["sizes", "offsets", "col_ptr", "block_rows", "value_ptr"])
+def test_indices_of_another_width_never_reach_the_library(backend, name, array):
+    pattern = copy.copy(CHAIN)
+    setattr(pattern, array, getattr(CHAIN, array).astype(np.int32))
+    with pytest.raises(TypeError, match="needs int64 here, got int32"):
+        backend(name)().multiply(BlockMatrix.zeros(pattern), ONES)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "int64", ">f8"])
+def test_values_of_another_type_never_reach_the_library(backend, dtype):
+    backend("sparse")
+    cholesky = Cholesky(CHAIN, np.dtype(np.float64), "auto")
+    with pytest.raises(TypeError, match="needs float64 here"):
+        cholesky.factor(np.ones(CHAIN.value_count, dtype), None, 1)
+    with pytest.raises(TypeError, match="needs float64 here"):
+        cholesky.solve(ONES.astype(dtype), 1)
 
 
 def test_a_failed_factorisation_cannot_be_used(factored):
@@ -94,7 +114,7 @@ def test_pcg_obeys_its_limits(factored):
 def test_pcg_is_unchanged_by_pausing_for_interrupts(factored, monkeypatch):
     solver, _ = factored("pcg")
     expected = solver.solve(ONES)
-    monkeypatch.setattr("arael_backends._pcg._VALUES_PER_CALL", 1)
+    monkeypatch.setattr("arael_backends._native.pcg._VALUES_PER_CALL", 1)
     np.testing.assert_array_equal(solver.solve(ONES), expected)
 
 

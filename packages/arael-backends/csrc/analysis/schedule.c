@@ -20,8 +20,16 @@ typedef struct {
     double finish;  /* the earliest that it can be finished, given threads without limit */
 } Work;
 
+/* A rough model of the AVX2 kernels. Loads and stores count as a margin around the operands. */
+static const double CALL_CYCLES = 150, PRODUCTS_PER_CYCLE = 6, MARGIN = 2;
+
 static double product_cycles(double rows, double columns, double depth) {
-    return 150 + rows * (columns + 2) * (depth + 2) / 6;
+    return CALL_CYCLES + rows * (columns + MARGIN) * (depth + MARGIN) / PRODUCTS_PER_CYCLE;
+}
+
+/* A panel's columns meet half of the others on average, and its triangles cost a few more. */
+static double factoring_cycles(const Panel *panel) {
+    return 2 * product_cycles(panel->height, panel->width, panel->width / 4.0 + 2 * MARGIN);
 }
 
 /* The next panel of the same supernode, else the first panel of the parent supernode, even if the
@@ -39,7 +47,7 @@ static double estimate(Plan *plan, Work *work) {
     double total = 0;
     for (int p = 0; p < plan->panel_count; p++) {
         const Panel *panel = &plan->panels[p];
-        double factoring = 2 * product_cycles(panel->height, panel->width, 0.25 * panel->width + 4);
+        double factoring = factoring_cycles(panel);
         work[p].panel = p;
         work[p].finish = MAX(work[p].finish, work[p].own) + factoring;
         work[p].own += factoring;

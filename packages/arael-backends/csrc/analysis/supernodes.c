@@ -1,11 +1,15 @@
 #include "analysis/supernodes.h"
 
-/* Rough processor cycles that a supernode adds to one factorisation and solve: a fixed part, a
- * part per row, the traffic of its values, scattering its update, and the arithmetic. */
+/* A rough model of the AVX2 kernels, in processor cycles. */
+static const double CYCLES_PER_SUPERNODE = 200, CYCLES_PER_ROW = 5, CYCLES_PER_STORED_VALUE = 7;
+static const double CYCLES_PER_SCATTERED_VALUE = 0.12, CYCLES_PER_OPERATION = 1.0 / 12;
+
+/* What a supernode adds to one factorisation and solve. */
 INLINE double cycles(int width, int below, int lanes) {
     double rows = below, stored = ((width + lanes - 1) & -lanes) * (0.5 * width + rows);
-    return 200 + 5 * rows + 7 * stored + 0.12 * rows * rows +
-           elimination_operations(width, below) * (1.0 / 12);
+    return CYCLES_PER_SUPERNODE + CYCLES_PER_ROW * rows + CYCLES_PER_STORED_VALUE * stored +
+           CYCLES_PER_SCATTERED_VALUE * rows * rows +
+           CYCLES_PER_OPERATION * elimination_operations(width, below);
 }
 
 /* The cycles saved by storing a child's columns with its parent's rows. */
@@ -15,7 +19,7 @@ static double saving(const int *width, const int *below, int child, int parent, 
 }
 
 /* Relaxed amalgamation. `width` grows at the nodes that absorb others. Returns which nodes join
- * their parent. The tallest child is offered first, as it adds the fewest zeros. */
+ * their parent. The tallest child is tried first, as it adds the fewest zeros. */
 static bool *amalgamate(Arena *arena, const Tree *tree, int count, int *width, int lanes) {
     bool *joins = NEW(arena, bool, count);
     int *first_child = arena_filled(arena, count, NONE), *sibling = NEW(arena, int, count);

@@ -9,7 +9,9 @@
 /* A task's state is one of these, or the number of updates that its panel has had. */
 enum { BUSY = -1, DONE = -2 };
 
-enum { UPDATES_AHEAD = 2, VALUES_AHEAD = 128 };
+/* How far prefetching, and a thread in search of a task, look ahead. */
+enum { UPDATES_AHEAD = 2, VALUES_AHEAD = 128, ROWS_AHEAD = CACHE_LINE / sizeof(int) };
+enum { TASKS_AHEAD_PER_THREAD = 3 };
 
 typedef struct {
     const Plan *plan;
@@ -21,15 +23,15 @@ typedef struct {
     Backward *backward;    /* NULL if no solution is wanted */
     atomic_bool *finished; /* by panel; NULL on one thread */
     atomic_int *states;    /* by task; likewise */
-    _Alignas(64) atomic_bool failed;
-    _Alignas(64) atomic_int next_thread;
-} Job;
+    _Alignas(CACHE_LINE) atomic_bool failed;
+    _Alignas(CACHE_LINE) atomic_int next_thread;
+} Factorization;
 
-INLINE bool is_ready(const Job *job, int64_t update) {
+INLINE bool is_ready(const Factorization *job, int64_t update) {
     return !job->finished || is_set(&job->finished[job->plan->updates[update].source]);
 }
 
-INLINE Source source_of(const Job *job, Update update) {
+INLINE Source source_of(const Factorization *job, Update update) {
     const Panel *from = &job->plan->panels[update.source];
     return (Source){.values = job->factor + from->values + (ptrdiff_t)update.first * from->stride,
                     .rhs = job->x + from->first,
@@ -40,18 +42,18 @@ INLINE Source source_of(const Job *job, Update update) {
 }
 
 /* A small source is over before the processor has begun to fetch ahead in it. */
-INLINE void prefetch_sources(const Job *job, int64_t update) {
+INLINE void prefetch_sources(const Factorization *job, int64_t update) {
     const Update *updates = job->plan->updates + update;
     __builtin_prefetch(&job->plan->panels[updates[2 * UPDATES_AHEAD].source]);
     Source source = source_of(job, updates[UPDATES_AHEAD]);
     __builtin_prefetch(source.rows);
-    __builtin_prefetch(source.rows + MIN(source.height - 1, 16));
+    __builtin_prefetch(source.rows + MIN(source.height - 1, ROWS_AHEAD));
     prefetch(source.values, (int)MIN((ptrdiff_t)source.height * source.stride, VALUES_AHEAD));
 }
 
 /* Continue with a panel that has had `applied` updates, until it is finished or needs a source
  * that is not. Returns its new state. */
-static int advance_panel(Job *job, int p, int applied, Target *target) {
+static int advance_panel(Factorization *job, int p, int applied, Target *target) {
     const Plan *plan = job->plan;
     const Panel panel = plan->panels[p];
     target->first = panel.first;
@@ -75,7 +77,7 @@ static int advance_panel(Job *job, int p, int applied, Target *target) {
 }
 
 /* Only a task of one panel can be held up. */
-static int advance_task(Job *job, Task task, int applied, Target *target) {
+static int advance_task(Factorization *job, Task task, int applied, Target *target) {
     int state = DONE;
     for (int p = task.first; p < task.end && !job->failed; p++)
         state = advance_panel(job, p, applied, target);
@@ -84,9 +86,10 @@ static int advance_task(Job *job, Task task, int applied, Target *target) {
 
 /* Advance the earliest task that can go on. A thread that looked further ahead than this would
  * only start panels that have left the cache by the time that they are needed. */
-static bool advance_any_task(Job *job, int first, Target *target) {
+static bool advance_any_task(Factorization *job, int first, Target *target) {
     const Plan *plan = job->plan;
-    for (int t = first, open = 0; t < plan->task_count && open < 3 * job->threads; t++) {
+    int most_open = TASKS_AHEAD_PER_THREAD * job->threads;
+    for (int t = first, open = 0; t < plan->task_count && open < most_open; t++) {
         int state = job->states[t], p = plan->tasks[t].first;
         open += state != DONE;
         if (state < 0) continue;
@@ -99,7 +102,7 @@ static bool advance_any_task(Job *job, int first, Target *target) {
     return false;
 }
 
-static void share_tasks(Job *job, Target *target) {
+static void share_tasks(Factorization *job, Target *target) {
     for (int first = 0, spins = 0; first < job->plan->task_count && !job->failed;) {
         if (job->states[first] == DONE) first++;
         else if (advance_any_task(job, first, target)) spins = 0;
@@ -108,7 +111,7 @@ static void share_tasks(Job *job, Target *target) {
 }
 
 static void work(void *context) {
-    Job *job = context;
+    Factorization *job = context;
     ptrdiff_t thread = atomic_fetch_add(&job->next_thread, 1);
     Target target = {.row_at = job->row_tables + thread * job->plan->size};
     KERNEL(prepare_target)(&target);
@@ -123,7 +126,7 @@ static void work(void *context) {
 EXPORT Status KERNEL(factor)(const Plan *plan, const real *matrix, const real *damping,
                              real *factor, const real *rhs, real *solution, int threads) {
     Backward backward;
-    Job job = {.plan = plan, .matrix = matrix, .damping = damping, .factor = factor};
+    Factorization job = {.plan = plan, .matrix = matrix, .damping = damping, .factor = factor};
     bool allocated = KERNEL(begin_solve)(&backward, plan, factor, rhs, threads);
     job.x = backward.x;
     job.threads = threads;

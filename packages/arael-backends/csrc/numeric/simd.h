@@ -56,7 +56,7 @@ INLINE void two_columns_of(const real *const rows[LANES], int k, Vector columns[
 }
 
 INLINE void prefetch(const real *from, int count) {
-    for (int k = 0; k < count; k += 64 / (int)sizeof(real)) __builtin_prefetch(from + k);
+    for (int k = 0; k < count; k += CACHE_LINE / (int)sizeof(real)) __builtin_prefetch(from + k);
     __builtin_prefetch(from + count - 1);
 }
 

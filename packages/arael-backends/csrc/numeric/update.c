@@ -111,7 +111,7 @@ INLINE void subtract_rows(int rows, int first, const Target *target, const Sourc
 
 __attribute__((noinline)) static void subtract_deep(Target *target, const Source *source,
                                                     const Cover *cover) {
-    _Alignas(64) Vector packed[MAX_VECTORS * MAX_WIDTH]; /* by pairs of vectors, interleaved */
+    _Alignas(CACHE_LINE) Vector packed[MAX_VECTORS * MAX_WIDTH]; /* by pairs of vectors, interleaved */
     for (int v = 0; v < cover->count; v++) {
         const real *rows[LANES];
         take_rows(target, cover->column[v], rows);

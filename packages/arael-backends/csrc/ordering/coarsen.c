@@ -3,6 +3,9 @@
 /* Vertices are visited in a fixed pseudo-random order, shuffled within windows to stay in cache. */
 enum { SHUFFLE_WINDOW = 4096 };
 
+/* The linear congruential generator of Knuth's MMIX. */
+static const uint64_t MULTIPLIER = 6364136223846793005u, INCREMENT = 1442695040888963407u;
+
 INLINE int edge_weight(const Graph *graph, int64_t edge) {
     return graph->edge_weight ? graph->edge_weight[edge] : 1;
 }
@@ -11,7 +14,7 @@ static int *shuffled(Arena *arena, int count) {
     int *order = NEW(arena, int, count);
     uint64_t random = (uint64_t)count;
     for (int i = 0; i < count; i++) {
-        random = random * 6364136223846793005u + 1442695040888963407u;
+        random = random * MULTIPLIER + INCREMENT;
         int j = i - (int)((random >> 32) * (uint64_t)(i % SHUFFLE_WINDOW + 1) >> 32);
         order[i] = order[j];
         order[j] = i;

@@ -35,18 +35,24 @@ typedef struct {
     float discount;
 } State;
 
+/* A float has 23 bits of mantissa below an exponent that is biased by 127 (IEEE 754). */
+enum { MANTISSA_BITS = 23, EXPONENT_BIAS = 127, KEY_BITS_PER_OCTAVE = 6 };
+static const uint32_t FIBONACCI_HASH = 2654435761u; /* Knuth's prime near 2^32 / the golden ratio */
+
 /* Eliminating a variable joins all pairs of its neighbours, but those in `clique` are joined
  * already. Discounting those only in part, and crediting a heavy variable only by a square root,
  * gives the fewest operations on average over pose graphs and meshes.
- * The bits of a float are a logarithmic scale: here, 64 keys per octave. */
+ * The bits of a float are a logarithmic scale, so its leading bits serve as the key. */
 static void enqueue(State *state, int v, int clique) {
     const Node *node = &state->node[v];
     if (node->stage > state->stage) return;
     float degree = (float)node->degree, joined = (float)clique;
-    float score = 1 + (degree * degree - state->discount * joined * joined) / sqrtf((float)node->weight);
+    float fill = degree * degree - state->discount * joined * joined;
+    float score = 1 + fill / sqrtf((float)node->weight);
     uint32_t bits;
     memcpy(&bits, &score, sizeof bits);
-    queue_set(state->queue, v, (bits >> 17) - (127 << 6));
+    bits -= EXPONENT_BIAS << MANTISSA_BITS;
+    queue_set(state->queue, v, bits >> (MANTISSA_BITS - KEY_BITS_PER_OCTAVE));
 }
 
 static void retire(State *state, int v) {
@@ -148,7 +154,7 @@ static void merge_indistinguishable(State *state, const Node *pivot) {
         int v = pivot->list[i];
         Node *variable = &state->node[v];
         if (variable->kind != VARIABLE) continue;
-        int *head = &state->bucket[(uint64_t)(variable->hash * 2654435761u) * buckets >> 32];
+        int *head = &state->bucket[(uint64_t)(variable->hash * FIBONACCI_HASH) * buckets >> 32];
         int twin = *head;
         while (twin != NONE && !indistinguishable(state, &state->node[twin], variable))
             twin = state->node[twin].next_alike;

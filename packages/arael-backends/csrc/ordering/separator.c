@@ -6,6 +6,8 @@
 #include "ordering/queue.h"
 
 enum { COARSEST = 40, TRIALS = 4, MAX_PASSES = 8, MIN_PATIENCE = 8, MAX_PATIENCE = 400 };
+static const double LEAST_COARSENING = 0.9;    /* the share of the vertices that a level may keep */
+static const double KEYS_PER_MEAN_WEIGHT = 32; /* the resolution of the queue of moves */
 
 typedef struct {
     int vertex;
@@ -26,7 +28,7 @@ typedef struct {
 } Cut;
 
 /* The separator's weight relative to the balance that it achieves. */
-static double badness(const Cut *cut) {
+static double cut_ratio(const Cut *cut) {
     double product = (double)cut->weight[LEFT] * (double)cut->weight[RIGHT];
     return product > 0 ? ((double)cut->weight[SEPARATOR] + 1) / product : INFINITY;
 }
@@ -91,11 +93,14 @@ static bool sweep(Cut *cut, uint8_t to, int patience) {
             growth += (cut->side[graph->adjacent[e]] == !to) * graph->weight[graph->adjacent[e]];
         set_growth(cut, v, growth);
     }
-    double best = badness(cut);
+    double best = cut_ratio(cut);
     int kept = 0;
     for (int v, idle = 0; idle < patience && (v = queue_first(cut->queue)) != NONE; idle++) {
         advance(cut, v, to);
-        if (badness(cut) < best) best = badness(cut), kept = cut->logged, idle = -1;
+        if (cut_ratio(cut) >= best) continue;
+        best = cut_ratio(cut);
+        kept = cut->logged;
+        idle = -1;
     }
     keep_changes(cut, kept);
     return kept > 0;
@@ -119,7 +124,7 @@ static void attach(Cut *cut, const Graph *graph, uint8_t *side) {
         if (side[v] == SEPARATOR) cut->separator[cut->separator_count++] = v;
     }
     int64_t total = cut->weight[LEFT] + cut->weight[RIGHT] + cut->weight[SEPARATOR];
-    cut->keys_per_weight = 32.0 * graph->count / (double)total;
+    cut->keys_per_weight = KEYS_PER_MEAN_WEIGHT * graph->count / (double)total;
 }
 
 /* Grow the left side from several seeds, and keep the best result. */
@@ -132,8 +137,8 @@ static void grow_separator(Arena *arena, Cut *cut, const Graph *graph, uint8_t *
         attach(cut, graph, trial);
         sweep(cut, LEFT, graph->count);
         refine(cut);
-        if (badness(cut) > best) continue;
-        best = badness(cut);
+        if (cut_ratio(cut) > best) continue;
+        best = cut_ratio(cut);
         memcpy(side, trial, (size_t)graph->count);
     }
 }
@@ -142,7 +147,7 @@ static void grow_separator(Arena *arena, Cut *cut, const Graph *graph, uint8_t *
 static void separate(Arena *arena, Cut *cut, const Graph *graph, uint8_t *side) {
     int *coarse_of = NEW(arena, int, graph->count);
     Graph coarse = graph->count > COARSEST ? coarsen(arena, graph, coarse_of) : *graph;
-    if (coarse.count > 0.9 * graph->count) {
+    if (coarse.count > LEAST_COARSENING * graph->count) {
         grow_separator(arena, cut, graph, side);
         return;
     }

@@ -6,12 +6,17 @@
 #include <stdint.h>
 #include <string.h>
 
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
 #define EXPORT __attribute__((visibility("default")))
+#endif
 #define INLINE static inline __attribute__((always_inline))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
 enum { NONE = -1 };
+enum { CACHE_LINE = 64 }; /* bytes */
 
 typedef enum { OUT_OF_MEMORY = -1, FAILED = 0, SUCCEEDED = 1 } Status;
 

@@ -5,22 +5,22 @@
 #include <time.h>
 
 enum { SPINS_BEFORE_YIELDING = 2000 };
-static const double AWAKE_SECONDS = 3e-3;
+static const double IDLE_SECONDS = 3e-3; /* after which a worker ends */
 
-typedef struct Offer {
+typedef struct Job {
     void (*work)(void *);
     void *context;
-    int seats;
-    atomic_int working;
-    struct Offer *next;
-} Offer;
+    int workers_wanted;
+    atomic_int workers_active;
+    struct Job *next;
+} Job;
 
-/* Several solves may run at once, each with an offer of its own. */
+/* Several solves may run at once, each with a job of its own. */
 static struct {
     atomic_bool locked;
-    Offer *offers;
-    atomic_int seats; /* of all offers */
-    int free_helpers; /* those that are still starting included */
+    Job *jobs;
+    atomic_int workers_wanted; /* by all jobs */
+    int idle_workers;          /* those that are still starting included */
 } pool;
 
 void idle(int *spins) {
@@ -40,78 +40,82 @@ static double seconds(void) {
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-/* A seat at the next offer, or NULL once the helper has waited long enough to end. */
-static Offer *take_seat(void) {
-    double deadline = seconds() + AWAKE_SECONDS;
+/* The next job that wants a worker, or NULL once this one has waited long enough to end. */
+static Job *join_job(void) {
+    double deadline = seconds() + IDLE_SECONDS;
     for (int spins = 0;; idle(&spins)) {
         bool expired = seconds() > deadline;
-        if (!pool.seats && !expired) continue;
+        if (!pool.workers_wanted && !expired) continue;
         lock();
-        Offer *offer = pool.offers;
-        while (offer && !offer->seats) offer = offer->next;
-        if (offer) {
-            offer->seats--;
-            pool.seats--;
-            offer->working++;
+        Job *job = pool.jobs;
+        while (job && !job->workers_wanted) job = job->next;
+        if (job) {
+            job->workers_wanted--;
+            pool.workers_wanted--;
+            job->workers_active++;
         }
-        if (offer || expired) pool.free_helpers--;
+        if (job || expired) pool.idle_workers--;
         unlock();
-        if (offer || expired) return offer;
+        if (job || expired) return job;
     }
 }
 
-static void *help(void *unused) {
-    for (Offer *offer; (offer = take_seat());) {
-        offer->work(offer->context);
+static void *worker(void *unused) {
+    for (Job *job; (job = join_job());) {
+        job->work(job->context);
         lock();
-        pool.free_helpers++;
+        pool.idle_workers++;
         unlock();
-        offer->working--;
+        job->workers_active--;
     }
     return unused;
 }
 
+#ifndef _WIN32
 /* A child process has none of its parent's threads. */
-static void forget_helpers(void) { memset(&pool, 0, sizeof pool); }
+static void forget_workers(void) { memset(&pool, 0, sizeof pool); }
 
 __attribute__((constructor)) static void watch_forks(void) {
-    pthread_atfork(NULL, NULL, forget_helpers);
+    pthread_atfork(NULL, NULL, forget_workers);
 }
+#endif
 
-static bool start_helper(void) {
+static bool start_worker(void) {
     pthread_t thread;
-    if (pthread_create(&thread, NULL, help, NULL)) return false;
+    if (pthread_create(&thread, NULL, worker, NULL)) return false;
     pthread_detach(thread);
     return true;
 }
 
-static void post(Offer *offer) {
+static void submit(Job *job) {
     lock();
-    offer->next = pool.offers;
-    pool.offers = offer;
-    int seats = pool.seats += offer->seats, missing = MAX(0, seats - pool.free_helpers);
-    pool.free_helpers += missing;
+    job->next = pool.jobs;
+    pool.jobs = job;
+    pool.workers_wanted += job->workers_wanted;
+    int missing = MAX(0, pool.workers_wanted - pool.idle_workers);
+    pool.idle_workers += missing;
     unlock();
-    while (missing && start_helper()) missing--;
+    while (missing && start_worker()) missing--;
     if (!missing) return;
     lock();
-    pool.free_helpers -= missing;
+    pool.idle_workers -= missing;
     unlock();
 }
 
-static void withdraw(Offer *offer) {
+/* Let no further worker join, and wait for those that have. */
+static void finish(Job *job) {
     lock();
-    Offer **link = &pool.offers;
-    while (*link != offer) link = &(*link)->next;
-    *link = offer->next;
-    pool.seats -= offer->seats;
+    Job **link = &pool.jobs;
+    while (*link != job) link = &(*link)->next;
+    *link = job->next;
+    pool.workers_wanted -= job->workers_wanted;
     unlock();
-    for (int spins = 0; offer->working;) idle(&spins);
+    for (int spins = 0; job->workers_active;) idle(&spins);
 }
 
 void run_on_threads(int threads, void (*work)(void *), void *context) {
-    Offer offer = {.work = work, .context = context, .seats = MIN(threads, MAX_THREADS) - 1};
-    if (threads > 1) post(&offer);
+    Job job = {.work = work, .context = context, .workers_wanted = MIN(threads, MAX_THREADS) - 1};
+    if (threads > 1) submit(&job);
     work(context);
-    if (threads > 1) withdraw(&offer);
+    if (threads > 1) finish(&job);
 }

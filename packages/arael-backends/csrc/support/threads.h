@@ -1,4 +1,4 @@
-/* Helper threads. They stay awake for a few milliseconds after a job, since waking a sleeping core
+/* Worker threads. They stay awake for a few milliseconds after a job, since waking a sleeping core
  * can take longer than the next job does, and then they end. */
 #pragma once
 
@@ -8,7 +8,7 @@
 
 enum { MAX_THREADS = 64 };
 
-/* Run `work(context)` on up to `threads` threads, the caller's included. A helper that is late is
+/* Run `work(context)` on up to `threads` threads, the caller's included. A worker that is late is
  * not waited for, so the threads must share the work out among themselves. */
 void run_on_threads(int threads, void (*work)(void *), void *context);
 

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from arael_backends._checked import CheckedSolver, checked_integer
 from arael_lm import BlockPattern, StructureError
+from arael_lm.arrays import Indices
 
-_NARROW = 128  # the widest half-bandwidth that `auto` is offered
+_NARROW = 128  # the widest half-bandwidth at which `auto` takes a band back end
 
 
 class BandedSolver(CheckedSolver):
@@ -54,8 +52,8 @@ def check_bandwidth(pattern: BlockPattern, stated: int | None) -> None:
     )
 
 
-def _reach(pattern: BlockPattern) -> NDArray[np.int64]:
+def _reach(pattern: BlockPattern) -> Indices:
     """Per block column, the distance from its first scalar column to its last scalar row."""
     last_blocks = pattern.block_rows[pattern.col_ptr[1:] - 1]
-    reach: NDArray[np.int64] = pattern.offsets[last_blocks + 1] - 1 - pattern.offsets[:-1]
+    reach: Indices = pattern.offsets[last_blocks + 1] - 1 - pattern.offsets[:-1]
     return reach

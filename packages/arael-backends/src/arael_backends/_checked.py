@@ -9,11 +9,12 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from arael_lm import BackendError, BlockMatrix, BlockPattern, LmSolver
+from arael_lm.arrays import Floats
 
-Floats = NDArray[np.floating[Any]]
+_FEWEST_ITERATIONS = 100
 
 
 class CheckedSolver(LmSolver):
@@ -119,6 +120,11 @@ def checked_choice(name: str, value: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return value
+
+
+def iteration_limit(stated: int | None, unknowns: int) -> int:
+    """Exact conjugate gradients end within `unknowns` iterations; rounding delays them."""
+    return stated or max(_FEWEST_ITERATIONS, 2 * unknowns)
 
 
 def import_failure(module: str, remedy: str) -> str | None:

@@ -5,10 +5,11 @@ from arael_lm._config import LmConfig
 from arael_lm._damping import DampingPolicy, Ladder, Nielsen
 from arael_lm._minimizer.minimize import minimize, minimize_async
 from arael_lm._problem import LmProblem
-from arael_lm._registry.catalog import BackendInfo, backends, create_backend
+from arael_lm._registry.catalog import BackendInfo, backends, create_backend, thread_pool
 from arael_lm._registry.prepare import PreparedBackend, load_backends, prepare_backend
 from arael_lm._result import Iteration, LmResult, Status
 from arael_lm._solver import BackendError, LmSolver, StructureError
+from arael_lm._threads import Task, ThreadPool
 
 __all__ = [
     "BackendError",
@@ -26,10 +27,13 @@ __all__ = [
     "PreparedBackend",
     "Status",
     "StructureError",
+    "Task",
+    "ThreadPool",
     "backends",
     "create_backend",
     "load_backends",
     "minimize",
     "minimize_async",
     "prepare_backend",
+    "thread_pool",
 ]

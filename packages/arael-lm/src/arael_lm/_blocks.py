@@ -41,7 +41,7 @@ class BlockPattern:
         if self.sizes.size and self.sizes.min() < 1:
             raise ValueError(f"block sizes must be at least 1, got {self.sizes.min()}")
         count = len(self.sizes)
-        diagonal_keys = np.arange(count) * (count + 1)
+        diagonal_keys = np.arange(count, dtype=np.int64) * (count + 1)
         keys = np.sort(np.concatenate([diagonal_keys, self._pair_keys(first, second)]))
         self._keys = keys[np.diff(keys, prepend=-1) != 0]
         self.block_cols, self.block_rows = np.divmod(self._keys, max(count, 1))

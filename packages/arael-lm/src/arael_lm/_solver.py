@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from arael_lm._blocks import BlockMatrix, BlockPattern
+from arael_lm._threads import ThreadPool
 from arael_lm.arrays import Floats
 
 
@@ -34,6 +35,9 @@ class LmSolver(Protocol):
 
     direct: bool = True
     """False for an iterative solver, whose answers are too rough to reveal a singular matrix."""
+
+    thread_pool: ClassVar[ThreadPool | None] = None
+    """The back end's own threads, if it lends them to problems for evaluation and assembly."""
 
     @classmethod
     def unavailable(cls) -> str | None:

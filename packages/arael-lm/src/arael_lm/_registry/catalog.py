@@ -10,6 +10,9 @@ from arael_lm._blocks import BlockPattern
 from arael_lm._registry.entry_points import EntryPoint, entry_points
 from arael_lm._rules import integer_from
 from arael_lm._solver import BackendError, LmSolver
+from arael_lm._threads import ThreadPool
+
+_OWN_PACKAGES = ("arael-lm", "arael-backends")
 
 # What to install from the repository for the project's own back ends, when they are absent.
 _BACKENDS = "./packages/arael-backends"
@@ -33,6 +36,8 @@ class _Entry:
 
     def __init__(self, point: EntryPoint) -> None:
         self.point = point
+        self.own = point.package in _OWN_PACKAGES
+        self.namesakes: list[str] = []  # the qualified names of others that registered this name
 
     @cached_property
     def loaded(self) -> Any:
@@ -81,8 +86,20 @@ class _Entry:
 
 @cache
 def _entries() -> dict[str, _Entry]:
-    points = sorted(entry_points("arael.solvers"), key=lambda point: point.name)
-    return {point.name: _Entry(point) for point in points}
+    """A name that several packages register stays arael's; the others get `package:name`."""
+    claims: dict[str, list[_Entry]] = {}
+    for point in sorted(entry_points("arael.solvers")):
+        claims.setdefault(point.name, []).append(_Entry(point))
+    entries = {}
+    for name, rivals in claims.items():
+        contested = len(rivals) > 1 or name == "auto"
+        qualified = {f"{e.point.package}:{name}": e for e in rivals if contested and not e.own}
+        for entry in rivals:
+            if entry.own or not contested:
+                entry.namesakes = list(qualified)
+                entries[name] = entry
+        entries |= qualified
+    return entries
 
 
 def backends() -> dict[str, BackendInfo]:
@@ -112,6 +129,25 @@ def require(name: str) -> None:
         raise BackendError(f"back end {name!r} is not available: {reason}")
 
 
+def clash_warnings(name: str) -> tuple[str, ...]:
+    """Tell the user of a back end that other packages have registered the same name."""
+    return tuple(
+        f"Using arael's own back end {name!r}. Another package registers that name too; "
+        f"to use its back end, ask for {other!r}."
+        for other in _entries()[name].namesakes
+    )
+
+
+@cache
+def thread_pool() -> ThreadPool | None:
+    """The threads of the first available back end that lends its own; None if there is none."""
+    for entry in sorted(_entries().values(), key=lambda entry: not entry.own):
+        pool: ThreadPool | None = getattr(entry.loaded, "thread_pool", None)
+        if pool is not None and entry.reason is None:
+            return pool
+    return None
+
+
 def choose(pattern: BlockPattern) -> tuple[str, tuple[str, ...]]:
     """The available back end that suits `pattern` best, and a warning if a better one cannot run.
 
@@ -121,7 +157,7 @@ def choose(pattern: BlockPattern) -> tuple[str, tuple[str, ...]]:
     scores = {
         name: score
         for name, entry in entries.items()
-        if (score := entry.suitability(pattern)) is not None
+        if name == entry.point.name and (score := entry.suitability(pattern)) is not None
     }
     ranked = sorted(scores, key=lambda name: -scores[name])
     for name in ranked:
@@ -152,6 +188,8 @@ def _unknown(name: str) -> str:
 
     if name == "auto":
         return "'auto' depends on the pattern; use prepare_backend('auto', pattern)"
+    if rivals := [repr(key) for key, entry in _entries().items() if entry.point.name == name]:
+        return f"several packages register the back end {name!r}; choose {' or '.join(rivals)}"
     if name in _REQUIREMENTS:
         return f"back end {name!r} is not installed; {_install(name)}"
     close = get_close_matches(str(name).lower(), {"auto", *_entries(), *_REQUIREMENTS}, n=1)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from arael_backends._checked import Floats
-from arael_backends._library import CPattern, kernels, library
-from arael_backends._native import NativeSolver
+from arael_backends._native.library import CPattern, kernels, library
+from arael_backends._native.solver import NativeSolver
 from arael_lm import BackendError, BlockMatrix, BlockPattern
+from arael_lm.arrays import Floats
 
 # In the order of `Ordering` in ordering/ordering.h.
 ORDERINGS = ("auto", "minimum-fill", "dissection", "natural", "uncoupled-first")
@@ -21,7 +21,7 @@ _HUGE_PAGE = 2**21
 
 
 class Cholesky:
-    """A plan and the factor's values. It trusts its arrays to fit the pattern and the dtype."""
+    """A plan and the factor's values. It trusts its arrays to have the pattern's lengths."""
 
     def __init__(self, pattern: BlockPattern, dtype: np.dtype[Any], ordering: str) -> None:
         if max(pattern.size, len(pattern.block_rows)) > _MAX_SIZE:

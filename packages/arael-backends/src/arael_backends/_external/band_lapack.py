@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from arael_backends._bandwidth import BandedSolver, check_bandwidth, half_bandwidth
-from arael_backends._checked import Floats, import_failure
-from arael_backends._library_settings import SCIPY_BLAS, blas_threads
+from arael_backends._checked import import_failure
+from arael_backends._external.settings import blas_threads
 from arael_lm import BackendError, BlockPattern
+from arael_lm.arrays import Floats
 
 
 class BandLapackSolver(BandedSolver):
     """`pbtrf` and `pbtrs` on the narrowest band that fits, whatever `bandwidth` states."""
 
-    _score, _least_fill = 30.0, 0.25
+    _score = 30.0
+    _least_fill = 0.25
 
     @classmethod
     def unavailable(cls) -> str | None:
@@ -40,7 +42,7 @@ class BandLapackSolver(BandedSolver):
         self._band.fill(0)
         self._band.reshape(-1)[self._targets] = values[self._sources]
         self._band[:, 0] = diagonal
-        with blas_threads(SCIPY_BLAS, self.threads):
+        with blas_threads("scipy.linalg", self.threads):
             self._cholesky, info = self._pbtrf(self._band.T, lower=1, overwrite_ab=1)
         # LAPACK lets through a NaN pivot, which overflow in an indefinite matrix can produce.
         return info == 0 and bool(np.isfinite(self._cholesky[0]).all())

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from arael_backends._checked import Floats
-from arael_backends._opencl_device import TILE, Workspace, round_up
+from arael_backends._opencl.device import TILE, Workspace, round_up
 from arael_lm import BlockPattern
+from arael_lm.arrays import Floats
 
 
 class DeviceCholesky:
@@ -26,7 +26,7 @@ class DeviceCholesky:
         self._entry_count = int(below.sum())
         targets = work.constant((cols * n + rows)[below], np.int64)
         sources = work.constant(positions[below], np.int32)
-        diagonal = work.constant(np.arange(n) * (n + 1), np.int64)
+        diagonal = work.constant(np.arange(n, dtype=np.int64) * (n + 1), np.int64)
         self._scatter = work.kernel("scatter", a, targets, self._values, sources, self._entry_count)
         self._place_diagonal = work.kernel("place", a, diagonal, self._vector, n)
         self._factor_tile = work.kernel("factor_tile", 0, a, n, self._failed)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from arael_backends._bandwidth import BandedSolver, check_bandwidth
-from arael_backends._cholesky import CholeskySolver
+from arael_backends._native.cholesky import CholeskySolver
 from arael_lm import BlockPattern
 
 
@@ -11,7 +11,8 @@ class BandSolver(BandedSolver, CholeskySolver):
     """Cholesky in the given order, which fills nothing outside the band."""
 
     ordering = "natural"
-    _score, _least_fill = 80.0, 0.6
+    _score = 80.0
+    _least_fill = 0.6
 
     def _analyze(self, pattern: BlockPattern) -> None:
         check_bandwidth(pattern, self.bandwidth)

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from arael_backends._checked import CheckedSolver, Floats, import_failure
-from arael_backends._compressed import CompressedColumns, Indices
-from arael_backends._library_settings import SCIPY_BLAS, blas_threads
+from arael_backends._checked import CheckedSolver, import_failure
+from arael_backends._external.compressed import CompressedColumns
+from arael_backends._external.settings import blas_threads
 from arael_lm import BlockPattern
+from arael_lm.arrays import Floats, Indices
 
+_SCORE = 20.0  # for `auto`: above only a last resort
+_DROPPED_WEIGHT = 1e-12  # far below `_DROP_TOLERANCE`
+_DROP_TOLERANCE = 0.5
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
@@ -27,7 +31,7 @@ class ScipySolver(CheckedSolver):
 
     @classmethod
     def suitability(cls, pattern: BlockPattern) -> float | None:
-        return 20.0
+        return _SCORE
 
     def _analyze(self, pattern: BlockPattern) -> None:
         self._lu: Any = None
@@ -50,7 +54,7 @@ class ScipySolver(CheckedSolver):
         self._columns.fill(values, diagonal[self._order])
         self._lu = None  # so that two factors are never held at once
         try:
-            with blas_threads(SCIPY_BLAS, self.threads):
+            with blas_threads("scipy.linalg", self.threads):
                 self._lu = lu = splu(self._matrix, permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
         except RuntimeError as error:
             if "singular" in str(error):
@@ -73,8 +77,8 @@ def _block_ranks(pattern: BlockPattern) -> Indices:
     from scipy.sparse import csc_matrix
     from scipy.sparse.linalg import spilu
 
-    weights = np.where(pattern.block_rows == pattern.block_cols, 1.0, 1e-12)
+    weights = np.where(pattern.block_rows == pattern.block_cols, 1.0, _DROPPED_WEIGHT)
     index = pattern.block_rows.astype(np.int32), pattern.col_ptr.astype(np.int32)
     graph = csc_matrix((weights, *index), shape=(pattern.block_count,) * 2)
-    factor = spilu(graph, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", **_DIAGONAL_PIVOTS)
+    factor = spilu(graph, drop_tol=_DROP_TOLERANCE, permc_spec="MMD_AT_PLUS_A", **_DIAGONAL_PIVOTS)
     return np.array(factor.perm_c, np.int64)

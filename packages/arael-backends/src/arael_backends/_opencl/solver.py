@@ -11,17 +11,19 @@ import numpy as np
 
 from arael_backends._checked import (
     CheckedSolver,
-    Floats,
     checked_choice,
     checked_fraction,
     checked_integer,
     import_failure,
+    iteration_limit,
 )
-from arael_backends._opencl_cholesky import DeviceCholesky
-from arael_backends._opencl_device import NO_DEVICE, Workspace, list_devices, select_device
-from arael_backends._opencl_pcg import DevicePcg
+from arael_backends._opencl.cholesky import DeviceCholesky
+from arael_backends._opencl.device import NO_DEVICE, Workspace, list_devices, select_device
+from arael_backends._opencl.pcg import DevicePcg
 from arael_lm import BackendError, BlockPattern
+from arael_lm.arrays import Floats
 
+_TOLERANCES = {"float64": 1e-8, "float32": 1e-5}  # what each precision reliably reaches
 _LARGEST_DENSE = 4096  # unknowns: 128 MiB and 23 GFlop per factorisation in float64
 
 
@@ -87,8 +89,8 @@ class OpenClSolver(CheckedSolver):
             if self.direct:
                 self._engine = DeviceCholesky(Workspace(self.device, "cholesky", real), pattern)
             else:
-                tolerance = self.tolerance or (1e-8 if real == np.float64 else 1e-5)
-                limit = self.max_iterations or max(100, 2 * pattern.size)
+                tolerance = self.tolerance or _TOLERANCES[real.name]
+                limit = iteration_limit(self.max_iterations, pattern.size)
                 work = Workspace(self.device, "pcg", real)
                 self._engine = DevicePcg(work, pattern, tolerance, limit)
 

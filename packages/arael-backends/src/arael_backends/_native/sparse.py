@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from arael_backends._checked import checked_choice
-from arael_backends._cholesky import ORDERINGS, CholeskySolver
+from arael_backends._native.cholesky import ORDERINGS, CholeskySolver
 from arael_lm import BlockPattern
+
+_SCORE = 50.0  # for `auto`: a good general solver, on the scale of `LmSolver.suitability`
 
 
 class SparseSolver(CholeskySolver):
@@ -20,4 +22,4 @@ class SparseSolver(CholeskySolver):
 
     @classmethod
     def suitability(cls, pattern: BlockPattern) -> float | None:
-        return 50.0
+        return _SCORE

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from arael_backends._checked import CheckedSolver, Floats
-from arael_backends._library import CPattern, kernels
-from arael_backends._threads import ThreadPool
+from arael_backends._checked import CheckedSolver
+from arael_backends._native.library import CPattern, kernels
+from arael_backends._native.threads import NativeThreadPool
 from arael_lm import BackendError, BlockMatrix, BlockPattern
+from arael_lm.arrays import Floats
 
 
 class NativeSolver(CheckedSolver):
     """A back end that is available wherever the C library is."""
 
-    thread_pool = ThreadPool()
+    thread_pool = NativeThreadPool()
 
     @classmethod
     def unavailable(cls) -> str | None:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import ctypes
 import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from arael_backends._checked import CheckedSolver, Floats, checked_choice, import_failure
-from arael_backends._compressed import CompressedColumns
-from arael_backends._library_settings import blas_threads, serial_openmp, silent_suitesparse
+from arael_backends._checked import CheckedSolver, checked_choice, import_failure
+from arael_backends._external.compressed import CompressedColumns
+from arael_backends._external.settings import Setting, blas_threads
 from arael_lm import BackendError, BlockPattern
+from arael_lm.arrays import Floats
 
 _MODULE = "sksparse.cholmod"
 _OPENMP_TEAM = 4  # compiled into CHOLMOD, whatever the machine or OMP_NUM_THREADS says
@@ -59,7 +63,7 @@ class CholmodSolver(CheckedSolver):
         from sksparse import cholmod
 
         self._columns.fill(values, diagonal)
-        openmp = serial_openmp(_MODULE) if self.threads < _OPENMP_TEAM else nullcontext()
+        openmp = _serial_openmp() if self.threads < _OPENMP_TEAM else nullcontext()
         try:
             with blas_threads(_MODULE, self.threads), openmp:
                 return self._cholesky.factor()
@@ -100,7 +104,8 @@ class _Since05:
         )
 
     def factor(self) -> bool:
-        with silent_suitesparse(_MODULE):  # or each indefinite matrix prints a warning
+        printer = _printer()
+        with printer.overridden(None) if printer else nullcontext():
             self._factor.factorize(self._matrix, ldl=False)  # L L' stops at a negative pivot
         return bool(self._factor.rcond > 0)  # zero after a NaN pivot
 
@@ -110,3 +115,38 @@ class _Since05:
             warnings.simplefilter("ignore", self._warning)
             solution: Floats = self._factor.solve(rhs if rhs.flags.writeable else rhs.copy())
         return solution
+
+
+@cache
+def _linked() -> ctypes.CDLL:
+    """The extension module, whose symbols include those of the libraries that it links."""
+    from sksparse import cholmod
+
+    return ctypes.CDLL(cholmod.__file__)
+
+
+@contextmanager
+def _serial_openmp() -> Iterator[None]:
+    """Keep this thread's OpenMP regions serial. A thread limit would not bind a fixed team."""
+    openmp = _linked()
+    if not hasattr(openmp, "omp_set_max_active_levels"):
+        yield
+        return
+    levels = openmp.omp_get_max_active_levels()
+    openmp.omp_set_max_active_levels(0)
+    try:
+        yield
+    finally:
+        openmp.omp_set_max_active_levels(levels)
+
+
+@cache
+def _printer() -> Setting | None:
+    """The function through which SuiteSparse 7 prints a warning for each indefinite matrix."""
+    if not hasattr(_linked(), "SuiteSparse_config_printf_func_set"):
+        return None
+    read = _linked().SuiteSparse_config_printf_func_get
+    write = _linked().SuiteSparse_config_printf_func_set
+    read.restype = ctypes.c_void_p
+    write.restype, write.argtypes = None, [ctypes.c_void_p]
+    return Setting(read, write)

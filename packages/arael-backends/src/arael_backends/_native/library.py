@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from arael_lm import BackendError, BlockPattern
 
+_PACKAGE_FOLDER = str(Path(__file__).parents[1])
 _VECTOR_BYTES = {"baseline": 16, "avx2": 32}
 _REMEDY = (
     "install GCC or Clang, then in a checkout of arael run "
@@ -28,7 +30,7 @@ class CPattern(ctypes.Structure):
 
     def __init__(self, pattern: BlockPattern) -> None:
         self._arrays = [getattr(pattern, name) for name in _PATTERN_ARRAYS]
-        super().__init__(pattern.block_count, *(array.ctypes.data for array in self._arrays))
+        super().__init__(pattern.block_count, *(address(a, np.int64) for a in self._arrays))
 
 
 class CPlan(ctypes.Structure):
@@ -37,12 +39,15 @@ class CPlan(ctypes.Structure):
     _fields_ = (("operations", c_double), ("factor_size", c_int64), ("useful_threads", c_int))
 
 
-def _call(function: Any, *arguments: Any) -> Any:
+def _call(function: Any, dtype: np.dtype[Any], *arguments: Any) -> Any:
     # Arrays become addresses here and not in ctypes, which would wrap a KeyboardInterrupt.
-    return function(*[address(a) if isinstance(a, np.ndarray) else a for a in arguments])
+    return function(*[address(a, dtype) if isinstance(a, np.ndarray) else a for a in arguments])
 
 
-def address(array: np.ndarray[Any, Any]) -> int:
+def address(array: NDArray[Any], dtype: DTypeLike) -> int:
+    """Where an array starts, once it is known to be laid out as the C code will read it."""
+    if array.dtype != dtype:
+        raise TypeError(f"the native library needs {np.dtype(dtype)} here, got {array.dtype}")
     if not (array.flags.c_contiguous and array.flags.aligned):
         raise ValueError("the array must be contiguous and aligned: pass a copy of it")
     return int(array.ctypes.data)
@@ -63,7 +68,7 @@ def _declare(function: Any, result: Any, *arguments: Any) -> Any:
 
 def library() -> ctypes.CDLL:
     """The C library, from the package or from the folder that ARAEL_NATIVE_DIR names."""
-    return _load(os.environ.get("ARAEL_NATIVE_DIR") or os.path.dirname(__file__))
+    return _load(os.environ.get("ARAEL_NATIVE_DIR") or _PACKAGE_FOLDER)
 
 
 @cache
@@ -78,7 +83,7 @@ def _load(folder: str) -> ctypes.CDLL:
     _declare(loaded.arael_analyze, POINTER(CPlan), POINTER(CPattern), c_int, c_int)
     _declare(loaded.arael_free_plan, None, POINTER(CPlan))
     _declare(loaded.arael_count_uncoupled, c_int64, POINTER(CPattern))
-    _declare(loaded.arael_run_calls, None, c_void_p, c_void_p, c_int)
+    _declare(loaded.arael_run_tasks, None, c_void_p, c_void_p, c_int)
     _declare(loaded.arael_clear, None, c_void_p, c_size_t, c_int)
     return loaded
 
@@ -89,7 +94,7 @@ class Kernels:
     def __init__(self, loaded: ctypes.CDLL, dtype: np.dtype[Any], instruction_set: str) -> None:
         def kernel(name: str, result: Any, *arguments: Any) -> Any:
             function = loaded[f"arael_{name}_{dtype.name}_{instruction_set}"]
-            return partial(_call, _declare(function, result, *arguments))
+            return partial(_call, _declare(function, result, *arguments), dtype)
 
         plan, pattern, array = POINTER(CPlan), POINTER(CPattern), c_void_p
         self.lanes = _VECTOR_BYTES[instruction_set] // dtype.itemsize

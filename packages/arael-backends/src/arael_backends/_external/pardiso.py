@@ -9,10 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from arael_backends._checked import CheckedSolver, Floats, checked_choice, import_failure
-from arael_backends._compressed import CompressedColumns
+from arael_backends._checked import CheckedSolver, checked_choice, import_failure
+from arael_backends._external.compressed import CompressedColumns
 from arael_lm import BackendError, BlockPattern
+from arael_lm.arrays import Floats
 
+# From Intel's reference for `pardiso` and its `iparm` parameter.
+_ARRAY_LENGTH = 64  # of `pt` and `iparm`
+_NO_DEFAULTS, _ORDERING, _SINGLE_PRECISION, _ZERO_BASED = 0, 1, 27, 34  # places in `iparm`
 _ANALYSE, _FACTOR, _SOLVE, _RELEASE = 11, 22, 33, -1
 _POSITIVE_DEFINITE = 2
 _BAD_PIVOT = -4
@@ -71,13 +75,13 @@ class _Handle:
         import pypardiso
 
         self._mkl, self._threads = pypardiso.ps.libmkl, threads
-        settings = np.zeros(64, np.int32)  # `iparm`; zero means no scaling and no refinement
-        settings[0] = 1  # use these settings, not the defaults
-        settings[1] = _ORDERINGS[ordering]
-        settings[27] = columns.data.dtype == np.float32
-        settings[34] = 1  # indices start at zero
+        settings = np.zeros(_ARRAY_LENGTH, np.int32)  # zero means no scaling and no refinement
+        settings[_NO_DEFAULTS] = 1
+        settings[_ORDERING] = _ORDERINGS[ordering]
+        settings[_SINGLE_PRECISION] = columns.data.dtype == np.float32
+        settings[_ZERO_BASED] = 1
         # Indexing gives a function object of our own, free of pypardiso's argument types.
-        self._call = self._mkl["pardiso"], np.zeros(64, np.intp), settings, columns
+        self._call = self._mkl["pardiso"], np.zeros(_ARRAY_LENGTH, np.intp), settings, columns
         # At exit MKL may be half unloaded, and the memory goes with the process anyway.
         weakref.finalize(self, _pardiso, *self._call, _RELEASE).atexit = False
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from arael_backends._cholesky import CholeskySolver
-from arael_backends._library import CPattern, library
+from arael_backends._native.cholesky import CholeskySolver
+from arael_backends._native.library import CPattern, library
 from arael_lm import BlockPattern
 
+_SCORE = 70.0  # for `auto`: above `sparse`, below `band`
 _LANDMARK_SHARE = 0.6  # of all blocks; a chain or a grid reaches one half at most
 
 
@@ -23,4 +24,4 @@ class SchurSolver(CholeskySolver):
         if cls.unavailable():
             return None
         landmarks = library().arael_count_uncoupled(CPattern(pattern))
-        return 70.0 if landmarks > _LANDMARK_SHARE * pattern.block_count else None
+        return _SCORE if landmarks > _LANDMARK_SHARE * pattern.block_count else None

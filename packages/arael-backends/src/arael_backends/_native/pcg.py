@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from arael_backends._checked import Floats, checked_fraction, checked_integer
-from arael_backends._cholesky import Cholesky
-from arael_backends._library import CPattern, kernels
-from arael_backends._native import NativeSolver
+from arael_backends._checked import checked_fraction, checked_integer, iteration_limit
+from arael_backends._native.cholesky import Cholesky
+from arael_backends._native.library import CPattern, kernels
+from arael_backends._native.solver import NativeSolver
 from arael_lm import BlockMatrix, BlockPattern
+from arael_lm.arrays import Floats
 
 _VALUES_PER_CALL = 10**8  # matrix values read before Python gets a chance to see an interrupt
 
@@ -66,18 +67,20 @@ class PcgSolver(NativeSolver):
         scale = np.abs(rhs).max() or 1  # a unit residual keeps the iteration clear of underflow
         residual: Floats = rhs / scale
         steepest = self.multiply(preconditioner, residual)
-        goal = self.tolerance**2 * float(np.sum(residual * steepest, dtype=np.float64))
+        threshold = self.tolerance**2 * float(np.sum(residual * steepest, dtype=np.float64))
         x, direction, energy = np.zeros_like(rhs), np.zeros_like(rhs), c_double(np.inf)
         system = [part for m in self._system for part in (CPattern(m.pattern), m.values)]
-        limit = self.max_iterations or max(100, 2 * len(rhs))
+        limit = iteration_limit(self.max_iterations, len(rhs))
         iterate = kernels(self._dtype).pcg
         self.converged, self.iterations = False, 0
         while not self.converged and self.iterations < limit:
-            granted = min(limit - self.iterations, _VALUES_PER_CALL // matrix.values.size + 1)
-            budget = c_int64(granted)
-            self.converged = bool(iterate(*system, x, residual, direction, energy, goal, budget))
-            self.iterations += granted - budget.value
-            if budget.value:
+            batch = min(limit - self.iterations, _VALUES_PER_CALL // matrix.values.size + 1)
+            remaining = c_int64(batch)
+            self.converged = bool(
+                iterate(*system, x, residual, direction, energy, threshold, remaining)
+            )
+            self.iterations += batch - remaining.value
+            if remaining.value:
                 break
         solution: Floats = (x if self.iterations else steepest) * scale
         return solution

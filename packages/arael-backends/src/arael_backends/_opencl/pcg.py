@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from arael_backends._checked import Floats
-from arael_backends._opencl_device import GROUP, Workspace, round_up
+from arael_backends._opencl.device import GROUP, Workspace, round_up
 from arael_lm import BlockPattern
+from arael_lm.arrays import Floats, Indices
 
 _RUNNING, _INDEFINITE = 0, 2  # as in pcg.cl
 _MOST_GROUPS = 1024  # one work-item adds up the groups' partial sums
-_LONGEST_BATCH = 64  # iterations queued between two looks at the status
+_SHORTEST_BATCH, _LONGEST_BATCH = 4, 64  # iterations queued between two looks at the status
 
 
 class DevicePcg:
@@ -70,7 +69,7 @@ class DevicePcg:
             work.run(*launch)
         status, done = _RUNNING, 0
         while status == _RUNNING and done < self._max_iterations:
-            batch = min(4 + done // 2, _LONGEST_BATCH)
+            batch = min(_SHORTEST_BATCH + done // 2, _LONGEST_BATCH)
             for launch in self._iteration * min(batch, self._max_iterations - done):
                 work.run(*launch)
             status, done = work.read(self._progress, 2, np.int32).tolist()
@@ -80,7 +79,7 @@ class DevicePcg:
         return solution
 
 
-def _tables(pattern: BlockPattern) -> tuple[NDArray[np.int64], ...]:
+def _tables(pattern: BlockPattern) -> tuple[Indices, ...]:
     """The `blocks`, `rows` and `links` that `pcg.cl` describes, four integers to an item."""
     sizes, offsets, places = pattern.sizes, pattern.offsets[:-1], pattern.value_ptr[:-1]
     areas = sizes**2

@@ -5,15 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from arael_backends._checked import Floats
 from arael_lm import BackendError
+from arael_lm.arrays import Floats, Indices
 
 if TYPE_CHECKING:
     import scipy.sparse
-
-Indices = NDArray[np.int64]
 
 
 class CompressedColumns:

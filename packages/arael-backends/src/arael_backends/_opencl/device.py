@@ -33,7 +33,7 @@ def list_devices() -> list[Any]:
 
 
 def select_device(wanted: object) -> Any:
-    """The device that an index, "gpu", "cpu" or part of a name picks; a GPU if there is no wish."""
+    """The device that an index, "gpu", "cpu" or part of a name picks; by default, a GPU."""
     import pyopencl as cl
 
     if isinstance(wanted, cl.Device):
@@ -138,7 +138,7 @@ def _build(device: Any, name: str, double: bool) -> Any:
 
     import pyopencl as cl
 
-    folder = files("arael_backends") / "_opencl_kernels"
+    folder = files("arael_backends._opencl") / "kernels"
     source = "".join((folder / f"{part}.cl").read_text("utf-8") for part in ("common", name))
     options = ["-w", f"-DDOUBLE={int(double)}", f"-DTILE={TILE}", f"-DGROUP={GROUP}"]
     return cl.Program(_context(device), source).build(options)

@@ -1,0 +1,5 @@
+"""The back end for GPUs and other OpenCL devices."""
+
+from arael_backends._opencl.solver import OpenClSolver
+
+__all__ = ["OpenClSolver"]
