@@ -93,7 +93,8 @@ def sanitize(session: nox.Session) -> None:
 
 @nox.session
 @nox.parametrize(
-    "program", [nox.param(name, id=name) for name in ("targets", "sketch", "editor", "nist")]
+    "program",
+    [nox.param(name, id=name) for name in ("targets", "sketch", "editor", "nist", "entry_points")],
 )
 def measure(session: nox.Session, program: str) -> None:
     """Measure the figures that need no matrix and no C++ peer."""

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import zipfile
 
 import numpy as np
 import pytest
@@ -130,6 +131,39 @@ def test_options_reach_the_back_end_and_absence_is_explained(run):
         except BackendError as error:
             print(error)
     """) == ["(3, 'x')", "back end 'absent' is not available: run: pip install absent"]
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_a_name_that_several_packages_register_is_never_taken_in_silence(run, tmp_path, zipped):
+    for package in ("aaa", "zzz"):
+        info = tmp_path / f"{package}-1.0.dist-info"
+        info.mkdir()
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
+        points = "dense = plugin:Heavy\ntwin = plugin:Heavy\nauto = plugin:Heavy\n"
+        (info / "entry_points.txt").write_text("[arael.solvers]\n" + points)
+    (tmp_path / "plugin-1.0.dist-info" / "entry_points.txt").unlink()
+    zipfile.ZipFile(tmp_path / "empty.zip", "w").close()  # on the path, it calls for importlib
+    lines = run(f"""
+        import sys
+        sys.path += [{str(tmp_path / "empty.zip")!r}] * {zipped}
+        for name in ("auto", "dense", "zzz:dense", "aaa:twin", "aaa:auto"):
+            prepared = prepare_backend(name, BlockPattern([1]))
+            print(prepared.name, type(prepared.solver).__name__, len(prepared.warnings))
+        print(prepare_backend("dense", BlockPattern([1])).warnings[0])
+        try:
+            create_backend("twin")
+        except BackendError as error:
+            print(error)
+    """)
+    assert lines[:5] == [
+        "dense DenseSolver 2",
+        "dense DenseSolver 2",
+        "zzz:dense Heavy 0",
+        "aaa:twin Heavy 0",
+        "aaa:auto Heavy 0",
+    ]
+    assert "ask for 'aaa:dense'" in lines[5]
+    assert "choose 'aaa:twin' or 'zzz:twin'" in lines[6]
 
 
 def test_import_is_light(run):

@@ -2,6 +2,7 @@
 
 Packages installed as folders, which is nearly all, are read directly. Anything else on the path,
 or a custom finder, hands the whole search to the standard library.
+`python -m benchmarks.entry_points` compares the two.
 """
 
 from __future__ import annotations
@@ -32,11 +33,19 @@ def entry_points(group: str) -> list[EntryPoint]:
         from importlib import metadata
 
         points = metadata.entry_points(group=group)
-        return [EntryPoint(p.name, p.value, p.dist.name if p.dist else "") for p in points]
+        return [EntryPoint(p.name, p.value, _package_of(p)) for p in points]
     folders: dict[str, str] = {}
     for package, folder in _metadata_folders():
         folders.setdefault(package, folder)  # the first on the path hides the others
     return [point for item in folders.items() for point in _declared(*item, group)]
+
+
+def _package_of(point: Any) -> str:
+    return _normalized(point.dist.name or "") if point.dist else ""
+
+
+def _normalized(package: str) -> str:
+    return re.sub(r"[-_.]+", "-", package).lower()
 
 
 def _metadata_folders() -> Iterator[tuple[str, str]]:
@@ -48,7 +57,7 @@ def _metadata_folders() -> Iterator[tuple[str, str]]:
         for name in names:
             if name.lower().endswith((".dist-info", ".egg-info")):
                 package = name.rpartition(".")[0].partition("-")[0]
-                yield re.sub(r"[_.]+", "-", package).lower(), os.path.join(entry, name)
+                yield _normalized(package), os.path.join(entry, name)
 
 
 def _declared(package: str, folder: str, group: str) -> Iterator[EntryPoint]:

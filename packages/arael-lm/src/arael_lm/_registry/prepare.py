@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from arael_lm._blocks import BlockPattern
-from arael_lm._registry.catalog import choose, create_backend, name_of, require
+from arael_lm._registry.catalog import choose, clash_warnings, create_backend, name_of, require
 from arael_lm._solver import LmSolver
 
 
@@ -51,6 +51,7 @@ def prepare_backend(
     if isinstance(backend, str):
         name, warnings = choose(pattern) if backend == "auto" else (backend, ())
         solver = create_backend(name, threads=threads, **options)
+        warnings += clash_warnings(name)
     elif isinstance(backend, type) or not hasattr(backend, "analyze"):
         raise TypeError(
             f"backend must be a name, an LmSolver instance or a PreparedBackend, got {backend!r}"
@@ -70,10 +71,14 @@ def load_backends(name: str = "auto") -> None:
     if name != "auto":
         require(name)
         return
-    count = 256
+    choose(_general_pattern())
+
+
+def _general_pattern(count: int = 256) -> BlockPattern:
+    """A ring with scattered chords, which no specialised back end claims."""
     nodes = np.arange(count)
     ring_and_chords = np.concatenate([nodes + 1, nodes * 37 + 11]) % count
-    choose(BlockPattern(np.full(count, 3), np.tile(nodes, 2), ring_and_chords))
+    return BlockPattern(np.full(count, 3), np.tile(nodes, 2), ring_and_chords)
 
 
 def _check_fit(prepared: PreparedBackend, pattern: BlockPattern, dtype: np.dtype[Any]) -> None:
