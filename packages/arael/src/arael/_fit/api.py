@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from arael._fit.curve import Curve
-from arael._fit.data import SIGMA, Frame, is_several
-from arael._fit.equation import from_equation
+from arael._fit.curves.curve import Curve
+from arael._fit.curves.equation import from_equation
+from arael._fit.curves.function import from_function
 from arael._fit.errors import FitError
-from arael._fit.function import from_function
-from arael._fit.parameters import Parameters, as_names
-from arael._fit.problem import DataSet, Problem
-from arael._fit.restarts import solve
-from arael._fit.result import FitResult
+from arael._fit.inputs.data import SIGMA, Frame, is_several
+from arael._fit.results.result import FitResult
+from arael._fit.solving.parameters import Parameters, as_names
+from arael._fit.solving.problem import DataSet, Problem
+from arael._fit.solving.restarts import solve
 from arael._wording import counted
 from arael_model import Loss
 

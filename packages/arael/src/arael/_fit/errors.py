@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 from arael import _wording
 from arael_model import ModelError
+from arael_sym.spelling import did_you_mean
 
 
 class FitError(ModelError):
@@ -17,14 +17,6 @@ def listed(names: Iterable[str]) -> str:
     return _wording.listed([repr(name) for name in names])
 
 
-def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known name that `name` may be a misspelling of. Letter case counts for nothing."""
-    folded = {other.strip().casefold(): other for other in known}
-    close = get_close_matches(name.casefold(), folded, 1, cutoff)
-    return folded[close[0]] if close else None
-
-
 def suggestion(name: object, known: Iterable[str], kind: str) -> str:
     names = list(known)
-    close = nearest(str(name), names)
-    return f"did you mean {close!r}?" if close else f"the {kind} are {listed(names)}"
+    return did_you_mean(name, names, f"the {kind} are {listed(names)}")

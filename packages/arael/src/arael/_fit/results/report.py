@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import Any
 
 from arael_model import Loss
-
-if TYPE_CHECKING:
-    from arael._fit.result import FitResult
 
 _STRONG = 0.5
 _MOST_PAIRS = 10
 
 
-def report(result: FitResult, equations: list[str], loss: Loss | None) -> str:
+def report(result: Any, equations: list[str], loss: Loss | None) -> str:
     ending = "converged" if result.converged else f"did not converge ({result.status})"
     sets = f" in {len(equations)} data sets" if len(equations) > 1 else ""
     cost = "chi-square" if loss is None else f"cost under {loss!r}"
@@ -40,7 +37,7 @@ def report(result: FitResult, equations: list[str], loss: Loss | None) -> str:
     return "\n".join(lines)
 
 
-def _row(result: FitResult, name: str) -> tuple[str, ...]:
+def _row(result: Any, name: str) -> tuple[str, ...]:
     value, error = result.values[name], result.stderr[name]
     if error is None:
         return name, f"{value:.10g}", "fixed" if name in result.fixed else "none", ""

@@ -8,8 +8,8 @@ from operator import mul, truediv
 import numpy as np
 from scipy.linalg.lapack import dgesvd, dposv
 
-from arael._fit.data import Floats
-from arael._fit.problem import Objective
+from arael._fit.solving.problem import Objective
+from arael_lm.arrays import Doubles
 
 # The least sine between a column of J and those before it at which J'J still holds eight digits.
 _LEAST_SINE = 1e-4
@@ -39,15 +39,15 @@ class Local:
         problem: Objective,
         x: list[float],
         cost: float,
-        gram: Floats,
+        gram: Doubles,
         norms: list[float],
         noise: float,
     ) -> None:
         self.x, self.cost, self.precision = x, cost, problem.precision
         self.pull = pull = gram[-1, :-1]  # J'r
         self.norms, self.noise = norms, noise
-        self._spectrum: tuple[list[float], list[float], Floats] | None = None
-        self._target: Floats | None = None
+        self._spectrum: tuple[list[float], list[float], Doubles] | None = None
+        self._target: Doubles | None = None
         self.moving: list[int] | None = None
         if problem.bounds is not None:
             ends = zip(x, pull.tolist(), *problem.bounds, strict=True)
@@ -72,7 +72,7 @@ class Local:
         """How many singular values of the normalised `J` stand above its errors."""
         return sum(value > self.precision * values[0] for value in values)
 
-    def decompose(self, scale: list[float]) -> tuple[list[float], list[float], Floats]:
+    def decompose(self, scale: list[float]) -> tuple[list[float], list[float], Doubles]:
         """For `R / scale = U S V'` over the moving unknowns: `S`, `U'q` and `V' / scale`."""
         factor, target = self._system()
         inverse = np.array([1 / size if size else 0.0 for size in scale])
@@ -110,7 +110,7 @@ class Local:
         change = factor @ step
         return float(change @ (2 * target - change))
 
-    def _system(self) -> tuple[Floats, Floats]:
+    def _system(self) -> tuple[Doubles, Doubles]:
         if self._target is None:
             self._factor = np.triu(self._factor)
             self._target = self._factor @ self.newton

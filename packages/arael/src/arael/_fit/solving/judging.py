@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from arael._fit.data import SIGMA
-from arael._fit.descent import Outcome, clipped
-from arael._fit.problem import Problem
-from arael._fit.projection import Projected
-from arael._fit.uncertainty import undetermined
+from arael._fit.inputs.data import SIGMA
+from arael._fit.solving.descent import Outcome, clipped
+from arael._fit.solving.problem import Problem
+from arael._fit.solving.projection import Projected
+from arael._fit.solving.uncertainty import undetermined
 
 
 def is_trusted(problem: Problem, outcome: Outcome, open_: list[int]) -> bool:

@@ -7,10 +7,10 @@ import re
 from functools import lru_cache
 
 import arael_sym as sym
-from arael._fit.curve import Curve, SymbolicCurve
-from arael._fit.data import Frame
+from arael._fit.curves.curve import Curve, SymbolicCurve
 from arael._fit.errors import FitError, listed
-from arael._fit.names import Sides, check_parameters, loose_matches
+from arael._fit.inputs.data import Frame
+from arael._fit.inputs.names import Sides, check_parameters, loose_matches
 from arael_sym import Expr
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")

@@ -9,9 +9,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
 
-from arael._fit.curve import Curve, Rows
-from arael._fit.data import Columns, Floats
-from arael._fit.parameters import Bounds, Parameters
+from arael._fit.curves.curve import Curve, Rows
+from arael._fit.inputs.data import Columns
+from arael._fit.solving.parameters import Bounds, Parameters
+from arael_lm.arrays import Doubles
 from arael_model import Loss
 
 
@@ -28,7 +29,7 @@ class DataSet(NamedTuple):
         return [values[k] for k in self.places]
 
     @np.errstate(all="ignore")
-    def sides(self, values: Sequence[float]) -> tuple[Floats, Floats]:
+    def sides(self, values: Sequence[float]) -> tuple[Doubles, Doubles]:
         """The left and the right side in each row, given all parameters."""
         own = self.own(values)
         left, right = self.curve.left(self.columns, own), self.curve.right(self.columns, own)
@@ -43,10 +44,10 @@ class Objective(Protocol):
     precision: float  # of J, relative to the norms of its columns
 
     @property
-    def gram(self) -> Callable[[list[float]], tuple[float, Floats]]:
+    def gram(self) -> Callable[[list[float]], tuple[float, Doubles]]:
         """Gives the cost and `[J r]'[J r]`."""
 
-    def triangle(self, x: list[float]) -> Floats:
+    def triangle(self, x: list[float]) -> Doubles:
         """The R of the QR factorisation of `[J r]`."""
 
 
@@ -72,7 +73,7 @@ class Problem:
         curved = {j for rows, at in self._blocks for k, j in enumerate(at) if k not in rows.linear}
         return [j for j in range(self.size) if j not in curved]
 
-    def triangle(self, x: list[float]) -> Floats:
+    def triangle(self, x: list[float]) -> Doubles:
         """The R of a QR factorisation, updated one slab at a time."""
         width = self.size + 1
         factor = np.zeros((width, width))
@@ -93,15 +94,15 @@ class Problem:
             sets.append(data)
         return Problem(sets, self.parameters, None)
 
-    def residuals(self, x: list[float]) -> Floats:
+    def residuals(self, x: list[float]) -> Doubles:
         return np.concatenate([slab[:, -1] for slab, _ in self._slabs(x)])
 
-    def _slabs(self, x: list[float]) -> Iterator[tuple[Floats, list[int]]]:
+    def _slabs(self, x: list[float]) -> Iterator[tuple[Doubles, list[int]]]:
         for rows, at in self._blocks:
             for slab in rows.slabs([x[j] for j in at]):
                 yield slab, at
 
-    def _summed_gram(self, x: list[float]) -> tuple[float, Floats]:
+    def _summed_gram(self, x: list[float]) -> tuple[float, Doubles]:
         total, gram = 0.0, np.zeros((self.size + 1, self.size + 1))
         for rows, at in self._blocks:
             cost, part = rows.gram([x[j] for j in at])

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arael._fit.curve import Curve
-from arael._fit.data import SIGMA, Columns, Floats
+from arael._fit.curves.curve import Curve
+from arael._fit.inputs.data import SIGMA, Columns
+from arael_lm.arrays import Doubles
 from arael_model import Loss
 
 _STEP = 6e-6  # the cube root of the rounding error, which balances it against truncation
@@ -26,16 +27,16 @@ class DifferencedRows:
     ) -> None:
         self._curve, self._columns, self._loss = curve, columns, loss
         self._values, self._free = np.array(values), list(free)
-        self._last: tuple[list[float], float, Floats] | None = None
+        self._last: tuple[list[float], float, Doubles] | None = None
 
-    def gram(self, x: list[float]) -> tuple[float, Floats]:
+    def gram(self, x: list[float]) -> tuple[float, Doubles]:
         cost, matrix = self._at(x)
         return cost, matrix.T @ matrix
 
-    def slabs(self, x: list[float]) -> Iterator[Floats]:
+    def slabs(self, x: list[float]) -> Iterator[Doubles]:
         yield self._at(x)[1]
 
-    def _at(self, x: list[float]) -> tuple[float, Floats]:
+    def _at(self, x: list[float]) -> tuple[float, Doubles]:
         if self._last is None or self._last[0] != x:
             self._values[self._free] = x
             centre = self._curve.right(self._columns, self._values.tolist())
@@ -50,12 +51,12 @@ class DifferencedRows:
             self._last = list(x), float(costs.sum()), matrix
         return self._last[1:]
 
-    def _moved(self, k: int, step: float) -> Floats:
+    def _moved(self, k: int, step: float) -> Doubles:
         values = self._values.tolist()
         values[k] += step
         return self._curve.right(self._columns, values)
 
-    def _slope(self, k: int, centre: Floats) -> Floats:
+    def _slope(self, k: int, centre: Doubles) -> Doubles:
         """A parameter's size is only a first guess at the scale on which the curve changes."""
         value = float(self._values[k])
         step, size, shrunk = _STEP * (abs(value) or 1.0), np.abs(centre).max(), False

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arael._fit import uncertainty
-from arael._fit.data import Columns, Floats, Frame, has_columns
-from arael._fit.descent import Outcome
 from arael._fit.errors import FitError, listed
-from arael._fit.problem import Problem
-from arael._fit.report import report
+from arael._fit.inputs.data import Columns, Frame, has_columns
+from arael._fit.results.report import report
+from arael._fit.solving import uncertainty
+from arael._fit.solving.descent import Outcome
+from arael._fit.solving.problem import Problem
 from arael_lm import Status
+from arael_lm.arrays import Doubles
 
 if TYPE_CHECKING:
     import os
@@ -72,7 +73,7 @@ class FitResult:
 
     @cached_property
     @np.errstate(all="ignore")
-    def covariance(self) -> Floats:
+    def covariance(self) -> Doubles:
         """`(J'J)^-1`, times the reduced chi-square unless the sigmas are absolute.
 
         The row and column of a parameter without a standard error are NaN.
@@ -87,13 +88,13 @@ class FitResult:
 
     @cached_property
     @np.errstate(all="ignore")
-    def correlation(self) -> Floats:
+    def correlation(self) -> Doubles:
         """The covariance, scaled to a diagonal of ones."""
         sizes = np.sqrt(self._inverse.diagonal())
         return np.asarray(np.clip(self._inverse / sizes / sizes[:, None], -1, 1))
 
     @cached_property
-    def residuals(self) -> Floats:
+    def residuals(self) -> Doubles:
         """Left side minus right for each row used, not divided by sigma; set after set."""
         return np.concatenate([np.subtract(*data.sides(self._values)) for data in self._sets])
 
@@ -126,7 +127,7 @@ class FitResult:
         The extension chooses the format. Needs matplotlib.
         """
         from arael._figures import save_figure
-        from arael._fit.plot import draw
+        from arael._fit.results.plot import draw
 
         figure = draw(self._sets, self._values)
         if path is not None:
@@ -141,7 +142,7 @@ class FitResult:
         return f"<FitResult {self.status}: {values}>"
 
     @cached_property
-    def _inverse(self) -> Floats:
+    def _inverse(self) -> Doubles:
         inverse = uncertainty.inverse_information(self._local)
         if len(inverse) == len(self.names):
             return inverse

@@ -9,7 +9,8 @@ from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import arael_sym as sym
-from arael._fit.data import SIGMA, Columns, Floats
+from arael._fit.inputs.data import SIGMA, Columns
+from arael_lm.arrays import Doubles
 from arael_model import ColumnKernel, Loss
 from arael_sym import Expr
 
@@ -26,10 +27,10 @@ class Rows(Protocol):
     def linear(self) -> frozenset[int]:
         """Unknowns in which, taken together, the residual is linear."""
 
-    def gram(self, x: list[float]) -> tuple[float, Floats]:
+    def gram(self, x: list[float]) -> tuple[float, Doubles]:
         """The cost and `[J r]'[J r]`."""
 
-    def slabs(self, x: list[float]) -> Iterator[Floats]:
+    def slabs(self, x: list[float]) -> Iterator[Doubles]:
         """The matrix itself, from top to bottom."""
 
 
@@ -51,10 +52,10 @@ class Curve:
         """Whether the right side is known to hold a wave."""
         return False
 
-    def left(self, columns: Columns, values: Sequence[float]) -> Floats:
+    def left(self, columns: Columns, values: Sequence[float]) -> Doubles:
         raise NotImplementedError
 
-    def right(self, columns: Columns, values: Sequence[float]) -> Floats:
+    def right(self, columns: Columns, values: Sequence[float]) -> Doubles:
         raise NotImplementedError
 
     def bind(
@@ -75,10 +76,10 @@ class SymbolicCurve(Curve):
     def periodic(self) -> bool:
         return any(node.op in ("sin", "cos") for node in sym.topological(self.sides[1:]))
 
-    def left(self, columns: Columns, values: Sequence[float]) -> Floats:
+    def left(self, columns: Columns, values: Sequence[float]) -> Doubles:
         return self._evaluate(self.sides[0], columns, values)
 
-    def right(self, columns: Columns, values: Sequence[float]) -> Floats:
+    def right(self, columns: Columns, values: Sequence[float]) -> Doubles:
         return self._evaluate(self.sides[1], columns, values)
 
     def bind(
@@ -92,7 +93,7 @@ class SymbolicCurve(Curve):
         held = [*(values[k] for k in code.held), *constants.values()]
         return _CompiledRows(code, columns, held)
 
-    def _evaluate(self, side: Expr, columns: Columns, values: Sequence[float]) -> Floats:
+    def _evaluate(self, side: Expr, columns: Columns, values: Sequence[float]) -> Doubles:
         if side.op == "symbol" and side.name in columns:
             return columns[side.name]
         inputs: dict[Any, Any] = dict(zip(self.parameters, values, strict=True))
@@ -163,10 +164,10 @@ class _CompiledRows:
     def linear(self) -> frozenset[int]:
         return self._code.linear
 
-    def gram(self, x: list[float]) -> tuple[float, Floats]:
+    def gram(self, x: list[float]) -> tuple[float, Doubles]:
         self._x[:] = x
         return self._bound.gram()
 
-    def slabs(self, x: list[float]) -> Iterator[Floats]:
+    def slabs(self, x: list[float]) -> Iterator[Doubles]:
         self._x[:] = x
         return self._bound.slabs()

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from arael._fit.data import Floats
-from arael._fit.descent import clipped
-from arael._fit.problem import Problem
+from arael._fit.solving.descent import clipped
+from arael._fit.solving.problem import Problem
+from arael_lm.arrays import Doubles
 
 
 class Projected:
@@ -23,7 +23,7 @@ class Projected:
         self.count, self.precision, self.bounds = problem.count, problem.precision, problem.bounds
         if self.bounds is not None:
             self.bounds = self.reduced(self.bounds[0]), self.reduced(self.bounds[1])
-        self._last: tuple[list[float], Floats] | None = None
+        self._last: tuple[list[float], Doubles] | None = None
 
     def reduced(self, x: list[float]) -> list[float]:
         return [x[j] for j in self.curved]
@@ -41,7 +41,7 @@ class Projected:
         cost, gram = self._problem.gram(self.completed(x))
         return cost if gram.trace() < math.inf else math.inf
 
-    def gram(self, x: list[float]) -> tuple[float, Floats]:
+    def gram(self, x: list[float]) -> tuple[float, Doubles]:
         triangle = self._problem.triangle(self.completed(x))
         basis, rest = triangle[:, self._linear], triangle[:, [*self.curved, -1]]
         if self._linear:
@@ -50,18 +50,18 @@ class Projected:
         gram = rest.T @ rest
         return float(gram[-1, -1]), gram
 
-    def triangle(self, x: list[float]) -> Floats:
+    def triangle(self, x: list[float]) -> Doubles:
         if self._last is None or self._last[0] != x:
             self.gram(x)
             return self.triangle(x)
         return np.asarray(np.linalg.qr(self._last[1], "r"))
 
 
-def _solve(matrix: Floats, targets: Floats) -> Floats:
+def _solve(matrix: Doubles, targets: Doubles) -> Doubles:
     """Least squares on normalised columns; NaN if there is anything but finite numbers."""
     if not np.isfinite(matrix.sum() + targets.sum()):
         return np.full((matrix.shape[1], targets.shape[1]), np.nan)
     sizes = np.abs(matrix).max(axis=0)
     sizes[sizes < 1e-150] = np.inf
-    solution: Floats = np.linalg.lstsq(matrix / sizes, targets, 1e-13)[0] / sizes[:, None]
+    solution: Doubles = np.linalg.lstsq(matrix / sizes, targets, 1e-13)[0] / sizes[:, None]
     return solution

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from arael._fit.descent import Outcome, descend
-from arael._fit.guesses import guesses
-from arael._fit.judging import is_better, is_trusted, plainest
-from arael._fit.problem import Problem
-from arael._fit.projection import Projected
+from arael._fit.solving.descent import Outcome, descend
+from arael._fit.solving.guesses import guesses
+from arael._fit.solving.judging import is_better, is_trusted, plainest
+from arael._fit.solving.problem import Problem
+from arael._fit.solving.projection import Projected
 
 _FIRST_LIMIT = 100  # a descent that needs more steps is crawling, and another route is quicker
 _LAST_LIMIT = 2000

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from arael._fit.data import SIGMA, Floats
-from arael._fit.problem import DataSet
+from arael._fit.inputs.data import SIGMA
+from arael._fit.solving.problem import DataSet
+from arael_lm.arrays import Doubles
 
 try:
     from matplotlib.figure import Figure
@@ -54,7 +55,9 @@ def draw(sets: list[DataSet], values: list[float]) -> Figure:
     return figure
 
 
-def _line(data: DataSet, x: Floats, fitted: Floats, values: list[float]) -> tuple[Floats, Floats]:
+def _line(
+    data: DataSet, x: Doubles, fitted: Doubles, values: list[float]
+) -> tuple[Doubles, Doubles]:
     if not data.curve.exact:  # it may depend on the rows that it was given
         return np.sort(x), fitted[np.argsort(x)]
     # Quantiles as well, for data that is dense at one end.

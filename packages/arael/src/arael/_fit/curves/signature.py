@@ -10,10 +10,10 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 import arael_sym as sym
-from arael._fit.curve import Curve
-from arael._fit.data import Frame
+from arael._fit.curves.curve import Curve
 from arael._fit.errors import FitError, listed
-from arael._fit.names import check_parameters, loose_matches
+from arael._fit.inputs.data import Frame
+from arael._fit.inputs.names import check_parameters, loose_matches
 from arael.io import DataTable
 from arael_sym import Expr
 

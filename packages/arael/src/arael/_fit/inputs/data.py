@@ -15,9 +15,9 @@ import arael_sym as sym
 from arael._fit.errors import FitError, suggestion
 from arael._wording import counted
 from arael.io import DataTable, read_table
+from arael_lm.arrays import Doubles
 
-Floats = NDArray[np.float64]
-Columns = dict[str, Floats]
+Columns = dict[str, Doubles]
 
 SIGMA = "\0sigma"  # the key of the sigmas among the columns; no equation can spell it
 
@@ -41,7 +41,7 @@ class Frame:
             self._source = {**self._source, "y": y}
         self.names: tuple[str, ...] = tuple(self._source)
 
-    def column(self, name: str) -> Floats:
+    def column(self, name: str) -> Doubles:
         """A new array."""
         if name not in self._source:
             hint = suggestion(name, map(str, self.names), "columns")
@@ -98,13 +98,13 @@ class Frame:
         self._kept = np.flatnonzero(~missing)
         return {name: column[self._kept] for name, column in columns.items()}
 
-    def _unequal(self, name: str, column: Floats, first: str, count: int) -> FitError:
+    def _unequal(self, name: str, column: Doubles, first: str, count: int) -> FitError:
         return FitError(
             f"{self.label}{_shown(name)} has {len(column)} values, but {first!r} has {count}; "
             "all columns must be equally long"
         )
 
-    def _sigmas(self, sigma: Any, first: str, count: int) -> Floats:
+    def _sigmas(self, sigma: Any, first: str, count: int) -> Doubles:
         if isinstance(sigma, str):
             if sigma in self._source:
                 return self.column(sigma)
@@ -116,7 +116,7 @@ class Frame:
             sigma = formula.eval(inputs)
         return self._floats(np.full(count, sigma) if np.ndim(sigma) == 0 else sigma, SIGMA)
 
-    def _floats(self, values: Any, name: str) -> Floats:
+    def _floats(self, values: Any, name: str) -> Doubles:
         if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "fiub":
             return values.astype(np.float64)
         place = f"{self.label}{_shown(name)}"

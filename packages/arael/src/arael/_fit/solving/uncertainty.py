@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from arael._fit.data import Floats
-from arael._fit.local import Local
+from arael._fit.solving.local import Local
+from arael_lm.arrays import Doubles
 
 
 def flat(local: Local) -> list[int]:
@@ -33,7 +33,7 @@ def pressed(local: Local, j: int) -> bool:
     return local.moving is not None and j not in local.moving
 
 
-def inverse_information(local: Local) -> Floats:
+def inverse_information(local: Local) -> Doubles:
     """`(J'J)^-1`, with NaN for the unknowns that are undetermined or at a bound."""
     scale = list(local.norms)
     for j in flat(local):
@@ -41,7 +41,7 @@ def inverse_information(local: Local) -> Floats:
     values, _, directions = local.decompose(scale)
     rank = local.rank(values)
     root = directions[:rank] / np.array(values[:rank])[:, None]
-    inverse: Floats = root.T @ root
+    inverse: Doubles = root.T @ root
     # An unknown is determined if its axis lies in the span of the directions that are.
     unknown = 1 - ((directions[:rank] * scale) ** 2).sum(axis=0) > max(1e-10, 100 * local.precision)
     inverse[unknown] = inverse[:, unknown] = np.nan

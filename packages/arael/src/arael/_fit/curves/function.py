@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
-from arael._fit.curve import Curve, Rows, SymbolicCurve, lift_constants
-from arael._fit.data import Columns, Floats, Frame
-from arael._fit.differences import DifferencedRows
+from arael._fit.curves.curve import Curve, Rows, SymbolicCurve, lift_constants
+from arael._fit.curves.differences import DifferencedRows
+from arael._fit.curves.signature import Call, Function, call_of
 from arael._fit.errors import FitError
-from arael._fit.signature import Call, Function, call_of
+from arael._fit.inputs.data import Columns, Frame
+from arael_lm.arrays import Doubles
 from arael_model import Loss
 
 _MOST_TRACES = 256
@@ -26,10 +27,10 @@ class _NumericCurve(Curve):
     call: Call
     exact = False
 
-    def left(self, columns: Columns, values: Sequence[float]) -> Floats:
+    def left(self, columns: Columns, values: Sequence[float]) -> Doubles:
         return columns[self.response]
 
-    def right(self, columns: Columns, values: Sequence[float]) -> Floats:
+    def right(self, columns: Columns, values: Sequence[float]) -> Doubles:
         # Copies, because the function may work in place.
         given: dict[str, Any] = {name: columns[name].copy() for name in self.predictors}
         shape = given[self.predictors[0]].shape
@@ -60,7 +61,7 @@ class _NumericCurve(Curve):
 
     def _point_by_point(
         self, arguments: list[Any], shape: tuple[int, ...], error: Exception
-    ) -> Floats:
+    ) -> Doubles:
         result = np.empty(shape)
         for at in np.ndindex(shape):
             point = [a[..., *at][()] if a.ndim else a for a in arguments]
@@ -143,7 +144,7 @@ def _agree(traced: Curve, called: Curve, frame: Frame) -> bool:
     return True
 
 
-def _probe(column: Floats, random: np.random.Generator) -> Floats:
+def _probe(column: Doubles, random: np.random.Generator) -> Doubles:
     """Made-up rows, and real ones to reach the branches of an `np.where` that those miss."""
     rows = np.linspace(0, len(column) - 1, _PROBE_ROWS, dtype=int)
     real = column[rows] if len(column) else np.ones(_PROBE_ROWS)

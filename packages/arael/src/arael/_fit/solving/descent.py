@@ -7,9 +7,9 @@ import sys
 from operator import add, mul, sub
 from typing import NamedTuple
 
-from arael._fit.local import Local
-from arael._fit.parameters import Bounds
-from arael._fit.problem import Objective
+from arael._fit.solving.local import Local
+from arael._fit.solving.parameters import Bounds
+from arael._fit.solving.problem import Objective
 from arael_lm import Status
 
 _EPSILON = sys.float_info.epsilon

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any
 
-from arael._fit.curve import Curve
+from arael._fit.curves.curve import Curve
 from arael._fit.errors import FitError, listed, suggestion
 
 Bounds = tuple[list[float], list[float]]

@@ -8,9 +8,9 @@ from random import Random
 
 import numpy as np
 
-from arael._fit.descent import clipped
-from arael._fit.problem import Problem
-from arael._fit.projection import Projected
+from arael._fit.solving.descent import clipped
+from arael._fit.solving.problem import Problem
+from arael._fit.solving.projection import Projected
 
 _TRIALS = 1500
 _KEPT = 12

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
-from arael._fit.errors import FitError, listed, nearest, suggestion
+from arael._fit.errors import FitError, listed, suggestion
 from arael.io import DataTable
+from arael_sym.spelling import nearest
 
 Sides = tuple[tuple[str, ...], tuple[str, ...]]  # the names left and right of the equals sign
 

@@ -1,0 +1,1 @@
+"""From an equation or a function to a curve, which gives residuals and their derivatives."""

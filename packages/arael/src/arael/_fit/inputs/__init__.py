@@ -1,0 +1,1 @@
+"""From what the caller holds to named columns of numbers."""

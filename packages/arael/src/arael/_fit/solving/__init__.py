@@ -1,0 +1,1 @@
+"""From curves, data and a start to the best minimum that can be found."""
