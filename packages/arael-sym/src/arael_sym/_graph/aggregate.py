@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -17,6 +17,7 @@ from arael_sym._graph.expr import NUMBERS, Expr, Scalar, as_scalar, hooks
 from arael_sym._graph.walk import substitute
 
 T = TypeVar("T")
+_Numbers = Sequence[Scalar] | Sequence[Sequence[Scalar]] | NDArray[Any]
 
 
 def is_scalar(value: object) -> bool:
@@ -42,6 +43,11 @@ class Aggregate:
     __slots__ = ("_items",)
     _items: tuple[Scalar, ...]
     shape: tuple[int, ...]
+
+    if TYPE_CHECKING:
+        # Tells editors that a model's field of this type also takes tuples, lists and arrays.
+        def __get__(self, holder: object, owner: Any = None) -> Self: ...
+        def __set__(self, holder: object, value: Aggregate | _Numbers) -> None: ...
 
     @classmethod
     def from_flat(cls, items: Iterable[Scalar]) -> Self:
