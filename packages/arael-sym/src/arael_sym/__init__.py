@@ -43,9 +43,11 @@ from arael_sym._functions.elementary import (
     where,
 )
 from arael_sym._functions.function import Function, function
+from arael_sym._geometry.arrays import sqrt_information, unit_rows
+from arael_sym._geometry.batch import batched
 from arael_sym._geometry.matrices import Mat, Mat2, Mat3, Vec, Vec2, Vec3, jacobian
 from arael_sym._geometry.quaternion import Quat
-from arael_sym._geometry.transforms import SE2, SE3
+from arael_sym._geometry.transforms import SE2, SE3, Sim3
 from arael_sym._graph.evaluate import evaluate
 from arael_sym._graph.expr import Expr, Scalar, as_expr, symbol, symbols
 from arael_sym._graph.walk import cse, flatten, free_symbols, inline, substitute, topological
@@ -71,6 +73,7 @@ __all__ = [
     "Quat",
     "Scalar",
     "ShapeError",
+    "Sim3",
     "SymbolicValueError",
     "Vec",
     "Vec2",
@@ -83,6 +86,7 @@ __all__ = [
     "atan",
     "atan2",
     "atanh",
+    "batched",
     "ceil",
     "clamp",
     "collect",
@@ -123,6 +127,7 @@ __all__ = [
     "sin",
     "sinh",
     "sqrt",
+    "sqrt_information",
     "substitute",
     "symbol",
     "symbols",
@@ -133,6 +138,7 @@ __all__ = [
     "to_rust",
     "to_sympy",
     "topological",
+    "unit_rows",
     "where",
     "wrap_angle",
 ]

@@ -12,6 +12,10 @@ T = TypeVar("T")
 
 
 def apply(op: str, *args: T) -> T:
+    if all(isinstance(arg, float | int) for arg in args):
+        numbers: Any = args
+        # Adding zero drops the sign of a zero, as a constant node does.
+        return compute(op, *(number + 0.0 for number in numbers)) + 0.0  # type: ignore[return-value]
     return broadcast(partial(build, op), *args)  # type: ignore[no-any-return]
 
 

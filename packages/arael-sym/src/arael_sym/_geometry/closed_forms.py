@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
-from arael_sym._functions.elementary import quotient
+from arael_sym._functions.elementary import quotient, sqrt
 from arael_sym._graph.expr import Scalar
 
 _Indices = tuple[int, ...]
@@ -40,3 +41,18 @@ def inverse(items: Sequence[Scalar], size: int) -> list[Scalar]:
         for i in every
         for j in every
     ]
+
+
+def inverse_root(rows: Sequence[Any]) -> list[list[Scalar]]:
+    """The inverse of the upper-triangular `U` whose `U U'` is the symmetric matrix `rows`."""
+    size = len(rows)
+    upper: list[list[Scalar]] = [[0.0] * size for _ in range(size)]
+    result: list[list[Scalar]] = [[0.0] * size for _ in range(size)]
+    for i in reversed(range(size)):
+        for j in reversed(range(i, size)):
+            rest = rows[i][j] - sum(upper[i][k] * upper[j][k] for k in range(j + 1, size))
+            upper[i][j] = sqrt(rest) if i == j else quotient(rest, upper[j][j])
+        for j in range(i, size):
+            rest = float(i == j) - sum(upper[i][k] * result[k][j] for k in range(i + 1, j + 1))
+            result[i][j] = quotient(rest, upper[i][i])
+    return result

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from arael_sym._functions.broadcast import broadcast
 from arael_sym._functions.elementary import power, quotient, sqrt
 from arael_sym._graph.aggregate import Aggregate, is_scalar
-from arael_sym._graph.expr import Scalar, hooks
+from arael_sym._graph.expr import Element, hooks
 
 
 def _numpy_method(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -100,15 +100,15 @@ class Linear(Aggregate):
     def __bool__(self) -> bool:
         raise TypeError(f"a {type(self).__name__} has no truth value: test one of its elements")
 
-    def sum(self) -> Scalar:
+    def sum(self) -> Element:
         """The sum of the elements, from first to last."""
         return reduce(operator.add, self._items, 0.0)
 
-    def squared_norm(self) -> Scalar:
+    def squared_norm(self) -> Element:
         """The sum of the squared elements."""
         return (self * self).sum()
 
-    def norm(self) -> Scalar:
+    def norm(self) -> Element:
         """The Euclidean length. It has no derivative at zero; see `safe_sqrt`."""
         return sqrt(self.squared_norm())
 

@@ -3,7 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any, Self, TypeVar, overload
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    Literal,
+    Self,
+    TypeVar,
+    get_args,
+    get_origin,
+    overload,
+)
 
 import numpy as np
 
@@ -11,11 +21,20 @@ from arael_sym._errors import ShapeError
 from arael_sym._functions.derivative import partials
 from arael_sym._functions.elementary import atan2, cos, sin, sqrt, where
 from arael_sym._geometry import closed_forms, rotations
+from arael_sym._geometry.batch import batched_constructor, batched_method, depth
 from arael_sym._geometry.linear import Linear
 from arael_sym._graph.aggregate import Aggregate, is_scalar
-from arael_sym._graph.expr import Expr, Scalar, as_scalar, provide
+from arael_sym._graph.expr import Element, Expr, Scalar, as_scalar, provide
 
 A = TypeVar("A", bound=Aggregate)
+# Type checkers take a size only as a literal type, as in Vec[Literal[5]].
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Rows = typing_extensions.TypeVar("Rows", default=Any)
+    Columns = typing_extensions.TypeVar("Columns", default=Any)
+else:
+    Rows, Columns = TypeVar("Rows"), TypeVar("Columns")
 
 _LARGEST_INVERSE = 8  # expansion by minors takes about n * 2**n operations
 
@@ -30,9 +49,17 @@ def scalars(items: tuple[Any, ...]) -> list[Scalar]:
     return list(map(as_scalar, items))
 
 
+def euler_angles(args: tuple[Any, ...]) -> Any:
+    """The arguments of `from_euler` as one: they are three angles or arrays, or already one."""
+    if len(args) == 1:
+        return args[0]
+    return np.stack(np.broadcast_arrays(*args), axis=-1) if any(map(depth, args)) else args
+
+
 def sized_class(base: type[A], known: dict[Any, Any], shape: tuple[int, ...]) -> type[A]:
     """The subclass of `base` for `shape`, made once and kept in `known`."""
     if shape not in known:
+        shape = tuple(get_args(size)[0] if get_origin(size) is Literal else size for size in shape)
         if not all(hasattr(size, "__index__") and size >= 0 for size in shape):
             raise ShapeError(f"the size of a {base.__name__} is a whole number, got {shape}")
         shape = tuple(map(int, shape))
@@ -52,7 +79,7 @@ def vector_or_matrix(value: Any) -> Vec | Mat:
     return Vec(cells) if cells.ndim == 1 else Mat(cells)
 
 
-class Vec(Linear):
+class Vec(Linear, Generic[Rows]):
     """An immutable vector of floats or expressions: `Vec(1, 2, x)` or `Vec(iterable)`.
 
     Every vector is an instance of the class for its size, `Vec[n]`; `Vec[3]` is `Vec3`.
@@ -73,11 +100,11 @@ class Vec(Linear):
     def __reduce__(self) -> tuple[Any, ...]:
         return (Vec if type(self) is _VECTORS.get(self.shape) else type(self)), (self._items,)
 
-    def __iter__(self) -> Iterator[Scalar]:
+    def __iter__(self) -> Iterator[Element]:
         return iter(self._items)
 
     @overload
-    def __getitem__(self, index: int) -> Scalar: ...
+    def __getitem__(self, index: int) -> Element: ...
     @overload
     def __getitem__(self, index: slice | list[int]) -> Vec: ...
     def __getitem__(self, index: Any) -> Any:
@@ -89,23 +116,23 @@ class Vec(Linear):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(repr, self._items))})"
 
-    def _component(self, index: int) -> Scalar:
+    def _component(self, index: int) -> Element:
         if index >= len(self):
             raise AttributeError(f"a vector of size {len(self)} has no .{'xyz'[index]}")
         return self._items[index]
 
     @property
-    def x(self) -> Scalar:
+    def x(self) -> Element:
         """The first element."""
         return self._component(0)
 
     @property
-    def y(self) -> Scalar:
+    def y(self) -> Element:
         """The second element."""
         return self._component(1)
 
     @property
-    def z(self) -> Scalar:
+    def z(self) -> Element:
         """The third element."""
         return self._component(2)
 
@@ -114,7 +141,7 @@ class Vec(Linear):
         """The vector itself, as in NumPy."""
         return self
 
-    def dot(self, other: Iterable[Scalar]) -> Scalar:
+    def dot(self, other: Iterable[Scalar]) -> Element:
         """The inner product."""
         return (self * type(self)(other)).sum()
 
@@ -142,7 +169,7 @@ class Vec2(Vec):
     __slots__ = ()
     shape = (2,)
 
-    def cross(self, other: Iterable[Scalar]) -> Scalar:
+    def cross(self, other: Iterable[Scalar]) -> Element:
         x, y = Vec2(other)
         return self.x * y - self.y * x
 
@@ -166,7 +193,7 @@ class Vec3(Vec):
         return Mat3.from_euler(self)
 
 
-class Mat(Linear):
+class Mat(Linear, Generic[Rows, Columns]):
     """An immutable matrix of floats or expressions: `Mat([[1, 2], [3, x]])`.
 
     Every matrix is an instance of the class for its shape, `Mat[rows, columns]`; `Mat[3, 3]` is
@@ -266,11 +293,11 @@ class Mat(Linear):
             raise ShapeError(f"expected at most {largest} rows for a closed form, got {rows}")
         return rows
 
-    def trace(self) -> Scalar:
+    def trace(self) -> Element:
         """The sum of the diagonal."""
         return Vec(self._items[:: self._side() + 1]).sum()
 
-    def det(self) -> Scalar:
+    def det(self) -> Element:
         """The determinant, in closed form, of a matrix of up to 8 rows."""
         return closed_forms.determinant(self._items, self._side(_LARGEST_INVERSE))
 
@@ -286,10 +313,17 @@ class Mat2(Mat):
     shape = (2, 2)
 
     @classmethod
-    def rotation(cls, angle: Scalar) -> Self:
+    @batched_constructor(float)
+    def rotation(cls, angle: Any) -> Self:
         """The anticlockwise rotation by `angle`."""
         s, c = sin(angle), cos(angle)
         return cls.from_flat((c, -s, s, c))
+
+    @batched_method()
+    def log(self) -> Element:
+        """The angle of this rotation, or of the rotation nearest to this matrix."""
+        a, b, c, d = self._items
+        return atan2(c - b, a + d)
 
 
 class Mat3(Mat):
@@ -299,6 +333,7 @@ class Mat3(Mat):
     shape = (3, 3)
 
     @classmethod
+    @batched_constructor(Vec3)
     def skew(cls, vector: Iterable[Scalar]) -> Self:
         """The matrix `S` with `S @ v == vector.cross(v)`."""
         x, y, z = Vec3(vector)
@@ -307,7 +342,11 @@ class Mat3(Mat):
     @classmethod
     def from_euler(cls, *angles: Any) -> Self:
         """The rotation `Rz(yaw) Ry(pitch) Rx(roll)` of the angles (roll, pitch, yaw)."""
-        euler = Vec3(*angles)
+        return cls._from_euler(euler_angles(angles))
+
+    @classmethod
+    @batched_constructor(Vec3)
+    def _from_euler(cls, euler: Any) -> Self:
         (sr, sp, sy), (cr, cp, cy) = sin(euler), cos(euler)
         return cls(
             [
@@ -317,6 +356,7 @@ class Mat3(Mat):
             ]
         )
 
+    @batched_method()
     def to_euler(self) -> Vec3:
         """The (roll, pitch, yaw) of a rotation, with pitch in [-pi/2, pi/2].
 
@@ -330,10 +370,12 @@ class Mat3(Mat):
         return Vec3(atan2(s, c), atan2(-m20, sqrt(squared)), yaw)
 
     @classmethod
-    def exp(cls, rotvec: Iterable[Scalar]) -> Mat3:
+    @batched_constructor(Vec3)
+    def exp(cls, rotvec: Any) -> Mat3:
         """The rotation about `rotvec` by its length; smooth at zero."""
-        return cls._wrap(rotations.to_matrix(rotations.exp(Vec3(rotvec))))
+        return cls._wrap(rotations.to_matrix(rotations.exp(rotvec)))
 
+    @batched_method()
     def log(self) -> Vec3:
         """The rotation vector of a rotation; smooth at zero and accurate up to a half turn."""
         return Vec3._wrap(rotations.log(rotations.from_matrix(self._items)))

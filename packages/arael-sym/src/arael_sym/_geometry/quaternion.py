@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, Self
 
+import numpy as np
+
+from arael_sym._errors import ShapeError
 from arael_sym._functions.elementary import cos, sin
 from arael_sym._geometry import rotations
-from arael_sym._geometry.matrices import Mat3, Vec, Vec3, scalars
+from arael_sym._geometry.batch import batched_constructor, batched_method, depth
+from arael_sym._geometry.matrices import Mat3, Vec, Vec3, euler_angles, scalars
 from arael_sym._graph.aggregate import Aggregate, is_scalar
-from arael_sym._graph.expr import Scalar
+from arael_sym._graph.expr import Element, Scalar
 
 
 def _component(index: int, doc: str) -> Any:
@@ -20,18 +24,23 @@ class Quat(Aggregate):
     """An immutable quaternion `Quat(x, y, z, w)`, scalar part last, of floats or expressions.
 
     `p * q` is the Hamilton product and `q @ v` rotates a vector. The methods that treat it as a
-    rotation expect unit length; the constructor does not normalise.
+    rotation expect unit length; the constructor does not normalise. It also takes SciPy's
+    `Rotation`.
     """
 
     __slots__ = ()
     shape = (4,)
 
-    x: Scalar = _component(0, "The coefficient of i.")
-    y: Scalar = _component(1, "The coefficient of j.")
-    z: Scalar = _component(2, "The coefficient of k.")
-    w: Scalar = _component(3, "The scalar part.")
+    x: Element = _component(0, "The coefficient of i.")
+    y: Element = _component(1, "The coefficient of j.")
+    z: Element = _component(2, "The coefficient of k.")
+    w: Element = _component(3, "The scalar part.")
 
     def __new__(cls, *items: Any) -> Self:
+        if len(items) == 1 and hasattr(items[0], "as_quat"):
+            items = (items[0].as_quat(),)
+            if depth(items[0]) > 1:
+                raise ShapeError("expected one rotation; for an array of them, use its as_quat()")
         return cls.from_flat(scalars(items))
 
     @classmethod
@@ -44,7 +53,7 @@ class Quat(Aggregate):
         """The vector part (x, y, z)."""
         return Vec3._wrap(self._items[:3])
 
-    def __iter__(self) -> Iterator[Scalar]:
+    def __iter__(self) -> Iterator[Element]:
         return iter(self._items)
 
     def __len__(self) -> int:
@@ -76,6 +85,11 @@ class Quat(Aggregate):
             if not is_scalar(other):
                 raise TypeError("Quat * takes a Quat or a scalar; rotate a vector with q @ v")
             return self.__rmul__(other)
+        return self._like(self.compose(other))
+
+    @batched_method(Self)
+    def compose(self, other: Quat) -> Quat:
+        """The Hamilton product `self * other`: as rotations, `other` and then this one."""
         (a, b, c, d), (x, y, z, w) = self, other
         return self._like(
             (
@@ -89,57 +103,87 @@ class Quat(Aggregate):
     def __matmul__(self, other: Any) -> Any:
         return self * other if isinstance(other, Quat) else self.rotate(other)
 
-    def rotate(self, vector: Iterable[Scalar]) -> Vec3:
-        """The rotated vector."""
-        v = Vec3(vector)
-        twice = 2 * self.vec.cross(v)
-        return v + self.w * twice + self.vec.cross(twice)
+    @batched_method(Vec3)
+    def rotate(self, vector: Any) -> Any:
+        """The rotated vector, or array of vectors."""
+        twice = 2 * self.vec.cross(vector)
+        return vector + self.w * twice + self.vec.cross(twice)
 
-    def dot(self, other: Quat) -> Scalar:
+    def dot(self, other: Quat) -> Element:
         """The inner product of the four components."""
         return Vec(self).dot(other)
 
-    def norm(self) -> Scalar:
+    def norm(self) -> Element:
         """The length."""
         return Vec(self).norm()
 
-    def normalized(self) -> Self:
+    @batched_method()
+    def normalized(self) -> Quat:
         """The quaternion scaled to unit length."""
         return self / self.norm()
 
-    def conjugate(self) -> Self:
+    @batched_method()
+    def conjugate(self) -> Quat:
         """The vector part negated: the inverse of a unit quaternion, at no cost."""
         return self._like((*-self.vec, self.w))
 
-    def inverse(self) -> Self:
+    @batched_method()
+    def inverse(self) -> Quat:
         """The inverse at any length. For a rotation `conjugate` is the same and cheaper."""
         return self.conjugate() / self.dot(self)
 
+    @batched_method()
     def rotation_matrix(self) -> Mat3:
         """The same rotation as a matrix."""
         return Mat3._wrap(rotations.to_matrix(self))
 
     @classmethod
-    def from_matrix(cls, matrix: Iterable[Iterable[Scalar]]) -> Self:
+    @batched_constructor(Mat3)
+    def from_matrix(cls, matrix: Any) -> Self:
         """The unit quaternion, with w >= 0, of a rotation matrix."""
-        return cls._wrap(rotations.from_matrix(Mat3(matrix).flat()))
+        return cls._wrap(rotations.from_matrix(matrix.flat()))
+
+    @classmethod
+    @batched_constructor(Mat3)
+    def nearest(cls, matrix: Any) -> Self:
+        """The rotation nearest to a matrix that is roughly a multiple of one, such as a mean."""
+        return cls._wrap(rotations.nearest(matrix.flat()))
+
+    def scipy_rotation(self: Any) -> Any:
+        """The same rotation as SciPy's `Rotation`."""
+        from scipy.spatial.transform import Rotation
+
+        return Rotation.from_quat(np.array(self, float))
 
     @classmethod
     def from_euler(cls, *angles: Any) -> Self:
         """The rotation `Rz(yaw) Ry(pitch) Rx(roll)` of the angles (roll, pitch, yaw)."""
-        half = 0.5 * Vec3(*angles)
+        return cls._from_euler(euler_angles(angles))
+
+    @classmethod
+    @batched_constructor(Vec3)
+    def _from_euler(cls, euler: Any) -> Self:
+        half = 0.5 * euler
         (sr, sp, sy), (cr, cp, cy) = sin(half), cos(half)
         return cls(0, 0, sy, cy) * cls(0, sp, 0, cp) * cls(sr, 0, 0, cr)
 
+    @batched_method()
     def to_euler(self) -> Vec3:
         """The (roll, pitch, yaw) of this rotation; see `Mat3.to_euler`."""
         return self.rotation_matrix().to_euler()
 
     @classmethod
-    def exp(cls, rotvec: Iterable[Scalar]) -> Self:
+    @batched_constructor(Vec3)
+    def exp(cls, rotvec: Any) -> Self:
         """The rotation about `rotvec` by its length; smooth at zero."""
-        return cls._wrap(rotations.exp(Vec3(rotvec)))
+        return cls._wrap(rotations.exp(rotvec))
 
+    @batched_method()
     def log(self) -> Vec3:
         """The rotation vector, of length at most pi; smooth at zero and accurate up to pi."""
         return Vec3._wrap(rotations.log(self))
+
+    @batched_method(Self, float)
+    def interpolate(self, other: Any, fraction: Any) -> Any:
+        """The rotation a `fraction` of the way to `other`, by the shorter arc (slerp)."""
+        return self * Quat.exp(fraction * (self.conjugate() * other).log())

@@ -1,5 +1,6 @@
 """The conversions between rotation vectors, quaternions (x, y, z, w) and matrices, on scalars."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from arael_sym._graph.expr import Scalar
 Scalars = tuple[Scalar, ...]
 
 _SMALL_TANGENT = 1e-8  # below this square, two terms of atan's series are exact to rounding
+_SQUARINGS = 3  # the error falls to its eighth power
 
 
 def exp(rotvec: Iterable[Scalar]) -> Scalars:
@@ -71,3 +73,22 @@ def from_matrix(matrix: Sequence[Scalar]) -> Scalars:
     # Each row is q times one of its components, and that one must not be small.
     by_x, by_y, by_z, by_w = _outer_product(matrix, 1.0)
     return _canonical(_choose(zz < 0, _choose(xx > yy, by_x, by_y), _choose(xx < -yy, by_z, by_w)))
+
+
+def nearest(matrix: Sequence[Scalar]) -> Scalars:
+    """The unit quaternion nearest to a matrix that is roughly a multiple of a rotation.
+
+    It maximises `trace(R' M) = q' K q`. For `M = R`, `K + I` is `4 q q'`, so a few squarings of
+    that matrix leave the best `q` in its largest row.
+    """
+    size = sqrt(sum(entry * entry for entry in matrix) / 3)
+    shrink = where(size > 0, quotient(1.0, size), 0.0)
+    rows = _outer_product([entry * shrink for entry in matrix], 1.0)
+    for _ in range(_SQUARINGS):
+        rows = [tuple(sum(map(operator.mul, a, b)) for b in rows) for a in rows]
+    best, largest = rows[3], rows[3][3]
+    for k in range(3):
+        larger = rows[k][k] > largest
+        best = _choose(larger, rows[k], best)
+        largest = where(larger, rows[k][k], largest)
+    return _canonical(best)

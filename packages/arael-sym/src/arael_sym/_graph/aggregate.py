@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from arael_sym._errors import ShapeError
 from arael_sym._graph.evaluate import evaluate
-from arael_sym._graph.expr import NUMBERS, Expr, Scalar, as_scalar, hooks
+from arael_sym._graph.expr import NUMBERS, Element, Expr, Scalar, as_scalar, hooks
 from arael_sym._graph.walk import substitute
 
 T = TypeVar("T")
@@ -72,7 +72,7 @@ class Aggregate:
     def _like(self, items: Iterable[Scalar]) -> Self:
         return self._wrap(items)
 
-    def flat(self) -> tuple[Scalar, ...]:
+    def flat(self) -> tuple[Element, ...]:
         """The scalars in storage order; a matrix is stored row by row."""
         return self._items
 

@@ -10,16 +10,44 @@ from numpy.typing import DTypeLike, NDArray
 
 from arael_sym._graph.expr import Expr, Scalar, as_symbol, provide
 from arael_sym._graph.ops import NUMPY
-from arael_sym._graph.walk import flatten, inline, topological, use_counts
+from arael_sym._graph.walk import flatten, inline, topological
 
 
-def _inputs(order: list[Expr], values: Mapping[Any, Any], dtype: DTypeLike) -> dict[Expr, Any]:
-    given = {as_symbol(key): value for key, value in values.items()}
-    needed = [current for current in order if current.op == "symbol"]
-    missing = sorted(repr(s.name) for s in needed if s not in given or given[s] is None)
-    if missing:
-        raise ValueError(f"no value was given for {', '.join(missing)}")
-    return {s: np.asarray(given[s], dtype) for s in needed}
+class Program:
+    """Expressions as a list of NumPy calls, for running many times."""
+
+    def __init__(self, exprs: Iterable[Scalar]) -> None:
+        self.roots = flatten(exprs)
+        order = topological(self.roots)
+        if any(current.op == "call" for current in order):
+            self.roots = inline(self.roots)
+            order = topological(self.roots)
+        self._symbols = [current for current in order if current.op == "symbol"]
+        self._constants = [current for current in order if current.op == "const"]
+        # Each operation, with the operands that nothing after it needs.
+        self._steps: list[tuple[Expr, set[Expr]]] = []
+        needed = set(self.roots)
+        for current in reversed(order):
+            if current.args:
+                self._steps.append((current, set(current.args) - needed))
+                needed.update(current.args)
+        self._steps.reverse()
+
+    def run(self, values: Mapping[Expr, Any], dtype: DTypeLike = np.float64) -> list[Any]:
+        if missing := [repr(s.name) for s in self._symbols if values.get(s) is None]:
+            raise ValueError(f"no value was given for {', '.join(sorted(missing))}")
+        with np.errstate(all="ignore"):
+            live = {s: np.asarray(values[s], dtype) for s in self._symbols}
+            live |= {c: np.asarray(c.value, dtype) for c in self._constants}
+            for current, finished in self._steps:
+                if current.function is None:
+                    operation = NUMPY[current.op]
+                else:
+                    operation = np.vectorize(current.function._compute, [np.dtype(dtype)])
+                live[current] = operation(*[live[arg] for arg in current.args])
+                for arg in finished:
+                    del live[arg]
+        return [live[root] for root in self.roots]
 
 
 @provide
@@ -32,24 +60,5 @@ def evaluate(
     and may be one of the input arrays itself. A condition gives booleans. Arithmetic is in
     `dtype` by IEEE rules: a domain error gives NaN, without a warning.
     """
-    roots = flatten(exprs)
-    order = topological(roots)
-    if any(current.op == "call" for current in order):
-        roots = inline(roots)
-        order = topological(roots)
-    uses = use_counts(order, roots)
-    with np.errstate(all="ignore"):
-        live = _inputs(order, values, dtype)
-        for current in order:
-            args = [live[arg] for arg in current.args]
-            if current.op == "const":
-                live[current] = np.asarray(current.value, dtype)
-            elif current.function is not None:
-                live[current] = np.vectorize(current.function._compute, [np.dtype(dtype)])(*args)
-            elif args:
-                live[current] = NUMPY[current.op](*args)
-            for arg in current.args:
-                uses[arg] -= 1
-                if not uses[arg]:
-                    del live[arg]
-    return [np.asarray(live[root]) for root in roots]
+    given = {as_symbol(key): value for key, value in values.items()}
+    return [np.asarray(result) for result in Program(exprs).run(given, dtype)]

@@ -236,6 +236,8 @@ for _ufunc in (
     setattr(Expr, _ufunc.__name__, lambda *args, ufunc=_ufunc: ufunc(*args))
 
 Scalar: TypeAlias = Expr | float
+# A scalar that geometry hands out: type checkers accept it as a float, like a model's own fields.
+Element: TypeAlias = float | Any
 
 
 class _Entry(weakref.ref):  # type: ignore[type-arg]

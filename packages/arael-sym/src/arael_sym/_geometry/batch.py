@@ -1,0 +1,192 @@
+"""One definition, written for single values, also serves whole arrays of them.
+
+The function is traced once on symbols, and its graph is then run on the arrays' columns.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, update_wrapper, wraps
+from inspect import signature
+from types import MethodType
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arael_sym._errors import ShapeError
+from arael_sym._graph.aggregate import Aggregate
+from arael_sym._graph.evaluate import Program
+from arael_sym._graph.expr import Expr, as_scalar, hooks, symbol
+from arael_sym._graph.ops import CONDITIONS
+from arael_sym._graph.walk import flatten, substitute
+
+F = TypeVar("F", bound=Callable[..., Any])
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_BLOCK = 4096  # rows computed together: their temporaries then stay in the processor's cache
+_KEPT_TRACES = 256
+
+
+def depth(value: object) -> int:
+    """The number of axes of an array, a geometric value or nested lists of them."""
+    if isinstance(value, list | tuple):
+        return 1 + (depth(value[0]) if value else 0)
+    return len(getattr(value, "shape", ()))
+
+
+def _shape(kind: Any) -> tuple[int, ...]:
+    return () if kind is float else kind.shape
+
+
+def _single(kind: Any, value: Any) -> Any:
+    if kind is float:
+        return as_scalar(value)
+    if isinstance(value, kind):
+        return value
+    if len(kind.shape) > 1:
+        return kind(value)
+    if isinstance(value, Aggregate) and not isinstance(value, Iterable):
+        raise TypeError(f"expected a {kind.__name__}, got a {type(value).__name__}")
+    return kind.from_flat(value)
+
+
+def _result_shape(result: Any) -> tuple[int, ...]:
+    return result.shape if isinstance(result, Aggregate) else np.array(result, object).shape
+
+
+@lru_cache(_KEPT_TRACES)
+def _trace(
+    function: Callable[..., Any], leading: tuple[Any, ...], kinds: tuple[Any, ...]
+) -> tuple[Program, list[Expr], tuple[int, ...]]:
+    """The program of `function`, its input symbols in order, and the shape of its result."""
+    inputs: list[Expr] = []
+    args = []
+    for kind in kinds:
+        scalars = [symbol(f"\0column {len(inputs) + k}") for k in range(math.prod(_shape(kind)))]
+        args.append(scalars[0] if kind is float else kind.from_flat(scalars))
+        inputs += scalars
+    result = function(*leading, *args)
+    return Program(flatten(result)), inputs, _result_shape(result)
+
+
+def _rows(kinds: tuple[Any, ...], args: Sequence[Any]) -> tuple[tuple[int, ...], list[Any]]:
+    """The shape that the leading axes broadcast to, and each argument with one row per value."""
+    arrays = [np.asarray(arg) for arg in args]
+    leading = []
+    for kind, array in zip(kinds, arrays, strict=True):
+        split = array.ndim - len(_shape(kind))
+        if split < 0 or array.shape[split:] != _shape(kind):
+            wanted = ", ".join(["...", *map(str, _shape(kind))])
+            raise ShapeError(f"expected shape ({wanted}) for {kind.__name__}, got {array.shape}")
+        leading.append(array.shape[:split])
+    try:
+        common = np.broadcast_shapes(*leading)
+    except ValueError:
+        raise ShapeError(f"expected equally many values in each array, got {leading}") from None
+    rows = []
+    for kind, array, shape in zip(kinds, arrays, leading, strict=True):
+        size = math.prod(_shape(kind))
+        spread = np.broadcast_to(array.reshape(*shape, size), (*common, size))
+        rows.append(spread.reshape(-1, size))
+    return common, rows
+
+
+def _apply(
+    function: Callable[..., Any],
+    leading: tuple[Any, ...],
+    kinds: tuple[Any, ...],
+    args: Sequence[Any],
+) -> Any:
+    """`function(*leading, *args)`, for each value of those arguments that hold many."""
+    if all(depth(arg) <= len(_shape(kind)) for kind, arg in zip(kinds, args, strict=True)):
+        return function(*leading, *map(_single, kinds, args))
+    common, rows = _rows(kinds, args)
+    program, inputs, shape = _trace(function, leading, kinds)
+    if any(array.dtype == object for array in rows):
+        each = [dict(zip(inputs, row, strict=True)) for row in np.hstack(rows)]
+        cells = np.array([substitute(program.roots, values) for values in each], object)
+        cells = cells.reshape(*common, *shape)
+        return hooks.vector_or_matrix(cells) if cells.ndim <= 2 else cells
+    conditions = all(root.op in CONDITIONS for root in program.roots)
+    out = np.empty((len(rows[0]), len(program.roots)), bool if conditions else float)
+    for start in range(0, len(out), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        columns = [column for array in rows for column in _columns(array[block])]
+        for k, result in enumerate(program.run(dict(zip(inputs, columns, strict=True)))):
+            out[block, k] = result
+    return out.reshape(*common, *shape)
+
+
+def _columns(rows: NDArray[Any]) -> NDArray[Any]:
+    """The columns, each contiguous; a value that all rows share stays one number."""
+    return rows[0] if rows.strides[0] == 0 else np.ascontiguousarray(rows.T)
+
+
+def batched(*kinds: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Let a function of single values take arrays of them as well, as in `@batched(Vec3, float)`.
+
+    `kinds` has the type of each argument: `float`, or a geometric class of fixed size. Leading
+    axes of the arguments broadcast, and the result is an array that has them too. The function
+    is traced once, so it must work on symbols and depend on its arguments alone.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(function)
+        def lifted(*args: Any, **named: Any) -> Any:
+            if named or len(args) != len(kinds):
+                bound = signature(function).bind(*args, **named)
+                bound.apply_defaults()
+                args = bound.args
+            return _apply(function, (), kinds, args)
+
+        return lifted
+
+    return decorate
+
+
+class BatchedMethod(Generic[P, R]):
+    """A method that, called on its class, takes an array of values in place of `self`."""
+
+    def __init__(self, function: Callable[Concatenate[Any, P], R], kinds: tuple[Any, ...]) -> None:
+        update_wrapper(self, function)  # type: ignore[arg-type]
+        self._function = function
+        self._kinds = (Self, *kinds)
+        self._by_class: dict[type, Callable[..., Any]] = {}
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> Callable[..., Any]: ...
+    @overload
+    def __get__(self, instance: object, owner: type) -> Callable[P, R]: ...
+    def __get__(self, instance: object, owner: type) -> Callable[..., Any]:
+        if instance is not None and len(self._kinds) == 1:
+            return MethodType(self._function, instance)
+        if owner not in self._by_class:
+            kinds = (owner if kind is Self else kind for kind in self._kinds)
+            self._by_class[owner] = batched(*kinds)(self._function)
+        lifted = self._by_class[owner]
+        return lifted if instance is None else MethodType(lifted, instance)
+
+
+def batched_method(
+    *kinds: Any,
+) -> Callable[[Callable[Concatenate[Any, P], R]], BatchedMethod[P, R]]:
+    """`batched` for a method. `kinds` are those after `self`; `Self` stands for its class."""
+    return lambda function: BatchedMethod(function, kinds)
+
+
+def batched_constructor(kind: Any) -> Callable[[F], F]:
+    """`batched` for a class method of one argument."""
+
+    def decorate(function: Any) -> Any:
+        @wraps(function)
+        def lifted(cls: type, *args: Any, **named: Any) -> Any:
+            if named or len(args) != 1:
+                args = signature(function).bind(cls, *args, **named).args[1:]
+            return _apply(function, (cls,), (kind,), args)
+
+        return lifted
+
+    return decorate
