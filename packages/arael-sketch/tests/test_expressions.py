@@ -11,6 +11,7 @@ SCENE = "add_line 0,0 4,0; add_line 1,-1 1,2; add_point 2,3; add_arc 7,0 5,2 5+s
         ("-2^2 + 7 % 4 * 2 - 1 -1", 0),
         ("2**3^2 / 2^-1", 1024),
         ("where(1 < 2 and not 3 <= 2, min(4, 9), 0) + cos(pi)", 3),
+        ("where(0 < 50 < 10, 1, 2) + where(0 < 5 < 10, 10, 20)", 12),
         ("L0.length + L1.angle", 94),
         ("A0.radius + A0.diameter + A0.sweep", 96),
         ("P0.x * L0.p2.x + A0.center.x + A0.end.y", 15),

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from arael_sketch._solver import formulas, system
-from arael_sketch._solver.formulas import Equation, Formula
+from arael_sketch._document import formulas
+from arael_sketch._document.formulas import Equation, Formula
+from arael_sketch._solver import system
 
 
 def test_every_residual_and_step_agree(build, monkeypatch):
@@ -17,13 +18,13 @@ def test_every_residual_and_step_agree(build, monkeypatch):
     ]
     equations.append(formulas.DISTANCE((0, 1), (2, 3), 0).equal_to(formulas.unknown(9) ** 2 + 3))
 
-    def linearised():
+    def linearized():
         whole = system.System(doc, range(40), {"": equations}, merge=False)
-        return whole, whole.linearise(whole.start())
+        return whole, whole.linearize(whole.start())
 
-    small, interpreted = linearised()
+    small, interpreted = linearized()
     monkeypatch.setattr(system, "MOST_DENSE", 0)
-    large, compiled = linearised()
+    large, compiled = linearized()
     assert small._compiled is None
     assert large._compiled is not None
 

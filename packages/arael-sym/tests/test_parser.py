@@ -1,6 +1,7 @@
 import contextlib
 import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import arael_sym as sym
 from arael_sym import FunctionBag, ParseError, parse, parse_equation
+from arael_sym.grammar import Parser
 
 x, y = sym.symbols("x y")
 
@@ -166,3 +168,11 @@ def test_definitions_cannot_grow_without_limit():
     bag.define("f(t) = " + "+".join(["x"] * 2000))
     with pytest.raises(ParseError, match="limit of 100000"):
         parse("+".join(["f(1)"] * 51), bag)
+
+
+def test_a_subclass_keeps_the_grammar_and_gives_it_other_values():
+    class Exact(Parser):
+        def number(self, token):
+            return Fraction(token.text)
+
+    assert Exact("-2^2 + 0.1 * (3 - 1/3)").rest() == Fraction(-56, 15)

@@ -4,16 +4,15 @@ from collections.abc import Mapping as _Mapping
 from types import MappingProxyType as _ReadOnly
 
 from arael_sketch._errors import SketchError
-from arael_sketch._guard import LocalGuard
 from arael_sketch._language.reference import help_text
 from arael_sketch._language.table import TABLE as _TABLE
 from arael_sketch._language.table import Command
-from arael_sketch._mcp import mcp_app, mcp_server
+from arael_sketch._server.guard import LocalGuard
+from arael_sketch._server.mcp import mcp_app, mcp_server
 from arael_sketch._session import Result, Session
 from arael_sketch._sketch import Sketch
 from arael_sketch._solver.freedom import Freedom
-
-__version__ = "0.1.0"
+from arael_sketch._version import __version__ as __version__
 
 COMMANDS: _Mapping[str, Command] = _ReadOnly(_TABLE)
 """Every command by name, for completion and help."""

@@ -10,12 +10,12 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from arael_sketch import __version__
 from arael_sketch._errors import SketchError
 from arael_sketch._language.reference import markdown
-from arael_sketch._mcp import mcp_server
 from arael_sketch._output import files
+from arael_sketch._server.mcp import mcp_server
 from arael_sketch._session import Result, Session
+from arael_sketch._version import __version__
 
 _USAGE = """arael-sketch [FILE] [--port PORT] [--no-browser] [--mcp [--mcp-allow-all]]
        arael-sketch run SCRIPT [--json] [-o FILE]
@@ -61,8 +61,10 @@ def _run(arguments: list[str]) -> int:
         "-o", "--output", metavar="FILE", help="save the result, or export it as .svg, .dxf or .png"
     )
     options = parser.parse_args(arguments)
-    piped = options.script == "-"
-    script = files.decode(sys.stdin.buffer.read()) if piped else files.read(options.script)
+    if options.script == "-":
+        script = files.decode(files.read_stream(sys.stdin.buffer))
+    else:
+        script = files.read(options.script)
     session = Session()
     result = session.execute(script)
     if options.json:
@@ -110,7 +112,7 @@ def _edit(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     if options.mcp_allow_all and not options.mcp:
         parser.error("--mcp-allow-all needs --mcp")
-    from arael_sketch._editor.server import serve
+    from arael_sketch._server.launch import serve
 
     serve(
         options.file,

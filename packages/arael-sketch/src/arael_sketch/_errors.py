@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable
 from typing import Literal
 
@@ -21,8 +20,3 @@ class SketchError(ValueError):
     ) -> None:
         super().__init__(message)
         self.reason, self.blockers = reason, tuple(blockers)
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word[:40], list(known), 1)
-    return f"; did you mean {close[0]}?" if close else ""

@@ -10,22 +10,23 @@ from dataclasses import replace
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from arael_sketch import _constraints, _definitions, _deletion, _drawing, _live
-from arael_sketch import _plane as plane
-from arael_sketch._bending import drag_bending
-from arael_sketch._dimensions import value_of
-from arael_sketch._document import Document
+from arael_sketch._constraints import geometric
+from arael_sketch._constraints.dimensions import value_of
+from arael_sketch._constraints.tangency import coinciding
+from arael_sketch._document import plane
+from arael_sketch._document.document import Document
+from arael_sketch._document.history import History
+from arael_sketch._document.records import STYLES, XY, Entity, Relation
+from arael_sketch._editing import definitions, deletion, drawing
+from arael_sketch._editing.bending import drag_bending
 from arael_sketch._errors import SketchError
-from arael_sketch._history import History
-from arael_sketch._language.evaluate import Evaluator
-from arael_sketch._language.syntax import parse
+from arael_sketch._expressions import live
+from arael_sketch._expressions.evaluate import present_value
 from arael_sketch._output import files, state, storage
 from arael_sketch._output.annotations import placement
-from arael_sketch._records import STYLES, XY, Entity, Relation
 from arael_sketch._solver.drag import drag
 from arael_sketch._solver.freedom import Freedom, freedom
 from arael_sketch._solver.settle import settle
-from arael_sketch._tangency import coinciding
 
 Place = Sequence[float] | str
 _P = ParamSpec("_P")
@@ -39,7 +40,7 @@ def _edit(
     def as_one_step(self: Sketch, /, *args: _P.args, **options: _P.kwargs) -> _R:
         with self.group(" ".join([method.__name__, *(a for a in args if isinstance(a, str))])):
             result = method(self, *args, **options)
-            _live.require_defined(self._doc)
+            live.require_defined(self._doc)
         return result
 
     return as_one_step
@@ -61,28 +62,28 @@ class Sketch:
     @_edit
     def add_point(self, at: Place) -> str:
         """Add a free point."""
-        return _drawing.create(self._doc, "point", self.position(at)).name
+        return drawing.create(self._doc, "point", self.position(at)).name
 
     @_edit
     def add_line(self, p1: Place, p2: Place, *, connect: bool = True) -> str:
         """Add a line. With `connect`, an end within 0.001 of an existing one is joined to it."""
-        return _drawing.line(self._doc, self.position(p1), self.position(p2), connect)
+        return drawing.line(self._doc, self.position(p1), self.position(p2), connect)
 
     @_edit
     def add_rect(self, a: Place, b: Place, *, hv: bool = False, connect: bool = True) -> list[str]:
         """Add the bottom, right, top and left side of a rectangle; with `hv` it cannot turn."""
-        return _drawing.rectangle(self._doc, self.position(a), self.position(b), hv, connect)
+        return drawing.rectangle(self._doc, self.position(a), self.position(b), hv, connect)
 
     @_edit
     def add_circle(self, center: Place, radius: float) -> str:
         """Add a circle. The radius is not constrained."""
-        return _drawing.create(self._doc, "circle", [*self.position(center), radius]).name
+        return drawing.create(self._doc, "circle", [*self.position(center), radius]).name
 
     @_edit
     def add_arc(self, start: Place, end: Place, through: Place, *, connect: bool = True) -> str:
         """Add the arc that runs from `start` by way of `through` to `end`."""
         a, b, c = map(self.position, (start, end, through))
-        return _drawing.arc(self._doc, a, b, c, connect)
+        return drawing.arc(self._doc, a, b, c, connect)
 
     @_edit
     def offset_line(self, line: str, distance: float, *, connect: bool = True) -> str:
@@ -94,7 +95,7 @@ class Sketch:
     @_edit
     def mirror(self, *entities: str, about: str, connect: bool = True) -> list[str]:
         """Add mirror images, each tied to its original by a symmetry constraint."""
-        return _drawing.mirror(self._doc, entities, self._line(about), connect)
+        return drawing.mirror(self._doc, entities, self._line(about), connect)
 
     @_edit
     def constrain(self, kind: str, *operands: str, force: bool = False) -> str:
@@ -102,16 +103,16 @@ class Sketch:
 
         One that removes no degree of freedom is refused, unless `force` is given.
         """
-        return _constraints.constrain(self._doc, kind, operands, force)
+        return geometric.constrain(self._doc, kind, operands, force)
 
     @_edit
     def lock(self, point: str, at: Place | None = None, *, force: bool = False) -> str:
         """Hold a point where it is, or `at` a place. A locked point can be locked elsewhere."""
         doc, place = self._doc, None if at is None else self.position(at)
         if place is None or not (locks := self._locks(point)):
-            return _constraints.constrain(doc, "lock", [point], force, place)
+            return geometric.constrain(doc, "lock", [point], force, place)
         for lock in locks:
-            _constraints.store(doc, replace(lock, data=place))
+            geometric.store(doc, replace(lock, data=place))
         settle(doc, [lock.name for lock in locks], f"lock {point}")
         return locks[0].name
 
@@ -130,12 +131,12 @@ class Sketch:
 
         `value` is a number, a live expression, or None for a derived one, which only measures.
         """
-        return _definitions.dimension(self._doc, kind, operands, value, force)
+        return definitions.dimension(self._doc, kind, operands, value, force)
 
     @_edit
     def set_dimension(self, name: str, value: float | str | None, *, force: bool = False) -> None:
         """Give a dimension another value, as in `dimension`."""
-        _definitions.define(self._doc, self._doc.dimension(name), value, force)
+        definitions.define(self._doc, self._doc.dimension(name), value, force)
 
     @_edit
     def place_dimension(
@@ -154,20 +155,20 @@ class Sketch:
         if at is not None:
             offset, along = placement(self._doc, new, complex(*self.position(at)))
         if offset is not None:
-            new = replace(new, offset=_drawing.coordinates([offset])[0])
+            new = replace(new, offset=drawing.coordinates([offset])[0])
         if along is not None:
-            new = replace(new, along=_drawing.coordinates([along])[0])
+            new = replace(new, along=drawing.coordinates([along])[0])
         self._doc.put("relations", name, new)
 
     @_edit
     def set_parameter(self, name: str, value: float | str) -> None:
         """Define or change a parameter. Broken expressions that waited for it work again."""
-        _definitions.set_parameter(self._doc, name, value)
+        definitions.set_parameter(self._doc, name, value)
 
     @_edit
     def rename_parameter(self, old: str, new: str) -> None:
         """Rename a parameter, in the expressions that use it too."""
-        _definitions.rename_parameter(self._doc, old, new)
+        definitions.rename_parameter(self._doc, old, new)
 
     @_edit
     def delete(self, *names: str) -> list[str]:
@@ -175,7 +176,7 @@ class Sketch:
         gone: dict[str, None] = {}
         for name in names:
             if name not in gone:
-                gone |= dict.fromkeys(_deletion.delete(self._doc, name))
+                gone |= dict.fromkeys(deletion.delete(self._doc, name))
         return list(gone)
 
     @_edit
@@ -188,7 +189,7 @@ class Sketch:
         slots = doc.slots([handle])
         shift = shift if to is None else plane.minus(shift, state.center_of(doc, handle))
         targets = [v for slot in slots for v in plane.shifted(doc.position(slot), shift)]
-        drag_bending(doc, [i for slot in slots for i in slot], _drawing.coordinates(targets))
+        drag_bending(doc, [i for slot in slots for i in slot], drawing.coordinates(targets))
 
     @_edit
     def drag_radius(self, arc: str, to: float) -> None:
@@ -197,7 +198,7 @@ class Sketch:
             raise SketchError(f"expected an arc or a circle, got {arc}")
         if not to > 0:
             raise SketchError(f"a radius must be positive, got {to:g}")
-        drag(self._doc, [entity.radius], _drawing.coordinates([to]))
+        drag(self._doc, [entity.radius], drawing.coordinates([to]))
 
     @_edit
     def set_style(
@@ -242,14 +243,14 @@ class Sketch:
 
     def evaluate(self, expression: str) -> Any:
         """The present value of an expression: a float, an `(x, y)` pair, or an entity's name."""
-        value = Evaluator(self._doc).plain(parse(expression))
+        value = present_value(self._doc, expression)
         return value.name if isinstance(value, Entity) else value
 
     def position(self, place: Place) -> XY:
         """The coordinates of a place."""
         value = self.evaluate(place) if isinstance(place, str) else place
         try:
-            x, y = _drawing.coordinates(value)
+            x, y = drawing.coordinates(value)
         except (TypeError, ValueError) as error:
             if isinstance(error, SketchError):
                 raise

@@ -1,1 +1,1 @@
-"""The server behind the browser editor. The page itself is in `static`."""
+"""What the editor does, with or without a server. The page itself is in `static`."""

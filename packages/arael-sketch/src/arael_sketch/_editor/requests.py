@@ -6,12 +6,11 @@ import base64
 import json
 from typing import Any
 
-from arael_sketch._constraints import CONSTRAINTS
+from arael_sketch._constraints.geometric import CONSTRAINTS
 from arael_sketch._editor.workspace import Workspace
 from arael_sketch._errors import SketchError
 from arael_sketch._language.table import TABLE
-from arael_sketch._mcp import LONGEST_SCRIPT
-from arael_sketch._session import Result
+from arael_sketch._session import LONGEST_SCRIPT, Result
 
 LARGEST_MESSAGE = 8 * 2**20  # bytes
 _TIME_LIMIT = 30.0  # seconds

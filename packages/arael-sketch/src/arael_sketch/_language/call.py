@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from arael_sketch import _plane as plane
+from arael_sketch._document import plane
+from arael_sketch._document.records import XY, Entity
 from arael_sketch._errors import SketchError
-from arael_sketch._language.evaluate import Evaluator
-from arael_sketch._language.syntax import Parser, spell, tokenize
+from arael_sketch._expressions.evaluate import SketchParser
+from arael_sketch._expressions.syntax import refusing_mistakes, spell
+from arael_sketch._language.context import Context
 from arael_sketch._language.table import Command
-from arael_sketch._records import XY, Entity
-
-if TYPE_CHECKING:
-    from arael_sketch._session import Session
 
 _T = TypeVar("_T")
 
@@ -28,27 +26,34 @@ def show(value: Any) -> str:
 
 
 class Call:
-    def __init__(self, session: Session, command: Command, text: str, files: bool) -> None:
-        self.session, self.command, self.text, self.files = session, command, text, files
-        self.sketch, self.doc = session.sketch, session.sketch._doc
+    def __init__(self, context: Context, command: Command, text: str, files: bool) -> None:
+        self.context, self.command, self.text, self.files = context, command, text, files
+        self.sketch, self.doc = context.sketch, context.sketch._doc
         self.created: list[str] = []  # what a capture receives
         self._previous: XY | None = None
 
     @cached_property
-    def _arguments(self) -> tuple[Parser, set[str]]:
+    def _arguments(self) -> tuple[SketchParser, set[str]]:
         """With the flags that end them. A command that takes raw text never asks for these."""
-        tokens, flags = tokenize(self.text), set()
-        while tokens and tokens[-1].text in self.command.flags:
-            flags.add(tokens.pop().text)
-        return Parser(tokens), flags
+        parser, flags = self._parsing(lambda: SketchParser(self.doc, self.text)), set()
+        while parser.unread[1:] and parser.unread[1].text in self.command.flags:
+            flags.add(parser.unread.pop(1).text)
+        return parser, flags
 
     @property
-    def _parser(self) -> Parser:
+    def _parser(self) -> SketchParser:
         return self._arguments[0]
 
     @property
     def more(self) -> bool:
         return self._parser.peek().kind != "end"
+
+    @property
+    def is_edit(self) -> bool:
+        """Whether it is an undo step. Alone, `cursor` only reports."""
+        if self.command.name == "cursor":
+            return bool(self.text)
+        return self.command.effect == "edit" or self.command.name == "load"
 
     def flag(self, name: str) -> bool:
         return name in self._arguments[1]
@@ -68,9 +73,7 @@ class Call:
         return found
 
     def accept(self, text: str) -> bool:
-        found = self._parser.peek().text == text
-        self._parser.at += found
-        return found
+        return self._parser.peek().text == text and bool(self._parser.unread.pop())
 
     def word(self, wanted: str = "a name") -> str:
         return self._parsing(lambda: self._parser.expect("name", wanted).text)
@@ -88,8 +91,7 @@ class Call:
         return target and (target + dot + rest).removesuffix(".pos")
 
     def value(self, last: bool = False) -> Any:
-        tree = self._parsing(lambda: self._parser.pair(in_list=not last))
-        return Evaluator(self.doc).plain(tree)
+        return self._parser.plain(self._parsing(lambda: self._parser.pair(in_list=not last)))
 
     def number(self) -> float:
         """A number is always the last argument."""
@@ -116,12 +118,13 @@ class Call:
         return cursor
 
     def expression(self) -> str:
-        """All the remaining text, which must be one expression."""
-        parser = self._parser
-        start = parser.at
-        self._parsing(parser.pair)
-        self.end()
-        return spell(parser.tokens[start:])
+        """All the remaining text, unevaluated."""
+        unread, tokens = self._parser.unread, []
+        while self.more:
+            tokens.append(unread.pop())
+        if not tokens:
+            raise self.error("expected a value")
+        return spell(tokens)
 
     def path(self) -> str:
         path = self.text.strip()
@@ -132,10 +135,8 @@ class Call:
         return path
 
     def _parsing(self, read: Callable[[], _T]) -> _T:
-        try:
+        with refusing_mistakes(f"; usage: {self.command.usage}"):
             return read()
-        except SketchError as error:
-            raise self.error(error) from None
 
 
 def _shown(value: Any) -> str:

@@ -6,11 +6,11 @@ import math
 from functools import partial
 from itertools import pairwise
 
-from arael_sketch import _plane as plane
-from arael_sketch._drawing import circle_through
+from arael_sketch._document import plane
+from arael_sketch._document.records import XY, Binding, in_order
+from arael_sketch._editing.drawing import circle_through
 from arael_sketch._language.call import Call
 from arael_sketch._language.table import command
-from arael_sketch._records import XY, Binding, in_order
 
 draw = partial(command, "Draw", flags="noconnect")
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
+import re
 from functools import partial
 
-from arael_sketch import _plane as plane
-from arael_sketch._definitions import require_free_name
+from arael_sketch._document import plane
+from arael_sketch._document.records import Binding, in_order
+from arael_sketch._editing.definitions import require_free_name
 from arael_sketch._language.call import Call, show
-from arael_sketch._language.syntax import parse
 from arael_sketch._language.table import command
 from arael_sketch._output.state import center_of
-from arael_sketch._records import Binding, in_order
 
 edit = partial(command, "Edit")
 
@@ -63,8 +63,8 @@ def _let(call: Call) -> str:
     value, target = call.sketch.evaluate(text), None
     if isinstance(value, str):
         value, target = None, value
-    elif type(value) is tuple and (tree := parse(text))[0] == "name":
-        target = call.resolve(tree[1])
+    elif type(value) is tuple and (alias := re.fullmatch(r"[( ]*([\w.]+)[) ]*", text)):
+        target = call.resolve(alias[1])
     call.doc.put("names", name, Binding(target, value))
     return f"{name} = {target if value is None else show(value)}"
 
@@ -78,8 +78,8 @@ def _existing(call: Call) -> str:
 
 def _selected(call: Call, names: list[str]) -> str:
     call.end()
-    call.session._selection = list(dict.fromkeys(names))
-    return "Selected " + (", ".join(call.session.selection) or "nothing")
+    call.context.selected = list(dict.fromkeys(names))
+    return "Selected " + (", ".join(call.context.selection) or "nothing")
 
 
 @edit("select NAME ... | all", "Add to the selection.", "L0 L1.p2", "session")
@@ -87,12 +87,12 @@ def _select(call: Call) -> str:
     names = (
         in_order(call.doc.entities) if call.accept("all") else call.many(lambda: _existing(call))
     )
-    return _selected(call, call.session.selection + names)
+    return _selected(call, call.context.selection + names)
 
 
 @edit("deselect [NAME ...]", "Empty the selection, or take things out of it.", "", "session")
 def _deselect(call: Call) -> str:
-    selection = call.session.selection
+    selection = call.context.selection
     dropped = set(call.many(lambda: _existing(call)) if call.more else selection)
     return _selected(call, [name for name in selection if name not in dropped])
 

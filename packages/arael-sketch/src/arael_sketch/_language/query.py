@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from arael_sketch import _plane as plane
-from arael_sketch._constraints import CONSTRAINTS
-from arael_sketch._dimensions import DIMENSIONS
+from arael_sketch._constraints.dimensions import DIMENSIONS
+from arael_sketch._constraints.geometric import CONSTRAINTS
+from arael_sketch._document import plane
+from arael_sketch._document.curves import angles, distance_to
+from arael_sketch._document.records import POINTS, Entity, in_order, owner_of
 from arael_sketch._errors import SketchError
 from arael_sketch._language.call import Call, show
 from arael_sketch._language.reference import help_text
 from arael_sketch._language.table import command
-from arael_sketch._output.curves import angles, distance_to
-from arael_sketch._records import POINTS, Entity, in_order, owner_of
 
 query = partial(command, "Inspect", effect="read")
 _KINDS = "entities, points, lines, arcs, circles, constraints, dims, params, selection"
@@ -88,7 +88,7 @@ def _list(call: Call) -> str:
         "constraints": [name for name in relations if name[0] == "C"],
         "dims": [name for name in relations if name[0] == "d"],
         "params": sorted(doc.parameters),
-        "selection": call.session.selection,
+        "selection": call.context.selection,
     }
     lists |= {"dimensions": lists["dims"], "parameters": lists["params"]}
     if kind in ("points", "lines", "circles"):
@@ -148,11 +148,6 @@ def _dof(call: Call) -> str:
 @query("cost", "Show the sum of the squared residuals.", "")
 def _cost(call: Call) -> str:
     return f"Cost: {call.sketch.cost:.3g}"
-
-
-@query("explain COMMAND", "Say what a command would do, and change nothing.", "horizontal L0")
-def _explain(call: Call) -> str:
-    return call.session._explain(call)
 
 
 @query("help [COMMAND]", "Describe one command, or list them all.", "tangent")

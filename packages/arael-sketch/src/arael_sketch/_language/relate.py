@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from arael_sketch._definitions import require_parameter
-from arael_sketch._dimensions import DIMENSIONS
+from arael_sketch._constraints.dimensions import DIMENSIONS
+from arael_sketch._editing.definitions import require_parameter
 from arael_sketch._language.call import Call, show
 from arael_sketch._language.table import command
 

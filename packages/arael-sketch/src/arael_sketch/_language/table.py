@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
-from arael_sketch._errors import SketchError, suggestion
-
-if TYPE_CHECKING:
-    from arael_sketch._language.call import Call
+from arael_sketch._errors import SketchError
+from arael_sym.spelling import did_you_mean
 
 Effect = Literal["edit", "read", "session", "file"]
-Handler = Callable[["Call"], str]
+Handler = Callable[[Any], str]  # from a `Call` to the reply
 
 GROUPS = ("Draw", "Constrain", "Dimension", "Parameters", "Edit", "Inspect", "View and files")
 
@@ -55,6 +53,6 @@ def command(
 
 def lookup(name: str) -> Command:
     if name not in TABLE:
-        hint = suggestion(name.lower(), TABLE) or "; `help` lists the commands"
-        raise SketchError(f"unknown command {name[:40]!r}{hint}")
+        hint = did_you_mean(name, TABLE, "`help` lists the commands", quoted=False)
+        raise SketchError(f"unknown command {name[:40]!r}; {hint}")
     return TABLE[name]

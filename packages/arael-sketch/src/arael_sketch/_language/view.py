@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 
-from arael_sketch import _plane as plane
+from arael_sketch._document import plane
+from arael_sketch._document.records import Entity
 from arael_sketch._errors import SketchError
 from arael_sketch._language.call import Call, show
 from arael_sketch._language.table import command
 from arael_sketch._output.state import bounds
-from arael_sketch._records import Entity
 
 view = partial(command, "View and files")
 
@@ -23,8 +23,8 @@ def _center(call: Call) -> str:
     names = [target.name] if isinstance(target, Entity) else list(call.doc.entities)
     box = bounds(call.doc, names) or [0.0] * 4
     center = target if type(target) is tuple else plane.middle((box[0], box[1]), (box[2], box[3]))
-    zoom = None if target is None else call.session._view["zoom"]
-    call.session._view = {"center": list(center), "zoom": zoom}
+    zoom = None if target is None else call.context.view["zoom"]
+    call.context.view = {"center": list(center), "zoom": zoom}
     return f"Centred on {show(center)}"
 
 
@@ -34,7 +34,7 @@ def _zoom(call: Call) -> str:
     call.end()
     if zoom <= 0:
         raise SketchError(f"the zoom must be positive, got {show(zoom)}")
-    call.session._view = call.session._view | {"zoom": zoom}
+    call.context.view = call.context.view | {"zoom": zoom}
     return f"The zoom is {show(zoom)}"
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import cmath
 from typing import Any
 
-from arael_sketch._dimensions import ANGULAR, value_of
-from arael_sketch._document import Document
-from arael_sketch._output.curves import angles, arc_points
-from arael_sketch._records import Relation
+from arael_sketch._constraints.dimensions import ANGULAR, value_of
+from arael_sketch._document.curves import angles, arc_points
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import Relation
 
 _CLEARANCE = 0.06  # of the sketch's size
 

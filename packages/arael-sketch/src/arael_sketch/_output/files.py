@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
+import io
 import os
-import secrets
-import shutil
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from arael_model.files import replacing
 from arael_sketch._errors import SketchError
 from arael_sketch._output import pictures
 
+LARGEST_FILE = 64 * 2**20  # bytes; a saved sketch of 10,000 lines has about 4 MiB
 FORMATS = {"svg": pictures.svg, "dxf": pictures.dxf, "png": pictures.png}
 
 
@@ -32,29 +32,31 @@ def decode(data: bytes) -> str:
 
 
 def read(path: str | os.PathLike[str]) -> str:
+    return decode(read_bytes(path))
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
-        return decode(Path(path).expanduser().read_bytes())
+        with Path(path).expanduser().open("rb") as stream:
+            return read_stream(stream)
     except (OSError, ValueError, RuntimeError) as error:
         raise _failure("read", path, error) from None
+
+
+def read_stream(stream: IO[bytes]) -> bytes:
+    """All of it. A file that is too large is refused unread, and a pipe once it proves to be."""
+    size = os.fstat(stream.fileno()).st_size if isinstance(stream, io.BufferedReader) else 0
+    if size > LARGEST_FILE or len(data := stream.read(LARGEST_FILE + 1)) > LARGEST_FILE:
+        limit = LARGEST_FILE // 2**20
+        raise SketchError(f"it is larger than the limit of {limit} MiB; is it the right file?")
+    return data
 
 
 def write(path: str | os.PathLike[str], data: bytes) -> None:
     """The file is either replaced whole or left as it was."""
     try:
-        target = Path(path).expanduser().resolve()
-        if target.exists() and not target.is_file():
-            raise ValueError("it is not a regular file")
-        temporary = target.with_name(f".sketch-{secrets.token_hex(8)}.tmp")
-        try:
-            with temporary.open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            with contextlib.suppress(FileNotFoundError):
-                shutil.copymode(target, temporary)
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
+        with replacing(Path(path).expanduser()) as stream:
+            stream.write(data)
     except (OSError, ValueError, RuntimeError) as error:
         raise _failure("write", path, error) from None
 

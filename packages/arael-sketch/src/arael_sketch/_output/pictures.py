@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import Any
 from xml.etree import ElementTree
 
-from arael_sketch._output.curves import arc_points
-from arael_sketch._records import XY
+from arael_sketch._document.curves import arc_points
+from arael_sketch._document.records import XY
 
 State = dict[str, Any]
 

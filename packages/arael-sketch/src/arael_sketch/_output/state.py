@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from arael_sketch import _plane as plane
-from arael_sketch._dimensions import value_of
-from arael_sketch._document import Document
+from arael_sketch._constraints.dimensions import value_of
+from arael_sketch._document import plane
+from arael_sketch._document.curves import angles, outline
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import POINTS, XY, Entity, in_order
 from arael_sketch._output.annotations import annotation
-from arael_sketch._output.curves import angles, outline
-from arael_sketch._records import POINTS, XY, Entity, in_order
 from arael_sketch._solver.freedom import Freedom
 
 

@@ -9,13 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 import arael_sym as sym
-from arael_sketch import _constraints, _dimensions, _drawing, _live
-from arael_sketch._definitions import require_free_name
-from arael_sketch._document import Document
-from arael_sketch._errors import SketchError
-from arael_sketch._language.syntax import rewrite
-from arael_sketch._output.state import appearance, geometry
-from arael_sketch._records import (
+from arael_sketch._constraints import dimensions, geometric
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import (
     NUMBERED,
     POINTS,
     PREFIX,
@@ -25,6 +21,12 @@ from arael_sketch._records import (
     Relation,
     in_order,
 )
+from arael_sketch._editing import drawing
+from arael_sketch._editing.definitions import require_free_name
+from arael_sketch._errors import SketchError
+from arael_sketch._expressions import live
+from arael_sketch._expressions.syntax import references_in, rewrite
+from arael_sketch._output.state import appearance, geometry
 from arael_sketch._solver.settle import settle
 
 FORMAT, VERSION = "arael-sketch", 1
@@ -35,7 +37,7 @@ _TYPES = {dict: "an object", list: "a list", str: "text", bool: "true or false",
 def dumps(doc: Document) -> str:
     def defined(name: str) -> dict[str, Any]:
         quantity = doc.quantity(name)
-        return {"expression": quantity and quantity.text, "value": _dimensions.value_of(doc, name)}
+        return {"expression": quantity and quantity.text, "value": dimensions.value_of(doc, name)}
 
     sections: dict[str, dict[str, Any]] = {
         "next": {prefix: doc.counters.get(prefix, 0) for prefix in PREFIXES},
@@ -78,7 +80,7 @@ def loads(doc: Document, text: str) -> None:
             used = [int(n[1:]) + 1 for n in [*doc.entities, *doc.relations] if n[0] == prefix]
             doc.put("counters", prefix, max([0, _field(counters, prefix, int), *used]))
     with _place("its expressions"):
-        _live.evaluate_all(doc)
+        live.evaluate_all(doc)
     with _place("its constraints"):
         for owner in in_order(doc.equations):
             settle(doc, [owner], owner)
@@ -125,7 +127,7 @@ def _field(entry: Any, key: str, kind: type, default: Any = _REQUIRED) -> Any:
     if value is default:
         return value
     if kind is float and type(value) in (int, float):
-        return _drawing.coordinates([value])[0]
+        return drawing.coordinates([value])[0]
     if type(value) is not kind:
         raise SketchError(f'"{key}" must be {_TYPES.get(kind, "a number")}, got {value!r:.40}')
     return value
@@ -152,44 +154,44 @@ def _entity(doc: Document, name: str, entry: Any) -> None:
     if PREFIX[kind] == "A":
         values.insert(2, _field(entry, "radius", float))
     clockwise = kind == "arc" and _field(entry, "clockwise", bool)
-    entity = _drawing.create(doc, kind, values, -1.0 if clockwise else 1.0, name)
+    entity = drawing.create(doc, kind, values, -1.0 if clockwise else 1.0, name)
     construction = _field(entry, "construction", bool, False)
     doc.put("entities", name, replace(entity, style=style, construction=construction))
 
 
 def _relation(doc: Document, name: str, entry: Any, kinds: dict[str, dict[str, int]]) -> Relation:
     kind = _field(entry, "kind", str)
-    operands = _constraints.arranged(doc, kinds, kind, _list(entry, "operands", str))
+    operands = geometric.arranged(doc, kinds, kind, _list(entry, "operands", str))
     count = kinds[kind][doc.signature(operands)]
     return Relation(name, kind, operands, _list(entry, "data", float, count))
 
 
 def _constraint(doc: Document, name: str, entry: Any) -> None:
     _require_name(name, "C")
-    relation = _relation(doc, name, entry, _constraints.CONSTRAINTS)
+    relation = _relation(doc, name, entry, geometric.CONSTRAINTS)
     if relation.kind == "tangent" and "joint" in entry:
         relation = replace(relation, joint=_list(entry, "joint", str, 2))
         if doc.signature(relation.joint) != "PP":
             raise SketchError('"joint" must name two points')
-    _constraints.store(doc, relation)
+    geometric.store(doc, relation)
 
 
 def _quantity(entry: Any) -> Quantity:
     text = rewrite(_field(entry, "expression", str), lambda _: None)
     value = entry.get("value")
     last = value if type(value) is float else _field(entry, "value", float)
-    return Quantity(text, _live.references_in(text), sym.as_expr(last))
+    return Quantity(text, references_in(text), sym.as_expr(last))
 
 
 def _dimension(doc: Document, name: str, entry: Any) -> None:
     _require_name(name, "d")
     relation = replace(
-        _relation(doc, name, entry, _dimensions.DIMENSIONS),
+        _relation(doc, name, entry, dimensions.DIMENSIONS),
         quantity=None if entry.get("expression", "") is None else _quantity(entry),
         offset=_field(entry, "offset", float, None),
         along=_field(entry, "along", float, 0.0),
     )
-    _dimensions.store(doc, relation)
+    dimensions.store(doc, relation)
 
 
 def _parameter(doc: Document, name: str, entry: Any) -> None:

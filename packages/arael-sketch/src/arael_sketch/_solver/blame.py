@@ -8,35 +8,52 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from arael_sketch._document import Document
+from arael_lm.arrays import Doubles
+from arael_sketch._document.document import Document
+from arael_sketch._document.formulas import SAME, Equation, value_at, variables_of
+from arael_sketch._document.records import Relation, in_order
 from arael_sketch._errors import Reason, SketchError
-from arael_sketch._records import in_order
-from arael_sketch._solver.formulas import SAME, Equation, variables_of
-from arael_sketch._solver.linear import Floats, Linearisation
+from arael_sketch._solver.degeneracy import Failure
+from arael_sketch._solver.linear import Linearization
+from arael_sketch._solver.search import search
 from arael_sketch._solver.system import LARGE_COMPONENT, NEIGHBOURHOOD, System, reach
 
-_MOST_SUSPECTS = 100  # beyond it, blame rests on forces alone
+_MOST_SUSPECTS = 100  # beyond it, blame rests on the multipliers alone
+_MOST_DIMENSIONS = 12  # that are tested one by one, and that a message describes
+_MOST_CONSTRAINTS = 6  # that a message describes
+_LEAST_FORCE = 1e-5  # of the largest multiplier
+_LEAST_SLOPE = 1e-6  # along a free motion, for a gradient whose largest entry is 1
+_PROBE_STRAIN = 1e-4  # how far beside a dead centre the slopes are taken
 
 
-def flattening(doc: Document, name: str) -> set[str]:
-    """What fixes the extent of a line along x or along y."""
-    entity = doc.entities[name]
-    extents = map(SAME, *entity.slots) if entity.kind == "line" else ()
-    return {owner for extent in extents for owner in implied_by(doc, [extent]) or ()}
+def conflict(failure: Failure, owner: str, subject: str) -> SketchError:
+    """The refusal of `owner`, whose equations could not be met."""
+    attempt, doc, shapes = failure.system, failure.system.doc, failure.system.shapes
+    system = System(doc, attempt.free, attempt.equations, merge=False)
+    x = failure.x[attempt.columns][np.argsort(system.columns)]
+    names = _stressed(system, system.linearize(x, compiled=False)) | {owner}
+    if failure.first_flattened is not None:
+        names |= _flattening(doc, shapes.name(failure.first_flattened))
+
+    def suffice(chosen: set[str]) -> bool:
+        part = _only(system, chosen | {owner}, merge=True)
+        solved, x = search(part)
+        return not solved or bool(part.shapes.collapsed(part.start(), x))
+
+    if attempt.is_small:
+        names = _completed(system, names, suffice)
+    names = _without_bystanders(doc, names - {owner}, suffice)
+    collapsing = ", ".join(dict.fromkeys(map(shapes.name, failure.held)))
+    remark = f" (it would collapse {collapsing})" if collapsing else ""
+    if any(map(doc.has_dimension, names)):
+        remark += "; delete one of those dimensions, or let it measure only with `set_derived`"
+    return _refusal(doc, "conflict", subject, names, remark)
 
 
-def stressed(system: System, at: Linearisation, load: Floats) -> set[str]:
-    """The owners of the rows that nearly cancel each other, found by inverse iteration."""
-    stress = np.nan_to_num(load, nan=1.0, posinf=1.0, neginf=-1.0)
-    for _ in range(3):
-        stress = at.multipliers(stress, 1e-11)
-        stress /= np.abs(stress).max()
-    imbalance = float(np.abs(at.matrix.T @ stress).max(initial=0))
-    return _owners(system, stress, min(1e-6 + 10 * imbalance, 0.05))
-
-
-def _owners(system: System, forces: Floats, threshold: float) -> set[str]:
-    return {system.owners[k] for k in np.flatnonzero(np.abs(forces) > threshold)}
+def refuse_redundant(doc: Document, owner: str, subject: str) -> None:
+    if (names := implied_by(doc, doc.equations[owner], owner, thorough=True)) is not None:
+        ways = "`derived` to measure only, or " if doc.has_dimension(owner) else ""
+        raise _refusal(doc, "redundant", subject, names, f"; add {ways}`force` to accept it")
 
 
 def implied_by(
@@ -48,36 +65,59 @@ def implied_by(
     """
     seeds = variables_of(equations)
     for limit in (NEIGHBOURHOOD, LARGE_COMPONENT, math.inf):
-        free, around, complete = reach(doc, seeds, limit)
+        free, around, is_complete = reach(doc, seeds, limit)
         others = {name: own for name, own in around.items() if name != owner}
         system = System(doc, free, others, merge=False)
-        at = system.linearise(system.start(), compiled=False)
+        at = system.linearize(system.start(), compiled=False)
         if _can_break(system, at, equations):
             return None
-        if complete:
+        if is_complete:
             break
-    if _can_break_beside(system, at, equations):
+    if _can_break(system, _beside(system, at), equations):
         return None
-    forces = at.multipliers(at.matrix @ _slopes(system, at, equations), 1e-10)
+    forces = at.multipliers(at.matrix @ _slopes(system, at, equations), damping=1e-10)
     forces = np.abs(forces).max(axis=1, initial=0)
-    names = _owners(system, forces, 1e-5 * forces.max(initial=0))
+    names = _owners(system, forces, _LEAST_FORCE * forces.max(initial=0))
 
     def suffice(chosen: set[str]) -> bool:
-        part = only(system, chosen)
-        at = part.linearise(part.start(), compiled=False)
-        return not (_can_break(part, at, equations) or _can_break_beside(part, at, equations))
+        part = _only(system, chosen)
+        at = part.linearize(part.start(), compiled=False)
+        return not any(_can_break(part, place, equations) for place in (at, _beside(part, at)))
 
-    return completed(system, names, suffice) if thorough else names
+    if thorough:
+        return _without_bystanders(doc, _completed(system, names, suffice), suffice)
+    return names
 
 
-def only(system: System, chosen: set[str], merge: bool = False) -> System:
+def _flattening(doc: Document, name: str) -> set[str]:
+    """What fixes the extent of a line along x or along y."""
+    entity = doc.entities[name]
+    extents = map(SAME, *entity.slots) if entity.kind == "line" else ()
+    return {owner for extent in extents for owner in implied_by(doc, [extent]) or ()}
+
+
+def _stressed(system: System, at: Linearization) -> set[str]:
+    """The owners of the rows that nearly cancel each other, found by inverse iteration."""
+    stress = np.nan_to_num(at.residuals * at.weights, nan=1.0, posinf=1.0, neginf=-1.0)
+    for _ in range(3):
+        stress = at.multipliers(stress, damping=1e-11)
+        stress /= np.abs(stress).max()
+    imbalance = float(np.abs(at.matrix.T @ stress).max(initial=0))  # what is left is noise
+    return _owners(system, stress, threshold=min(1e-6 + 10 * imbalance, 0.05))
+
+
+def _owners(system: System, forces: Doubles, threshold: float) -> set[str]:
+    return {system.owners[k] for k in np.flatnonzero(np.abs(forces) > threshold)}
+
+
+def _only(system: System, chosen: set[str], merge: bool = False) -> System:
     """Without the constraints and dimensions that are not `chosen`."""
     relations = system.doc.relations
     kept = {n: own for n, own in system.equations.items() if n in chosen or n not in relations}
     return System(system.doc, system.free, kept, merge)
 
 
-def completed(system: System, names: set[str], suffice: Callable[[set[str]], bool]) -> set[str]:
+def _completed(system: System, names: set[str], suffice: Callable[[set[str]], bool]) -> set[str]:
     """`names` with what else it takes. A constraint can matter and yet bear no first-order force.
 
     Bisection finds each missing name in a logarithmic number of trials.
@@ -90,18 +130,40 @@ def completed(system: System, names: set[str], suffice: Callable[[set[str]], boo
     return names
 
 
-def _can_break_beside(system: System, at: Linearisation, equations: Sequence[Equation]) -> bool:
+def _without_bystanders(
+    doc: Document, names: set[str], suffice: Callable[[set[str]], bool]
+) -> set[str]:
+    """Less the dimensions that the others can do without: Chinneck's deletion filter."""
+
+    def filtered(kept: set[str], suspects: list[str]) -> set[str]:
+        for name in reversed(suspects) if len(suspects) <= _MOST_DIMENSIONS else ():
+            if suffice(kept - {name}):
+                kept = kept - {name}
+        return kept
+
+    dimensions = in_order(filter(doc.has_dimension, names))
+    if not dimensions or suffice(set()):
+        return names
+    if (needed := filtered(names, dimensions)) == names:
+        return names
+    # A bystander brings in the constraints that join it to the rest.
+    relations = (doc.relations[name] for name in in_order(needed & doc.relations.keys()))
+    others = [r.name for r in relations if not r.is_dimension and r.kind != "coincident"]
+    return filtered(needed, others)
+
+
+def _beside(system: System, at: Linearization) -> Linearization:
     """At a dead centre, such as a semicircle's radius, an equation has no slope and yet binds."""
-    motion = at.free_part(np.random.default_rng(0).uniform(-1, 1, system.width))
-    beside = system.linearise(system.nudged(at.x, motion, 1e-4), compiled=False)
-    return _can_break(system, beside, equations)
+    motion = at.null_space_part(system.random_direction())
+    return system.linearize(system.perturbed(at.x, motion, _PROBE_STRAIN), compiled=False)
 
 
-def _can_break(system: System, at: Linearisation, equations: Sequence[Equation]) -> bool:
-    return bool(np.abs(at.free_part(_slopes(system, at, equations))).max() > 1e-6)
+def _can_break(system: System, at: Linearization, equations: Sequence[Equation]) -> bool:
+    along_motions = at.null_space_part(_slopes(system, at, equations))
+    return bool(np.abs(along_motions).max(initial=0) > _LEAST_SLOPE)
 
 
-def _slopes(system: System, at: Linearisation, equations: Sequence[Equation]) -> Floats:
+def _slopes(system: System, at: Linearization, equations: Sequence[Equation]) -> Doubles:
     """The gradient of each equation as a column, scaled to a largest entry of 1."""
     slopes = np.zeros((len(at.x), len(equations)))
     for k, (formula, variables, data) in enumerate(equations):
@@ -111,20 +173,40 @@ def _slopes(system: System, at: Linearisation, equations: Sequence[Equation]) ->
     return slopes[: system.width]
 
 
-def refuse_redundant(doc: Document, owner: str, subject: str) -> None:
-    if (names := implied_by(doc, doc.equations[owner], owner, thorough=True)) is not None:
-        ways = "`derived` to measure only, or " if doc.has_dimension(owner) else ""
-        raise refusal(doc, "redundant", subject, names, f"; add {ways}`force` to accept it")
-
-
-def refusal(
+def _refusal(
     doc: Document, reason: Reason, subject: str, names: set[str], remark: str
 ) -> SketchError:
     blockers = in_order(names & doc.relations.keys())
-    listed = ", ".join(f"{name} ({doc.relations[name]})" for name in blockers[:12])
-    listed += "".join(f", {name}" for name in blockers[12:200]) + "..." * (len(blockers) > 200)
+    listed = _listed(doc, [doc.relations[name] for name in blockers])
     if reason == "redundant":
         verdict = f"is redundant: it follows from {listed}" if listed else "is redundant"
     else:
-        verdict = f"is in conflict with {listed}" if listed else "is in conflict with the geometry"
+        verdict = f"is in conflict with {listed or 'the geometry'}"
     return SketchError(f"{subject} {verdict}{remark}", reason, blockers)
+
+
+def _listed(doc: Document, blockers: list[Relation]) -> str:
+    """The dimensions with what they measure, then the constraints, then a count of the joints."""
+
+    def described(relation: Relation) -> str:
+        driver = relation.quantity
+        value = f" = {value_at(driver.formula, doc.x):.6g}" if driver else ""
+        return f"{relation.name} ({relation}{value})"
+
+    def counted(relations: list[Relation], noun: str) -> list[str]:
+        count = len(relations)
+        return [f"{count} {noun}{'s' * (count > 1)}"] if count else []
+
+    dimensions = [r for r in blockers if r.is_dimension]
+    joints = [r for r in blockers if r.kind == "coincident"]
+    others = [r for r in blockers if not r.is_dimension and r.kind != "coincident"]
+    if len(joints) == len(blockers) <= _MOST_CONSTRAINTS:
+        joints, others = [], joints  # they are all that there is to act on
+    parts = [
+        *map(described, dimensions[:_MOST_DIMENSIONS]),
+        *counted(dimensions[_MOST_DIMENSIONS:], "more dimension"),
+        *map(described, others[:_MOST_CONSTRAINTS]),
+        *counted(others[_MOST_CONSTRAINTS:], "more constraint"),
+        *counted(joints, "coincidence"),
+    ]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import arael_model
 import arael_sym as sym
+from arael_lm.arrays import Doubles
 from arael_model import Item, Param, Root, constraint, model
-from arael_sketch._solver.formulas import Formula
-from arael_sketch._solver.linear import Floats
-
-if TYPE_CHECKING:
-    from arael_sketch._solver.system import Group
+from arael_sketch._document.formulas import Formula, Group
 
 _Ref: Any = arael_model.Ref
 _Table: Any = arael_model.Table
@@ -48,7 +45,7 @@ def _root_class(formulas: tuple[Formula, ...]) -> Any:
 class CompiledEquations:
     """The residuals and the Jacobian of `groups`, in their order."""
 
-    def __init__(self, groups: list[Group], start: Floats) -> None:
+    def __init__(self, groups: list[Group], start: Doubles) -> None:
         self._model = _root_class(tuple(group.formula for group in groups))()
         self._model.unknowns.extend(value=start)
         for k, group in enumerate(groups):
@@ -61,6 +58,6 @@ class CompiledEquations:
         for k, value in enumerate(data):
             setattr(item, f"k{k}", value)
 
-    def __call__(self, x: Floats) -> tuple[Floats, Any]:
+    def __call__(self, x: Doubles) -> tuple[Doubles, Any]:
         jacobian = self._model.calc_jacobian(x, robust=False)
         return jacobian.residuals, jacobian.matrix

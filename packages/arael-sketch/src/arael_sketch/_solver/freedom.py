@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arael_sketch._document import Document
-from arael_sketch._records import in_order
-from arael_sketch._solver.formulas import Equation
-from arael_sketch._solver.linear import Floats
+from arael_lm.arrays import Doubles
+from arael_sketch._document.document import Document
+from arael_sketch._document.formulas import Equation
+from arael_sketch._document.records import in_order
 from arael_sketch._solver.system import System
 
 Row = dict[int, float]
 
-_NEGLIGIBLE = 1e-13
-_LEAST_PIVOT = 1e-8
+_NEGLIGIBLE = 1e-13  # rounding, in rows whose entries are about 1
+_LEAST_PIVOT = 1e-8  # the square root of the machine epsilon, as is usual for a numerical rank
+_PIVOT_THRESHOLD = 0.3  # of the row's largest entry: threshold pivoting, for less fill
+_PROBE_STRAIN = 1e-5  # how far beside a dead centre the rank is taken
 
 
 class Freedom(NamedTuple):
@@ -39,7 +41,7 @@ def freedom(doc: Document) -> Freedom:
     rank, motion, dependent = _analyse(system, x)
     if dependent and rank < system.width:
         # A dead centre loses rank that a point just beside it has; a true redundancy stays one.
-        rank, motion, _ = _analyse(system, system.nudged(x, np.array(motion), 1e-5))
+        rank, motion, _ = _analyse(system, system.perturbed(x, np.array(motion), _PROBE_STRAIN))
     movable = {}
     for entity in entities:
         names = [f"{point}.{axis}" for point in entity.points for axis in "xy"]
@@ -63,9 +65,9 @@ def independent(system: System, extra: list[Equation]) -> list[bool]:
     return _eliminate(rows[:begin] + rows[end:], rows[begin:end])[1][-len(extra) :]
 
 
-def _rows(system: System, x: Floats) -> list[Row]:
+def _rows(system: System, x: Doubles) -> list[Row]:
     with np.errstate(all="ignore"):
-        matrix = system.linearise(x, compiled=False).matrix
+        matrix = system.linearize(x, compiled=False).matrix
     rows: list[Row] = [{} for _ in system.owners]
     at = matrix.nonzero()
     values = matrix[at].tolist() if len(at[0]) else []
@@ -74,7 +76,7 @@ def _rows(system: System, x: Floats) -> list[Row]:
     return rows
 
 
-def _analyse(system: System, x: Floats) -> tuple[int, list[float], bool]:
+def _analyse(system: System, x: Doubles) -> tuple[int, list[float], bool]:
     """The rank, a motion that moves all that can move, and whether any row depends on others."""
     rows = _rows(system, x)
     pivots, _ = _eliminate(rows, [])
@@ -83,7 +85,7 @@ def _analyse(system: System, x: Floats) -> tuple[int, list[float], bool]:
     for column, reduced in reversed(pivots):
         terms = [value * motion[other] for other, value in reduced.items()]
         total = -sum(terms)
-        motion[column] = total if abs(total) > 1e-8 * max(1, sum(map(abs, terms))) else 0
+        motion[column] = total if abs(total) > _LEAST_PIVOT * max(1, sum(map(abs, terms))) else 0
     return len(pivots), motion, len(pivots) < len(rows)
 
 
@@ -108,7 +110,9 @@ def _eliminate(rows: list[Row], last: list[Row]) -> tuple[list[tuple[int, Row]],
         largest = max(map(abs, row.values()), default=0.0)
         gave.append(largest > _LEAST_PIVOT)
         if gave[-1]:
-            stable = (column for column, value in row.items() if abs(value) >= 0.3 * largest)
+            stable = (
+                column for column, value in row.items() if abs(value) >= _PIVOT_THRESHOLD * largest
+            )
             column = min(stable, key=pending.__getitem__)
             pivot, rank_of[column] = row.pop(column), len(pivots)
             pivots.append((column, {c: v / pivot for c, v in row.items() if abs(v) > _NEGLIGIBLE}))

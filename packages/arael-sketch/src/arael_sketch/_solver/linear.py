@@ -11,20 +11,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from arael_lm.arrays import Doubles
 
 _LEAST_DAMPING = 1e-13  # lets redundant rows through the factorisation
 
 
-class Linearisation:
+class Linearization:
     def __init__(
-        self, x: Floats, residuals: Floats, weights: Floats, jacobian: Any, mobility: Floats
+        self, x: Doubles, residuals: Doubles, weights: Doubles, jacobian: Any, column_scale: Doubles
     ) -> None:
         self.x, self.residuals, self.weights = x, residuals, weights
-        self._jacobian, self._mobility = jacobian, mobility
-        self._solvers: dict[float, Callable[[Floats], Any]] = {}
+        self._jacobian, self._column_scale = jacobian, column_scale
+        self._solvers: dict[float, Callable[[Doubles], Any]] = {}
 
     @property
     def error(self) -> float:
@@ -34,22 +33,22 @@ class Linearisation:
     @cached_property
     def matrix(self) -> Any:
         """The weighted Jacobian over the free columns. A slope that does not exist counts as 0."""
-        jacobian, width = self._jacobian, len(self._mobility)
+        jacobian, width = self._jacobian, len(self._column_scale)
         if isinstance(jacobian, np.ndarray):
-            scaled = jacobian[:, :width] * self.weights[:, None] * self._mobility
+            scaled = jacobian[:, :width] * self.weights[:, None] * self._column_scale
             return np.where(np.isfinite(scaled), scaled, 0)
         matrix = jacobian if jacobian.shape[1] == width else jacobian[:, :width]
         matrix.data *= np.repeat(self.weights, np.diff(matrix.indptr))
-        matrix.data *= self._mobility[matrix.indices]
+        matrix.data *= self._column_scale[matrix.indices]
         matrix.data[~np.isfinite(matrix.data)] = 0
         return matrix
 
-    def multipliers(self, b: Floats, damping: float = 0.0) -> Floats:
+    def multipliers(self, b: Doubles, damping: float = 0.0) -> Doubles:
         if damping not in self._solvers:
             self._solvers[damping] = self._factor(damping + _LEAST_DAMPING)
         return np.asarray(self._solvers[damping](b))
 
-    def step(self, change: Floats, damping: float = 0.0) -> Floats:
+    def step(self, change: Doubles, damping: float = 0.0) -> Doubles:
         """The shortest step that changes the residuals by `change`."""
         matrix, wanted = self.matrix, change * self.weights
         step = matrix.T @ self.multipliers(wanted, damping)
@@ -57,7 +56,7 @@ class Linearisation:
             step += matrix.T @ self.multipliers(wanted - matrix @ step)
         return np.asarray(step)
 
-    def free_part(self, directions: Floats) -> Floats:
+    def null_space_part(self, directions: Doubles) -> Doubles:
         """The columns of `directions`, less all that the equations forbid."""
         for _ in range(3):  # repeating removes what the damping let through
             forbidden = self.matrix @ directions
@@ -66,7 +65,7 @@ class Linearisation:
             directions = directions - self.matrix.T @ self.multipliers(forbidden)
         return directions
 
-    def _factor(self, damping: float) -> Callable[[Floats], Any]:
+    def _factor(self, damping: float) -> Callable[[Doubles], Any]:
         matrix = self.matrix
         height, width = matrix.shape
         if isinstance(matrix, np.ndarray):

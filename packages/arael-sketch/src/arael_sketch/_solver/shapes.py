@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from arael_sketch._records import Entity
-from arael_sketch._solver import formulas as f
-from arael_sketch._solver.linear import Floats
+from arael_lm.arrays import Doubles
+from arael_sketch._document import formulas as f
+from arael_sketch._document.records import Entity
+
+_ROUNDING = 1e-14  # of the largest coordinate
+_LEAST_LENGTH, _LEAST_SWEEP = 1e-10, 1e-7  # of the extent; in radians
 
 
-def vectors(x: Floats, spans: Any) -> Any:
+def vectors(x: Doubles, spans: Any) -> Any:
     """For rows of columns (ax, ay, bx, by), b - a as complex numbers."""
     corners = x[spans]
     return corners[..., 2] - corners[..., 0] + 1j * (corners[..., 3] - corners[..., 1])
@@ -35,6 +38,7 @@ class Shapes:
         self._measured, self._first_arc = lines + rounds + arcs, len(lines) + len(rounds)
         self._spans, self._lines = np.empty((0, 4), np.int64), table(lines, [0, 1, 2, 3])
         self.line_count = len(lines)  # their sizes come first
+        self.curves = rounds
         self._radii = table(rounds, [2])[:, 0]
         self._rays = table(arcs, [0, 1, 3, 4, 0, 1, 5, 6]).reshape(-1, 2, 4)
         self._senses = np.array([arc.sense for arc in arcs])
@@ -48,21 +52,21 @@ class Shapes:
         other._spans = np.concatenate([self._spans[:0], *spans])
         return other
 
-    def extent(self, x: Floats) -> float:
+    def extent(self, x: Doubles) -> float:
         across = max(np.ptp(x[self._points[:, 0]]), np.ptp(x[self._points[:, 1]]))
         return float(max(across, 2 * x[self._radii].max(initial=0)))
 
-    def rotation(self, old: Floats, new: Floats) -> float:
+    def rotation(self, old: Doubles, new: Doubles) -> float:
         """The most that any span turns; infinite if a radius or a sweep passes through zero."""
         if not np.isfinite(new).all() or (new[self._radii] <= 0).any():
             return math.inf
         if len(self._rays) and np.abs(self._sweeps(new) - self._sweeps(old)).max() > math.pi:
             return math.inf
         before, after = vectors(old, self._spans), vectors(new, self._spans)
-        directed = np.abs(before) > 1e-14 * np.abs(old).max()
+        directed = np.abs(before) > _ROUNDING * np.abs(old).max()
         return float(np.abs(np.angle(after * before.conj()))[directed].max(initial=0))
 
-    def strain(self, old: Floats, new: Floats) -> float:
+    def strain(self, old: Doubles, new: Doubles) -> float:
         """The largest change of a line or a span, as a share of its length."""
         spans = np.concatenate([self._spans, self._lines, self._rays.reshape(-1, 4)])
         before = np.abs(vectors(old, spans))
@@ -70,30 +74,32 @@ class Shapes:
             (np.abs(vectors(new - old, spans)) / np.where(before, before, np.inf)).max(initial=0)
         )
 
-    def shrunk(self, old: Floats, new: Floats, ratio: float) -> list[int]:
+    def shrunk(self, old: Doubles, new: Doubles, ratio: float) -> list[int]:
         """The sizes that have fallen below `ratio` of what they were."""
         return list(np.flatnonzero(self._sizes(new) < ratio * self._sizes(old)))
 
-    def tiny(self, x: Floats, share: float) -> list[int]:
+    def tiny(self, x: Doubles, share: float) -> list[int]:
         """The sizes below `share` of the whole, or for a sweep, of a radian."""
         sizes = self._sizes(x)
         sizes[: self._first_arc] /= self.extent(x)
         return list(np.flatnonzero(sizes < share))
 
-    def collapsed(self, old: Floats, new: Floats) -> list[int]:
+    def collapsed(self, old: Doubles, new: Doubles) -> list[int]:
         sizes = self._sizes(new)
-        least = np.full(len(sizes), max(1e-10 * self.extent(new), 1e-14 * np.abs(old).max()))
-        least[self._first_arc :] = 1e-7
+        least = np.full(
+            len(sizes), max(_LEAST_LENGTH * self.extent(new), _ROUNDING * np.abs(old).max())
+        )
+        least[self._first_arc :] = _LEAST_SWEEP
         return list(np.flatnonzero((sizes <= least) & (sizes < 1e-2 * self._sizes(old))))
 
-    def reversed(self, old: Floats, new: Floats) -> list[int]:
+    def reversed(self, old: Doubles, new: Doubles) -> list[int]:
         """The horizontal and vertical lines whose ends have changed places."""
         lines = self._lines
         aligned = (lines[:, 0] == lines[:, 2]) | (lines[:, 1] == lines[:, 3])
         opposed = (vectors(old, lines) * vectors(new, lines).conj()).real < 0
         return list(np.flatnonzero(aligned & opposed))
 
-    def arcs_under(self, x: Floats, sweep: float) -> list[str]:
+    def arcs_under(self, x: Doubles, sweep: float) -> list[str]:
         """The arcs that cover less than an angle."""
         arcs = self._measured[self._first_arc :]
         return [arc.name for arc in compress(arcs, self._sweeps(x) < sweep)]
@@ -101,7 +107,7 @@ class Shapes:
     def name(self, size: int) -> str:
         return self._measured[size].name
 
-    def props(self, sizes: Sequence[int], x: Floats, share: float) -> dict[int, f.Equation]:
+    def holding(self, sizes: Sequence[int], x: Doubles, share: float) -> dict[int, f.Equation]:
         """For each of `sizes`, an equation that holds it at a share of what it is."""
         goals, sweeps, found = share * self._sizes(x), self._sweeps(x), {}
         for size in sizes:
@@ -116,11 +122,11 @@ class Shapes:
                 found[size] = f.DISTANCE(*entity.slots, goal)
         return found
 
-    def _sizes(self, x: Floats) -> Floats:
+    def _sizes(self, x: Doubles) -> Doubles:
         """Lengths, radii, and how far each sweep is from none or a full turn."""
         openings = math.pi - np.abs(self._sweeps(x) - math.pi)
         return np.concatenate([np.abs(vectors(x, self._lines)), x[self._radii], openings])
 
-    def _sweeps(self, x: Floats) -> Any:
+    def _sweeps(self, x: Doubles) -> Any:
         rays = vectors(x, self._rays)
         return (self._senses * np.angle(rays[:, 1] * rays[:, 0].conj())) % math.tau

@@ -1,4 +1,4 @@
-"""A set of equations, ready to be linearised.
+"""A set of equations, ready to be linearized.
 
 Unknowns that an equation already makes equal share one column, weighted by their number. That
 takes coincidences and horizontal and vertical lines out of the algebra, and keeps them exact.
@@ -13,29 +13,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from arael_sketch._solver.formulas import SAME, Equation, Formula
-from arael_sketch._solver.linear import Floats, Linearisation
+from arael_lm.arrays import Doubles
+from arael_sketch._document.document import Document
+from arael_sketch._document.formulas import SAME, Equation, Formula, Group
+from arael_sketch._solver.linear import Linearization
 from arael_sketch._solver.shapes import Shapes, vectors
 
 if TYPE_CHECKING:
-    from arael_sketch._document import Document
     from arael_sketch._solver.compiled import CompiledEquations
 
 Equations = Mapping[str, Sequence[Equation]]
 Row = tuple[str, int, Equation]  # with its owner, and its number among that owner's equations
 
-NEIGHBOURHOOD = 40  # unknowns
-LARGE_COMPONENT = 240
+NEIGHBOURHOOD = 40  # unknowns: a few entities around an edit
+LARGE_COMPONENT = 240  # unknowns; in a larger one an edit is first tried in its neighbourhood
+_MOST_CACHED = 8  # components
+_TOLERANCE = 1e-11  # of the extent; a hundredth of the 1e-9 that the manual promises
+_ROUNDING = 2e-15  # of the largest coordinate: about ten units in the last place
 MOST_DENSE = 120  # equations; above it the matrices are sparse and the kernels compiled
-
-
-class Group(NamedTuple):
-    formula: Formula
-    owners: list[str]
-    columns: NDArray[np.int64]
-    data: Floats
 
 
 class System:
@@ -70,7 +66,7 @@ class System:
         self.columns = np.fromiter(self.column.values(), np.int64)
         self.width = len(order) - len(held)  # the free columns come first
         self._leaders = np.array(order, np.int64)
-        self.mobility = 1 / np.sqrt(np.bincount(self.columns)[: self.width])
+        self.column_scale = 1 / np.sqrt(np.bincount(self.columns)[: self.width])
         self.shapes = Shapes(entities, self.column)
         self.groups: list[Group] = []
         self._places: dict[tuple[str, int], tuple[int, int]] = {}
@@ -133,31 +129,35 @@ class System:
         wider._add(("", k, equation) for k, equation in enumerate(extra, len(unowned)))
         return wider
 
-    def start(self) -> Floats:
+    def start(self) -> Doubles:
         return self.doc.x[self._leaders]
 
-    def commit(self, x: Floats) -> None:
+    def commit(self, x: Doubles) -> None:
         """Write a solution to the document, leaving alone what has moved by rounding only."""
         start = self.start()
         moved = (np.abs(x - start) > 2e-16 * np.abs(x).max())[self.columns]
         if moved.any():
             self.doc.move(self.variables[moved], x[self.columns[moved]] + 0.0)
 
-    def tolerance(self, x: Floats) -> float:
+    def tolerance(self, x: Doubles) -> float:
         """The distance within which an equation counts as holding."""
-        return 1e-11 * self.shapes.extent(x) + 2e-15 * float(np.abs(x).max())
+        return _TOLERANCE * self.shapes.extent(x) + _ROUNDING * float(np.abs(x).max())
 
-    def skew(self, at: Linearisation) -> float:
+    def angle_error(self, at: Linearization) -> float:
         """The largest error of an angle beyond rounding; on a short arm `error` hides it."""
         beyond = np.abs(at.residuals) - 1e-14 * np.abs(at.x).max() / at.weights
         return max((float(beyond[share].max()) for share, _ in self._angular), default=0.0)
 
-    def advanced(self, x: Floats, step: Floats) -> Floats:
+    def advanced(self, x: Doubles, step: Doubles) -> Doubles:
         moved = x.copy()
-        moved[: self.width] += step * self.mobility
+        moved[: self.width] += step * self.column_scale
         return moved
 
-    def nudged(self, x: Floats, motion: Floats, strain: float) -> Floats:
+    def random_direction(self) -> Doubles:
+        """Entries between -1 and 1, the same at every call, so that results can be repeated."""
+        return np.random.default_rng(0).uniform(-1, 1, self.width)
+
+    def perturbed(self, x: Doubles, motion: Doubles, strain: float) -> Doubles:
         """Moved along `motion` until some entity or span has changed by the share `strain`."""
         largest = float(np.abs(motion).max(initial=0))
         if largest < 1e-6:
@@ -166,28 +166,28 @@ class System:
         caused = self.shapes.strain(x, self.advanced(x, step))
         return self.advanced(x, step * (strain / max(caused, strain)))
 
-    def wrapped(self, residuals: Floats) -> Floats:
+    def wrapped(self, residuals: Doubles) -> Doubles:
         turns = np.round(residuals[self._periodic] / math.tau)
         residuals[self._periodic] -= math.tau * turns
         return residuals
 
-    def linearise(self, x: Floats, compiled: bool = True) -> Linearisation:
+    def linearize(self, x: Doubles, compiled: bool = True) -> Linearization:
         """Angles are weighted by their shortest arm, which makes every row a length."""
         self.doc.check_time()
         residuals, jacobian = self._run(x) if compiled and not self.is_small else self._interpret(x)
         weights = np.ones(len(residuals))
         for share, spans in self._angular:
             weights[share] = np.abs(vectors(x, spans)).min(axis=0)
-        return Linearisation(x, self.wrapped(residuals), weights, jacobian, self.mobility)
+        return Linearization(x, self.wrapped(residuals), weights, jacobian, self.column_scale)
 
-    def _run(self, x: Floats) -> tuple[Floats, Any]:
+    def _run(self, x: Doubles) -> tuple[Doubles, Any]:
         if self._compiled is None:
             from arael_sketch._solver.compiled import CompiledEquations
 
             self._compiled = CompiledEquations(self.groups, x)
         return self._compiled(x)
 
-    def _interpret(self, x: Floats) -> tuple[Floats, Any]:
+    def _interpret(self, x: Doubles) -> tuple[Doubles, Any]:
         tables = [g.formula.tape.table(np.hstack([x[g.columns], g.data])) for g in self.groups]
         residuals = np.concatenate([x[:0], *(table[:, 0] for table in tables)])
         slopes = np.concatenate([x[:0], *(table[:, 1:].ravel() for table in tables)])
@@ -223,15 +223,21 @@ def _spans(group: Group) -> list[Any]:
     return [group.columns[:, [a, a + 1, b, b + 1]] for a, b in group.formula.spans]
 
 
-def reach(doc: Document, seeds: Iterable[int], limit: float) -> tuple[list[int], Equations, bool]:
-    """About `limit` unknowns nearest to `seeds`, their equations, and whether that is all."""
+class Neighbourhood(NamedTuple):
+    variables: list[int]
+    equations: Equations
+    is_complete: bool  # whether it is the whole connected component
+
+
+def reach(doc: Document, seeds: Iterable[int], limit: float) -> Neighbourhood:
+    """About `limit` unknowns nearest to `seeds`, with their equations."""
     queue = list(seeds)
     seen = set(queue)
     equations: dict[str, Sequence[Equation]] = {}
     limit = max(limit, len(queue))
     for count, variable in enumerate(queue):
         if count >= limit:
-            return queue[:count], equations, False
+            return Neighbourhood(queue[:count], equations, False)
         for owner in sorted(doc.equations_at[variable]):
             if owner not in equations:
                 equations[owner] = doc.equations[owner]
@@ -240,13 +246,14 @@ def reach(doc: Document, seeds: Iterable[int], limit: float) -> tuple[list[int],
                         if other not in seen:
                             seen.add(other)
                             queue.append(other)
-    return queue, equations, True
+    return Neighbourhood(queue, equations, True)
 
 
 def component(doc: Document, seeds: Sequence[int]) -> System:
     """All that is connected to `seeds`. It is kept until the structure of the sketch changes."""
-    for system in doc.systems:
-        if all(i in system.free for i in seeds):
-            return system
-    doc.systems[:] = [*doc.systems[-7:], System(doc, *reach(doc, seeds, math.inf)[:2])]
-    return doc.systems[-1]
+    for cached in doc.systems:
+        if isinstance(cached, System) and all(i in cached.free for i in seeds):
+            return cached
+    system = System(doc, *reach(doc, seeds, math.inf)[:2])
+    doc.systems[:] = [*doc.systems, system][-_MOST_CACHED:]
+    return system

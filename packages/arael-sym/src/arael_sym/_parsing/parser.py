@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import operator
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 from arael_sym._errors import ParseError
 from arael_sym._graph.expr import Expr, Scalar, as_expr, symbol
 from arael_sym._graph.walk import substitute
-from arael_sym._parsing.tokens import Token, tokenize
+from arael_sym._parsing.tokens import MAX_LENGTH, Token, tokenize
 from arael_sym._parsing.vocabulary import CONSTANTS, FUNCTIONS
 from arael_sym.spelling import did_you_mean
 
@@ -20,6 +21,8 @@ MAX_DEPTH = 100
 MAX_EXPANSION = 100_000  # definitions that call each other can double in size with every line
 
 Functions = Mapping[str, Callable[..., Any]]
+
+_SUPERSCRIPT = re.compile("[\u00b2\u00b3\u00b9\u2070\u2074-\u2079]")
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
 _INFIX: dict[str, tuple[int, Callable[[Expr, Expr], Expr]]] = {
@@ -70,82 +73,114 @@ def _arity(function: Callable[..., Any]) -> tuple[int, float]:
 
 
 class Parser:
+    """The grammar of formulas, which builds each value as it reads.
+
+    A subclass keeps the operators and their precedence. It gives literals, names, operators and
+    calls meanings of its own, whose values need not be expressions.
+    """
+
+    max_length = MAX_LENGTH
+
     def __init__(
-        self, text: str, functions: Functions | None, names: Mapping[str, Scalar] | None
+        self,
+        text: str,
+        functions: Functions | None = None,
+        names: Mapping[str, Scalar] | None = None,
     ) -> None:
         if not isinstance(functions, Mapping | None):
             raise TypeError("functions must be a FunctionBag or a mapping from name to function")
-        self.names = names if names is not None else {}
-        self._text = text
+        self.text, self.names = text, names if names is not None else {}
+        self.unread = tokenize(text, self.max_length)[::-1]
+        """The tokens still to come, the next one last."""
         self._functions = {**FUNCTIONS, **(functions or {})}
-        self._tokens = tokenize(text)[::-1]
         self._depth = 0
         self._expansion = 0
 
     def error(self, reason: str, token: Token) -> ParseError:
-        return ParseError(reason, self._text, token.column)
+        """The exception for a mistake at `token`."""
+        return ParseError(reason, self.text, token.column)
+
+    def peek(self) -> Token:
+        """The next token, which stays unread."""
+        return self.unread[-1]
 
     def accept(self, kind: str) -> bool:
-        return self._tokens[-1].kind == kind and bool(self._tokens.pop())
+        """Skip the next token if it is of this kind."""
+        return self.peek().kind == kind and bool(self.unread.pop())
 
     def expect(self, kind: str, wanted: str) -> Token:
-        token = self._tokens.pop()
-        if token.kind != kind:
+        """The next token, which must be of this kind."""
+        if (token := self.peek()).kind != kind:
             raise self.error(f"expected {wanted}, got {token}", token)
-        return token
+        return self.unread.pop()
 
     def rest(self) -> Expr:
         """The expression that fills the remaining text."""
-        result = self.expression()
+        result: Expr = self.expression()
         self.expect("end", "an operator or the end of the formula")
         return result
 
-    def expression(self, weakest: int = _OR) -> Expr:
+    def expression(self, weakest: int = _OR) -> Any:
         """An expression whose operators bind at least as tightly as `weakest`."""
         if self._depth > MAX_DEPTH:
-            raise self.error(f"nested deeper than the limit of {MAX_DEPTH}", self._tokens[-1])
+            raise self.error(f"nested beyond the limit of {MAX_DEPTH} levels deep", self.peek())
         self._depth += 1
         left, compared = self._operand(weakest), None
-        while (kind := self._tokens[-1].kind) in _INFIX and _INFIX[kind][0] >= weakest:
-            self._tokens.pop()
-            level, combine = _INFIX[kind]
+        while self.continues() and (kind := self.peek().kind) in _INFIX:
+            level, operation = _INFIX[kind]
+            if level < weakest:
+                break
+            sign = self.unread.pop()
             right = self.expression(level if level == _POWER else level + 1)
             if level == _COMPARISON and compared is not None:
-                left = left & combine(compared, right)  # a < b < c
+                left = left & self.operate(sign, operation, compared, right)  # a < b < c
             else:
-                left = combine(left, right)
+                left = self.operate(sign, operation, left, right)
             compared = right if level == _COMPARISON else None
-        following = self._tokens[-1]
-        if following.kind in ("number", "name", "quoted", "("):
-            reason = f"expected an operator before {following}; write * for a product"
-            raise self.error(reason, following)
         self._depth -= 1
         return left
 
-    def _operand(self, weakest: int) -> Expr:
-        token = self._tokens.pop()
-        if token.kind in _PREFIX:
-            level, apply = _PREFIX[token.kind]
-            return apply(self.expression(max(level, weakest)))
-        if token.kind == "(":
-            inner = self.expression()
-            self.expect(")", f"')' to close the '(' of column {token.column}")
-            return inner
-        if token.kind == "number":
-            if math.isinf(value := float(token.text)):
-                raise self.error(f"{token.text} is too large for a floating-point number", token)
-            return as_expr(value)
+    def continues(self) -> bool:
+        """Whether the next token may belong to the expression that has just had an operand."""
+        if (token := self.peek()).kind in ("number", "name", "quoted", "("):
+            raise self.error(f"expected an operator before {token}; write * for a product", token)
+        return True
+
+    def number(self, token: Token) -> Any:
+        """The value of a literal."""
+        if math.isinf(value := float(token.text)):
+            raise self.error(f"{token.text} is too large for a floating-point number", token)
+        return as_expr(value)
+
+    def name(self, token: Token) -> Any:
+        """The value of a name, or of the call that it begins."""
+        if token.kind == "name" and (raised := _SUPERSCRIPT.search(token.text)):
+            column = token.column + raised.start()
+            raise ParseError("write a power with ^, as in x^2", self.text, column)
         if token.kind == "name" and self.accept("("):
-            return self._call(token)
-        if token.kind not in ("name", "quoted"):
-            raise self.error(f"expected a number, a name or '(', got {token}", token)
+            return self.call(token)
         if token.text in self.names:
             return as_expr(self.names[token.text])
         if token.kind == "name" and token.text in CONSTANTS:
             return as_expr(CONSTANTS[token.text])
         return symbol(token.text)
 
-    def _call(self, name: Token) -> Expr:
+    def group(self, opening: Token) -> Any:
+        """What stands between `opening`, which has been read, and its ')'."""
+        inner = self.expression()
+        self.expect(")", f"')' to close the '(' of column {opening.column}")
+        return inner
+
+    def operate(self, sign: Token, operation: Callable[..., Any], *operands: Any) -> Any:
+        """The result of an operator."""
+        return operation(*operands)
+
+    def apply(self, name: Token, function: Callable[..., Any], args: list[Any]) -> Any:
+        """The result of a function."""
+        return as_expr(function(*args))
+
+    def call(self, name: Token) -> Any:
+        """The call of `name`, whose '(' has been read."""
         function = self._functions.get(name.text)
         if function is None:
             hint = did_you_mean(name.text, self._functions, "write * for a product", quoted=False)
@@ -165,7 +200,20 @@ class Parser:
         if self._expansion > MAX_EXPANSION:
             reason = f"the functions expand to more than the limit of {MAX_EXPANSION} operations"
             raise self.error(reason, name)
-        return as_expr(function(*args))
+        return self.apply(name, function, args)
+
+    def _operand(self, weakest: int) -> Any:
+        token = self.unread.pop()
+        if token.kind in _PREFIX:
+            level, operation = _PREFIX[token.kind]
+            return self.operate(token, operation, self.expression(max(level, weakest)))
+        if token.kind == "(":
+            return self.group(token)
+        if token.kind == "number":
+            return self.number(token)
+        if token.kind in ("name", "quoted"):
+            return self.name(token)
+        raise self.error(f"expected a number, a name or '(', got {token}", token)
 
 
 def parse(
@@ -186,6 +234,6 @@ def parse_equation(
 ) -> tuple[Expr, Expr]:
     """The two sides of an equation such as `log(y) = a - b*x`; otherwise like `parse`."""
     parser = Parser(text, functions, names)
-    left = parser.expression()
+    left: Expr = parser.expression()
     parser.expect("=", "'=' between the two sides of an equation")
     return left, parser.rest()

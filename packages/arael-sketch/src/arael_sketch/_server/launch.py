@@ -13,11 +13,11 @@ from contextlib import suppress
 import uvicorn
 from threadpoolctl import threadpool_limits
 
-from arael_sketch._editor.app import editor_app
 from arael_sketch._editor.requests import LARGEST_MESSAGE
 from arael_sketch._editor.workspace import Workspace
 from arael_sketch._errors import SketchError
-from arael_sketch._mcp import mcp_app
+from arael_sketch._server.app import editor_app
+from arael_sketch._server.mcp import mcp_app
 
 _USUAL_PORT = 8585
 

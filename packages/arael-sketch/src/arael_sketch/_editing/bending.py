@@ -11,17 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from arael_sketch import _constraints as constraints
-from arael_sketch import _dimensions as dimensions
-from arael_sketch import _plane as plane
-from arael_sketch import _tangency as tangency
-from arael_sketch._document import Document
+from arael_sketch._constraints import dimensions, geometric, tangency
+from arael_sketch._document import plane
+from arael_sketch._document.document import Document
+from arael_sketch._document.formulas import VALUE
+from arael_sketch._document.records import Entity
 from arael_sketch._errors import SketchError
-from arael_sketch._live import propagate
-from arael_sketch._records import Entity
+from arael_sketch._expressions.live import propagate
 from arael_sketch._solver.continuation import follow
 from arael_sketch._solver.drag import drag
-from arael_sketch._solver.formulas import VALUE
 from arael_sketch._solver.system import component
 
 _FLAT, _BOWED = 0.02, 0.06  # sweeps, in radians
@@ -98,7 +96,7 @@ def _restate(doc: Document, arcs: list[str]) -> None:
         if relation.is_dimension:
             dimensions.store(doc, relation)
         elif relation.kind == "tangent":
-            constraints.store(doc, tangency.sided(doc, relation))
+            geometric.store(doc, tangency.sided(doc, relation))
         else:
-            constraints.store(doc, relation)
+            geometric.store(doc, relation)
     propagate(doc, [*arcs, *(relation.name for relation in attached)])

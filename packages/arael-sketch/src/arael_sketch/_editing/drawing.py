@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from arael_sketch import _plane as plane
-from arael_sketch._constraints import record
-from arael_sketch._document import Document
+from arael_sketch._constraints.geometric import record
+from arael_sketch._document import formulas as f
+from arael_sketch._document import plane
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import LARGEST, PREFIX, XY, Entity
 from arael_sketch._errors import SketchError
-from arael_sketch._records import LARGEST, PREFIX, XY, Entity
-from arael_sketch._solver import formulas as f
 from arael_sketch._solver.settle import guide, holds, settle
 
 _SNAP = 0.001

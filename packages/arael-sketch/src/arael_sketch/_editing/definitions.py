@@ -7,17 +7,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import arael_sym as sym
-from arael_sketch import _dimensions as dimensions
-from arael_sketch._constraints import arranged, release_tangents
-from arael_sketch._document import Document
+from arael_sketch._constraints import dimensions
+from arael_sketch._constraints.geometric import arranged, release_tangents
+from arael_sketch._document import formulas as f
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import NUMBERED, Relation, in_order
 from arael_sketch._errors import SketchError
-from arael_sketch._language.evaluate import CONSTANTS
-from arael_sketch._language.syntax import IDENTIFIER, rewrite
-from arael_sketch._live import assign, propagate, quantity, references_in
-from arael_sketch._records import NUMBERED, Relation, in_order
-from arael_sketch._solver import formulas as f
+from arael_sketch._expressions.live import assign, propagate, quantity
+from arael_sketch._expressions.syntax import IDENTIFIER, references_in, rewrite
 from arael_sketch._solver.blame import refuse_redundant
 from arael_sketch._solver.settle import guide, holds, settle
+from arael_sym.grammar import CONSTANTS
 
 _KEYWORDS = {"_", "and", "or", "not", "about", "derived", "force", "hv", "noconnect"}
 

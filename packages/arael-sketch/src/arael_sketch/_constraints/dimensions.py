@@ -6,12 +6,12 @@ import math
 from dataclasses import replace
 
 import arael_sym as sym
-from arael_sketch import _plane as plane
-from arael_sketch._constraints import nearest_turn
-from arael_sketch._document import Document
+from arael_sketch._constraints.geometric import nearest_turn
+from arael_sketch._document import formulas as f
+from arael_sketch._document import plane
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import LARGEST, Relation
 from arael_sketch._errors import SketchError
-from arael_sketch._records import LARGEST, Relation
-from arael_sketch._solver import formulas as f
 
 # For each pairing that a dimension takes, how many numbers its record holds.
 DIMENSIONS = {

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import arael_sym as sym
+from arael_lm.arrays import Doubles
 
 _FEWEST_FOR_NUMPY = 20  # rows
 _FROM_MATH = "sqrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh floor pow atan2"
@@ -44,7 +44,7 @@ class Tape:
         ]
         self._outputs = [slot[root] for root in roots]
 
-    def table(self, inputs: NDArray[np.float64]) -> NDArray[np.float64]:
+    def table(self, inputs: Doubles) -> Doubles:
         """A row of outputs for each row of inputs."""
         outputs = np.empty((len(inputs), len(self._outputs)))
         if len(inputs) < _FEWEST_FOR_NUMPY:

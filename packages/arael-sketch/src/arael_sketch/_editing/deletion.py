@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from arael_sketch._constraints import release_tangents
-from arael_sketch._document import Document
+from arael_sketch._constraints.geometric import release_tangents
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import in_order
 from arael_sketch._errors import SketchError
-from arael_sketch._live import propagate
-from arael_sketch._records import in_order
+from arael_sketch._expressions.live import propagate
 
 
 def delete(doc: Document, name: str) -> list[str]:

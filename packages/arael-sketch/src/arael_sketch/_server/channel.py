@@ -19,7 +19,7 @@ class Channel:
         self._loop = asyncio.get_running_loop()
         self._stale, self._wake = threading.Event(), asyncio.Event()
         self._turn = asyncio.Lock()  # so that an older state never overtakes a newer one
-        self._view = workspace.session._view
+        self._view = workspace.session._context.view
 
     async def serve(self) -> None:
         await self._socket.accept()
@@ -62,7 +62,7 @@ class Channel:
         with session.lock:
             self._stale.clear()
             news = {"state": self._workspace.state()}
-            old, self._view = self._view, session._view
+            old, self._view = self._view, session._context.view
         if self._view is not old:
             is_zoom = self._view["center"] is old["center"]
             news["look"] = self._view | {"center": None} if is_zoom else self._view

@@ -1,40 +1,24 @@
-"""The value of an expression: a scalar, a point or an entity, now or in terms of the unknowns."""
+"""arael-sym's grammar, with points and entities as values beside numbers."""
 
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import arael_sym as sym
-from arael_sketch import _plane as plane
-from arael_sketch._dimensions import formula_of
-from arael_sketch._document import Document
-from arael_sketch._errors import SketchError, suggestion
-from arael_sketch._language.syntax import Tree
-from arael_sketch._records import NUMBERED, POINTS, Entity
-from arael_sketch._solver.formulas import unknown, value_at
+from arael_sketch._constraints.dimensions import formula_of
+from arael_sketch._document import plane
+from arael_sketch._document.document import Document
+from arael_sketch._document.formulas import unknown, value_at
+from arael_sketch._document.records import NUMBERED, POINTS, Entity
+from arael_sketch._errors import SketchError
+from arael_sketch._expressions.syntax import LONGEST_COMMAND, refusing_mistakes
+from arael_sym.grammar import CONSTANTS, Parser, Token
+from arael_sym.spelling import did_you_mean
 
-CONSTANTS = {"pi": math.pi, "π": math.pi}
 _DEGREE = math.pi / 180
-_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "%": operator.mod,
-    "^": operator.pow,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-    "&": operator.and_,
-    "|": operator.or_,
-}
 
 
 def _intersect(a: Any, b: Any, c: Any, d: Any) -> plane.Pair:
@@ -51,7 +35,7 @@ def _rotate(p: Any, center: Any, degrees: Any) -> plane.Pair:
 
 
 # A line arrives as its two ends, an arc as its centre and radius; N is a number.
-FUNCTIONS: dict[str, dict[str, Callable[..., Any]]] = {
+_GEOMETRIC: dict[str, dict[str, Callable[..., Any]]] = {
     "midpoint": {"L": plane.middle, "PP": plane.middle},
     "intersect": {"LL": _intersect},
     "project": {"PL": lambda p, a, b: plane.middle(p, plane.reflected(p, a, b))},
@@ -76,24 +60,54 @@ def _describe(value: Any) -> str:
     return "a point" if type(value) is tuple else "a number"
 
 
-@lru_cache(maxsize=256)
-def _scalar_function(name: str, arity: int) -> tuple[sym.Expr, list[sym.Expr]]:
-    names = [f"a{k}" for k in range(arity)]
-    try:
-        return sym.parse(f"{name}({', '.join(names)})"), list(map(sym.symbol, names))
-    except sym.ParseError as error:
-        raise SketchError(error.reason + suggestion(name, FUNCTIONS)) from None
+def _scalar(value: Any) -> sym.Expr:
+    if not isinstance(value, sym.Expr):
+        raise SketchError(f"expected a number, got {_describe(value)}")
+    return value
 
 
-class Evaluator:
+def present_value(doc: Document, text: str) -> Any:
+    """A float, a pair of floats or an `Entity`."""
+    with refusing_mistakes():
+        parser = SketchParser(doc, text)
+        return parser.plain(parser.whole())
+
+
+def live_formula(doc: Document, text: str) -> sym.Expr:
+    """A number in terms of the unknowns."""
+    with refusing_mistakes():
+        return _scalar(SketchParser(doc, text, live=True).whole())
+
+
+class SketchParser(Parser):
     """With `live`, geometry stays symbolic; otherwise every result folds to constants."""
 
-    def __init__(self, doc: Document, live: bool = False) -> None:
-        self._doc, self._live = doc, live
+    max_length = LONGEST_COMMAND
 
-    def plain(self, tree: Tree) -> Any:
-        """A float, a pair of floats or an `Entity`."""
-        value = self.value(tree)
+    def __init__(self, doc: Document, text: str, live: bool = False) -> None:
+        super().__init__(text, {name: partial(self._geometric, name) for name in _GEOMETRIC})
+        self._doc, self._live = doc, live
+        self._in_list = False
+
+    def whole(self) -> Any:
+        value = self.pair()
+        self.expect("end", "an operator or the end of the expression")
+        return value
+
+    def pair(self, in_list: bool = False) -> Any:
+        """An expression, or two with a comma between them.
+
+        With `in_list`, the sign in `1 -2` starts the next argument; `1 - 2` is a difference.
+        """
+        outer, self._in_list = self._in_list, in_list
+        value = self.expression()
+        if self.accept(","):
+            value = _scalar(value), _scalar(self.expression())
+        self._in_list = outer
+        return value
+
+    def plain(self, value: Any) -> Any:
+        """`value` as a float, a pair of floats or an `Entity`."""
         if isinstance(value, Entity):
             return value
         numbers = [value_at(e, self._doc.x) + 0.0 for e in sym.flatten([value])]
@@ -101,35 +115,56 @@ class Evaluator:
             raise SketchError("the expression has no finite value; check for a division by zero")
         return tuple(numbers) if type(value) is tuple else numbers[0]
 
-    def scalar(self, tree: Tree) -> sym.Expr:
-        value = self.value(tree)
-        if not isinstance(value, sym.Expr):
-            raise SketchError(f"expected a number, got {_describe(value)}")
+    def continues(self) -> bool:
+        token = self.peek()
+        is_sign = token.kind in ("+", "-") and token.spaced and not self.unread[-2].spaced
+        return not (self._in_list and is_sign)
+
+    def number(self, token: Token) -> sym.Expr:
+        if (after := self.peek()).kind in ("name", "number") and not after.spaced:
+            raise self.error(f"expected an operator or a space between {token} and {after}", after)
+        return sym.as_expr(float(token.text))
+
+    def name(self, token: Token) -> Any:
+        if not self.peek().spaced and self.accept("("):
+            outer, self._in_list = self._in_list, False
+            value = self.call(token)
+            self._in_list = outer
+            return self._with_property(value)
+        head, *parts = token.text.split(".")
+        value = self._named(head)
+        for part in parts:
+            value = self._part(value, part)
         return value
 
-    def value(self, tree: Tree) -> Any:
-        match tree:
-            case "number", number:
-                return sym.as_expr(number)
-            case "name", path:
-                head, *parts = path.split(".")
-                value = self._named(head)
-                for part in parts:
-                    value = self._part(value, part)
-                return value
-            case "part", inner, part:
-                return self._part(self.value(inner), part)
-            case "pair", x, y:
-                return self.scalar(x), self.scalar(y)
-            case "prefix", "~", inner:
-                return ~self.scalar(inner)
-            case "prefix", sign, inner:
-                return _combine("*", sym.as_expr(-1 if sign == "-" else 1), self.value(inner))
-            case "call", name, *arguments:
-                return self._call(name, arguments)
-        value = self.value(tree[1])
-        for sign, operand in tree[2:]:
-            value = _combine(sign, value, self.value(operand))
+    def group(self, opening: Token) -> Any:
+        value = self.pair()
+        self.expect(")", "')'")
+        return self._with_property(value)
+
+    def operate(self, sign: Token, operation: Callable[..., Any], *operands: Any) -> Any:
+        a, b = operands[0], operands[-1]
+        match "".join(map(_letter, operands)), sign.kind:
+            case "NN", "/" if b.op == "const" and b.value == 0:
+                return sym.as_expr(math.nan)
+            case "N" | "NN", _:
+                return operation(*operands)
+            case "P" | "PP", "+" | "-":
+                return tuple(map(operation, *operands))
+            case "PN", "*" | "/":
+                return tuple(self.operate(sign, operation, part, b) for part in a)
+            case "NP", "*":
+                return a * b[0], a * b[1]
+        raise SketchError(f"cannot apply {sign.kind} to {' and '.join(map(_describe, operands))}")
+
+    def apply(self, name: Token, function: Callable[..., Any], args: list[Any]) -> Any:
+        if name.text in _GEOMETRIC:
+            return function(*args)
+        return super().apply(name, function, list(map(_scalar, args)))
+
+    def _with_property(self, value: Any) -> Any:
+        if self.peek().kind == "property":
+            return self._part(value, self.unread.pop().text[1:])
         return value
 
     def _variable(self, index: int) -> sym.Expr:
@@ -158,8 +193,10 @@ class Evaluator:
         elif NUMBERED.fullmatch(name):
             raise SketchError(f"there is no entity or dimension {name}; `list` shows what exists")
         else:
-            hint = suggestion(name, [*doc.parameters, *doc.names]) or "; `param` defines one"
-            raise SketchError(f"unknown name {name!r}{hint}")
+            hint = did_you_mean(
+                name, [*doc.parameters, *doc.names], "`param` defines one", quoted=False
+            )
+            raise SketchError(f"unknown name {name!r}; {hint}")
         return formula if self._live else sym.as_expr(value_at(formula, doc.x))
 
     def _part(self, value: Any, part: str) -> Any:
@@ -187,15 +224,10 @@ class Evaluator:
             raise SketchError(f"{_describe(value)} has no property {part!r}; it has {listed}")
         return known[part]()
 
-    def _call(self, name: str, trees: list[Tree]) -> Any:
-        if name not in FUNCTIONS:
-            body, parameters = _scalar_function(name, len(trees))
-            arguments = dict(zip(parameters, map(self.scalar, trees), strict=True))
-            return sym.substitute([body], arguments)[0]
-        values = list(map(self.value, trees))
-        function = FUNCTIONS[name].get("".join(map(_letter, values)))
+    def _geometric(self, name: str, *values: Any) -> Any:
+        function = _GEOMETRIC[name].get("".join(map(_letter, values)))
         if function is None:
-            forms = " or ".join(f"{name}({','.join(form)})" for form in FUNCTIONS[name])
+            forms = " or ".join(f"{name}({','.join(form)})" for form in _GEOMETRIC[name])
             raise SketchError(f"write {forms}, where P is a point, L a line, A an arc, N a number")
         flat: list[Any] = []
         for value in values:
@@ -206,19 +238,3 @@ class Evaluator:
             else:
                 flat += self._points(value)
         return function(*flat)
-
-
-def _combine(sign: str, a: Any, b: Any) -> Any:
-    operation = _OPERATORS[sign]
-    match _letter(a) + _letter(b), sign:
-        case "NN", "/" if b.op == "const" and b.value == 0:
-            return sym.as_expr(math.nan)
-        case "NN", _:
-            return operation(a, b)
-        case "PP", "+" | "-":
-            return tuple(map(operation, a, b))
-        case "PN", "*" | "/":
-            return _combine(sign, a[0], b), _combine(sign, a[1], b)
-        case "NP", "*":
-            return a * b[0], a * b[1]
-    raise SketchError(f"cannot apply {sign} to {_describe(a)} and {_describe(b)}")

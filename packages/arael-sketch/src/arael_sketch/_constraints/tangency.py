@@ -9,14 +9,16 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from arael_sketch import _plane as plane
-from arael_sketch._document import Document
-from arael_sketch._records import Entity, Relation, Slot, in_order, owner_of
-from arael_sketch._solver import formulas as f
+from arael_sketch._document import formulas as f
+from arael_sketch._document import plane
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import Entity, Relation, Slot, in_order, owner_of
 from arael_sketch._solver.blame import implied_by
 from arael_sketch._solver.settle import holds
 
 _INCIDENCES = ("point_on", "midpoint")
+_SAME_SIZE = 1e-9  # relative
+_CUSP_COSINE = -0.7  # a joint within 45 degrees of a cusp is meant as one
 
 
 def on_curve(point: Slot, curve: Entity) -> f.Equation:
@@ -113,7 +115,9 @@ def _angle(doc: Document, tangent: Relation) -> tuple[float, float]:
     if heading * (1 if curves[0].is_round else -1) < 0:
         smooth -= math.pi
     now = plane.turn(*map(doc.position, _arms(doc, tangent)))
-    return 1.0, smooth if math.cos(now - smooth) >= (-0.7 if at_ends else 0) else smooth + math.pi
+    return 1.0, smooth if math.cos(now - smooth) >= (
+        _CUSP_COSINE if at_ends else 0
+    ) else smooth + math.pi
 
 
 def _sides(doc: Document, tangent: Relation) -> tuple[float, float]:
@@ -123,6 +127,8 @@ def _sides(doc: Document, tangent: Relation) -> tuple[float, float]:
         return plane.side_of(plane.offset(center, *doc.positions(first.name))), 0.0
     apart = math.dist(doc.position(first.slots[0]), center)
     a, b = doc.x[first.radius], doc.x[second.radius]
-    if apart >= max(a, b) or a == b:
+    # Equal circles can touch inside only by being one circle.
+    is_twin = math.isclose(a, b, rel_tol=_SAME_SIZE) and apart > _SAME_SIZE * a
+    if apart >= max(a, b) or is_twin:
         return 1.0, 1.0
-    return (1.0, -1.0) if a > b else (-1.0, 1.0)
+    return (1.0, -1.0) if a >= b else (-1.0, 1.0)

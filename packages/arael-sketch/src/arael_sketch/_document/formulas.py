@@ -10,9 +10,10 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import arael_sym as sym
-from arael_sketch import _plane as plane
-from arael_sketch._plane import Pair
-from arael_sketch._solver.tape import Tape
+from arael_lm.arrays import Doubles, Indices
+from arael_sketch._document import plane
+from arael_sketch._document.plane import Pair
+from arael_sketch._document.tape import Tape
 
 
 def _numbered(prefix: str, count: int) -> list[sym.Expr]:
@@ -82,6 +83,15 @@ class Equation(NamedTuple):
             self.variables + tuple(map(index_of, symbols)),
             self.data + tuple(number.value for number in numbers),
         )
+
+
+class Group(NamedTuple):
+    """Equations of one formula as a table, with a row for each."""
+
+    formula: Formula
+    owners: list[str]
+    columns: Indices
+    data: Doubles
 
 
 def unknown(index: int) -> sym.Expr:

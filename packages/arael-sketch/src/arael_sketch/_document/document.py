@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from arael_lm.arrays import Doubles, Mask
+from arael_sketch._document.formulas import Equation
+from arael_sketch._document.records import (
+    POINTS,
+    XY,
+    Binding,
+    Entity,
+    Quantity,
+    Relation,
+    Slot,
+    owner_of,
+)
 from arael_sketch._errors import SketchError
-from arael_sketch._records import POINTS, XY, Binding, Entity, Quantity, Relation, Slot, owner_of
-from arael_sketch._solver.formulas import Equation
-
-if TYPE_CHECKING:
-    from arael_sketch._solver.system import System
 
 TABLES = ("equations", "relations", "parameters", "entities", "counters", "names")
 _CURSOR = "@"  # its key among the names
@@ -30,9 +37,15 @@ class Change(NamedTuple):
     new: Any
 
 
+class CachedSystem(Protocol):
+    """What the solver has set up, and keeps here until the structure of the equations changes."""
+
+    def rebind(self, owner: str, equations: Sequence[Equation]) -> None: ...
+
+
 class Document:
     def __init__(self) -> None:
-        self.x: NDArray[Any] = np.zeros(64)
+        self.x: Doubles = np.zeros(64)
         self.entities: dict[str, Entity] = {}
         self.relations: dict[str, Relation] = {}
         self.parameters: dict[str, Quantity] = {}
@@ -43,12 +56,12 @@ class Document:
         self.revision = 0
         self.deadline: float | None = None
         # What follows is derived from the tables. Dicts stand for sets with a repeatable order.
-        self.is_end: NDArray[Any] = np.zeros(64, np.bool_)
+        self.is_end: Mask = np.zeros(64, np.bool_)
         self.entity_at: dict[int, Entity] = {}
         self.equations_at: dict[int, dict[str, None]] = defaultdict(dict)
         self.attached: dict[str, dict[str, None]] = defaultdict(dict)
         self.users: dict[str, dict[str, None]] = defaultdict(dict)
-        self.systems: list[System] = []
+        self.systems: list[CachedSystem] = []
 
     def put(self, table: str, key: str, new: Any) -> None:
         self.journal.append(Change(table, key, getattr(self, table).get(key), new))

@@ -8,17 +8,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import arael_sym as sym
-from arael_sketch import _dimensions as dimensions
-from arael_sketch._document import Document
+from arael_sketch._constraints import dimensions
+from arael_sketch._document import formulas as f
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import Quantity
 from arael_sketch._errors import SketchError
-from arael_sketch._language.evaluate import CONSTANTS, Evaluator
-from arael_sketch._language.syntax import names_in, parse, rewrite
-from arael_sketch._records import Quantity
-from arael_sketch._solver import formulas as f
-
-
-def references_in(text: str) -> tuple[str, ...]:
-    return tuple(name for name in dict.fromkeys(names_in(parse(text))) if name not in CONSTANTS)
+from arael_sketch._expressions.evaluate import live_formula
+from arael_sketch._expressions.syntax import references_in, rewrite
 
 
 def quantity(doc: Document, name: str, value: float | str) -> Quantity:
@@ -35,7 +31,7 @@ def quantity(doc: Document, name: str, value: float | str) -> Quantity:
 
 
 def _evaluated(doc: Document, name: str, old: Quantity) -> Quantity:
-    formula = Evaluator(doc, live=True).scalar(parse(old.text))
+    formula = live_formula(doc, old.text)
     return _finite(doc, name, replace(old, formula=formula, broken=False))
 
 

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from arael_sketch._errors import SketchError
 from arael_sketch._language.reference import help_text
-from arael_sketch._session import Session
+from arael_sketch._session import LONGEST_SCRIPT, Session
 
 if TYPE_CHECKING:
     from mcp.server.mcpserver import MCPServer
     from starlette.applications import Starlette
 
-LONGEST_SCRIPT = 200_000  # characters
 _LONGEST_REPLY = 100_000
 
 
@@ -26,7 +25,7 @@ def mcp_server(session: Session, *, time_limit: float = 30.0) -> MCPServer[Any]:
     from mcp.server.mcpserver import Image, MCPServer
     from mcp.types import CallToolResult, TextContent, ToolAnnotations
 
-    from arael_sketch import __version__
+    from arael_sketch._version import __version__
 
     limits = f"A call may hold {LONGEST_SCRIPT} characters and run for {time_limit:g} seconds."
     instructions = (

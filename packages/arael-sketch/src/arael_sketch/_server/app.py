@@ -16,11 +16,11 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket
 
-from arael_sketch._editor.channel import Channel
 from arael_sketch._editor.workspace import Workspace
-from arael_sketch._guard import LocalGuard
+from arael_sketch._server.channel import Channel
+from arael_sketch._server.guard import LocalGuard
 
-_STATIC = Path(__file__).with_name("static")
+_STATIC = Path(__file__).parents[1] / "_editor" / "static"
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "

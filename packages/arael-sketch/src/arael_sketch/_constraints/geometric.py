@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from arael_sketch import _plane as plane
-from arael_sketch import _tangency as tangency
-from arael_sketch._document import Document
-from arael_sketch._errors import SketchError, suggestion
-from arael_sketch._records import Relation, in_order
-from arael_sketch._solver import formulas as f
+from arael_sketch._constraints import tangency
+from arael_sketch._document import formulas as f
+from arael_sketch._document import plane
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import Relation, in_order
+from arael_sketch._errors import SketchError
 from arael_sketch._solver.blame import refuse_redundant
 from arael_sketch._solver.settle import holds, settle
+from arael_sym.spelling import did_you_mean
 
 # For each pairing that a constraint takes, how many numbers its record holds.
 CONSTRAINTS = {
@@ -39,7 +40,8 @@ def arranged(
 ) -> tuple[str, ...]:
     """The operands, checked and in the order in which `kind` takes them."""
     if kind not in kinds:
-        raise SketchError(f"{kind!r} is none of {', '.join(kinds)}{suggestion(kind, kinds)}")
+        hint = did_you_mean(kind, kinds, "choose one of them", quoted=False)
+        raise SketchError(f"{kind!r} is none of {', '.join(kinds)}; {hint}")
     if not all(isinstance(operand, str) for operand in operands):
         raise SketchError(f'{kind} takes names such as "L0", one to an argument, got {operands}')
     given = tuple(operand.removesuffix(".pos") for operand in operands)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arael_sketch._document import Change, Document
+from arael_sketch._document.document import Change, Document
 from arael_sketch._errors import SketchError
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from arael_sketch._document import Document
-from arael_sketch._records import XY, Entity
+from arael_sketch._document.document import Document
+from arael_sketch._document.records import XY, Entity
 
 
 def on_circle(center: XY, radius: float, angle: float) -> XY:

@@ -1,0 +1,1 @@
+"""Constraints and dimensions: their operands, their sides and their equations."""

@@ -1,0 +1,1 @@
+"""Serving a sketch to a browser and to MCP clients."""
