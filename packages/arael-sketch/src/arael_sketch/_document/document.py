@@ -100,7 +100,8 @@ class Document:
     def allocate(self, values: list[float]) -> int:
         first = self.take("x", len(values))
         if first + len(values) > len(self.x):
-            self.x, self.is_end = (np.pad(a, (0, len(a))) for a in (self.x, self.is_end))
+            self.x = np.pad(self.x, (0, len(self.x)))
+            self.is_end = np.pad(self.is_end, (0, len(self.is_end)))
         self.move(range(first, first + len(values)), values)
         return first
 
