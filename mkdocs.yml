@@ -12,6 +12,7 @@ markdown_extensions:
 validation:
   omitted_files: warn
   anchors: warn
+hooks: [tools/api_pages.py]
 plugins:
   - search
   - mkdocstrings:
@@ -20,6 +21,10 @@ plugins:
           options:
             show_root_heading: true
             show_source: false
+            show_if_no_docstring: true
+            separate_signature: true
+            members_order: source
+            preload_modules: [arael_lm, arael_model, arael_sym]
             show_bases: false
             heading_level: 2
             inherited_members: true
@@ -55,4 +60,19 @@ nav:
       - limits.md
       - benchmarks.md
       - reference-map.md
+  - API:
       - api.md
+      - api/models.md
+      - api/geometry.md
+      - api/functions.md
+      - api/symbolic.md
+      - api/losses.md
+      - api/solving.md
+      - api/diagnostics.md
+      - api/fitting.md
+      - api/files.md
+      - api/problems.md
+      - api/minimiser.md
+      - api/factor-graphs.md
+      - api/sketches.md
+      - api/utilities.md

@@ -29,7 +29,7 @@ def install_project(session: nox.Session, extras: str = "") -> None:
 def tests(session: nox.Session) -> None:
     """Run the tests of every package, the examples and the manual's code."""
     install_project(session, "test")
-    session.run("pytest", *session.posargs)
+    session.run("pytest", "-n", "auto", *session.posargs)
 
 
 @nox.session
@@ -50,7 +50,12 @@ def types(session: nox.Session) -> None:
     install_group(session, "types")
     sources = [str(package / "src") for package in PACKAGES]
     session.run(
-        "mypy", *sources, "packages/arael-backends/hatch_build.py", "benchmarks", "noxfile.py"
+        "mypy",
+        *sources,
+        "packages/arael-backends/hatch_build.py",
+        "benchmarks",
+        "tools",
+        "noxfile.py",
     )
 
 
@@ -75,19 +80,30 @@ def build(session: nox.Session) -> None:
 @nox.session
 def sanitize(session: nox.Session) -> None:
     """Run the C library's tests under AddressSanitizer and UBSan. Needs GCC."""
-    install_project(session, "test")
-    folder, backends = "build/sanitized", Path("packages/arael-backends")
     flags = "-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
-    session.run("python", str(backends / "hatch_build.py"), folder, env={"CFLAGS": flags})
     runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
-    parts = "numerics", "analysis", "interface", "threads"
-    files = [f"{backends}/tests/test_native_{part}.py" for part in parts]
     environment = {
-        "ARAEL_NATIVE_DIR": folder,
-        "ARAEL_REQUIRE_BACKENDS": "1",
         "ASAN_OPTIONS": "detect_leaks=0",  # Python itself never frees everything
         "LD_PRELOAD": runtime,
     }
+    test_library(session, {"CFLAGS": flags}, environment)
+
+
+@nox.session
+def clang(session: nox.Session) -> None:
+    """Build the C library with Clang, with warnings as errors, and run its tests."""
+    test_library(session, {"CC": "clang", "CFLAGS": "-Wall -Werror"}, {})
+
+
+def test_library(session: nox.Session, building: dict[str, str], running: dict[str, str]) -> None:
+    """Build the C library apart and test it, each step with its own environment variables."""
+    install_project(session)
+    install_group(session, "library")
+    folder, backends = f"build/{session.name}", "packages/arael-backends"
+    session.run("python", f"{backends}/hatch_build.py", folder, env=building)
+    parts = "numerics", "analysis", "interface", "threads"
+    files = [f"{backends}/tests/test_native_{part}.py" for part in parts]
+    environment = {"ARAEL_NATIVE_DIR": folder, "ARAEL_REQUIRE_BACKENDS": "1", **running}
     session.run("pytest", "-q", "--capture=sys", *files, env=environment)
 
 

@@ -41,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             with report.attempt(name):
                 sweeps[name] = sweep(name, installed, report)
         report.tables["Problems"] = _shapes(sweeps)
+        report.tables["Time over that of sparse, in float64"] = _over_sparse(sweeps, installed)
         report.tables.update({name: _cells(found) for name, found in sweeps.items()})
         report.samples.update(sweeps)
         verdicts.judge(report, sweeps)
@@ -62,6 +63,24 @@ def _shapes(sweeps: dict[str, Sweep]) -> Table:
             **{f"{key} operations": f"{n:.3g}" for key, n in found.shape["operations"].items()},
         }
         for name, found in sweeps.items()
+    ]
+
+
+def _over_sparse(sweeps: dict[str, Sweep], backends: list[str]) -> Table:
+    def ratio(found: Sweep, backend: str) -> float | str | None:
+        converged = found.converged()
+        if backend not in converged:
+            return "cut" if backend in found.cells["float64"] else None
+        return float(converged[backend]["seconds"] / converged["sparse"]["seconds"])
+
+    return [
+        {
+            "Problem": name,
+            "auto takes": found.converged()["auto"]["backend"],
+            **{backend: ratio(found, backend) for backend in backends if backend != "sparse"},
+        }
+        for name, found in sweeps.items()
+        if {"auto", "sparse"} <= set(found.converged())
     ]
 
 

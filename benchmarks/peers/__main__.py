@@ -40,7 +40,7 @@ _NOTES = [
     f"{drives.NOTE} arael's process also simulates the data, which Ceres reads from a file.",
     "Fits are timed around the call, after one call on 100 points that imports and compiles. "
     "fit-million has 8 parameters. fit-repeated has 3, and is the mean over 400 data sets of 100 "
-    "points. Tuned SciPy and lmfit are given hand-written Jacobians.",
+    "points. Except at their defaults, SciPy and lmfit are given hand-written Jacobians.",
 ]
 
 

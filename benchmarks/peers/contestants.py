@@ -14,6 +14,7 @@ from benchmarks.problems.files import Floats, read_bundle, read_graph
 
 ARAEL, ARAEL_AUTO, CERES, GTSAM = "arael", "arael, --init auto", "Ceres", "GTSAM"
 LEAST_SQUARES, CURVE_FIT = "least_squares, defaults", "curve_fit, defaults"
+SCIPY_WITH_JACOBIAN = "SciPy, with a Jacobian"
 
 # A radius of 1e4 is Ceres's default; one of 1e12 or more makes the first steps Gauss-Newton's.
 CERES_SETTINGS = {

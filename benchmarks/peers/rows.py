@@ -88,7 +88,7 @@ def _fit(curve: str, sets: int, points: int, baseline: dict[str, str], options: 
     entrants = {
         enter.ARAEL: partial(fitter, "arael", "arael"),
         **{name: partial(fitter, "scipy", setting) for name, setting in baseline.items()},
-        "SciPy, tuned": partial(fitter, "scipy", *tuned),
+        enter.SCIPY_WITH_JACOBIAN: partial(fitter, "scipy", *tuned),
         "lmfit": partial(fitter, "lmfit", "lmfit leastsq jacobian", "lmfit leastsq"),
     }
     return Row(partial(CURVES[curve].cost, data), entrants)

@@ -8,7 +8,14 @@ import numpy as np
 
 from benchmarks.harness.process import Skipped
 from benchmarks.harness.report import Figure, Report, cell
-from benchmarks.peers.contestants import ARAEL, CERES, CURVE_FIT, GTSAM, LEAST_SQUARES
+from benchmarks.peers.contestants import (
+    ARAEL,
+    CERES,
+    CURVE_FIT,
+    GTSAM,
+    LEAST_SQUARES,
+    SCIPY_WITH_JACOBIAN,
+)
 from benchmarks.peers.race import Entry, Outcome
 from benchmarks.peers.rows import LARGE_FIT, SLAMS, SMALL_FIT, WALKS
 from benchmarks.problems.files import LADYBUG, POSE_GRAPHS
@@ -92,6 +99,19 @@ def judge(report: Report, outcomes: Mapping[str, Outcome]) -> None:
     large, small = partial(gain, LEAST_SQUARES, [LARGE_FIT]), partial(gain, CURVE_FIT, [SMALL_FIT])
     check("Million-point fit: least_squares / arael", ">=", 10, large)
     check("Repeated small fit: curve_fit / arael", ">", 1, small)
+    with_jacobian = partial(gain, SCIPY_WITH_JACOBIAN)
+    check(
+        "Million-point fit: SciPy with a Jacobian / arael",
+        ">=",
+        10,
+        partial(with_jacobian, [LARGE_FIT]),
+    )
+    check(
+        "Repeated small fit: SciPy with a Jacobian / arael",
+        ">",
+        1,
+        partial(with_jacobian, [SMALL_FIT]),
+    )
     whole = partial(gain, GTSAM, ["M3500"], figure="process_seconds")
     check("M3500, whole process, warm cache: GTSAM / arael", ">", 1, whole)
 
