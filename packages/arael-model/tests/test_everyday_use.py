@@ -65,7 +65,7 @@ def test_an_array_of_symbols_gets_a_remedy(function):
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
-def test_a_kernel_too_long_to_optimise(dtype):
+def test_a_kernel_long_enough_for_stages(dtype):
     @am.model(root=True, dtype=dtype)
     class Decay:
         p: am.Param[sym.Vec2] = (1, 1)

@@ -8,6 +8,7 @@ import pytest
 import arael_model as am
 import arael_sym as sym
 from arael_model._native import kernel, llvm
+from arael_model._native.buffers import address
 
 BYTES = {"float": 4, "double": 8}
 
@@ -36,3 +37,40 @@ def test_stack_slots_are_aligned_for_the_vectors_in_them(dtype, monkeypatch, tmp
     assert slots
     for lanes, kind, alignment in slots:
         assert int(alignment) >= int(lanes) * BYTES[kind]
+
+
+def test_32_bit_default_integers_never_reach_a_kernel(make_path, monkeypatch):
+    """As on Windows with NumPy 1, where arange and full give int32."""
+
+    def narrowed(make):
+        def narrow(*arguments, **options):
+            array = make(*arguments, **options)
+            explicit = "dtype" in options or any(a is np.int64 for a in arguments)
+            return array.astype(np.int32) if array.dtype == np.int64 and not explicit else array
+
+        return narrow
+
+    @am.model
+    class Frame(am.Item):
+        q: am.Param[sym.Quat]
+
+        @am.constraint
+        def level(self):
+            return self.q.log()
+
+    @am.model
+    class Frames(am.Root):
+        frames: am.Table[Frame]
+
+    path, frames = make_path(30), Frames(frames={"q": np.linspace(1, 2, 80).reshape(20, 4)})
+    expected = make_path(30).calc_hessian()
+    monkeypatch.setattr(np, "arange", narrowed(np.arange))
+    monkeypatch.setattr(np, "full", narrowed(np.full))
+    np.testing.assert_array_equal(path.calc_hessian(), expected)
+    assert frames.solve(backend="dense").end_cost < 1e-12
+
+
+@pytest.mark.parametrize("array", [np.zeros(4, np.int32), np.zeros(8, np.int64)[::2]])
+def test_a_buffer_of_another_kind_is_refused(array):
+    with pytest.raises(TypeError, match="contiguous array"):
+        address(array, np.int64)

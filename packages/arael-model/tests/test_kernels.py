@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -13,9 +14,9 @@ from hypothesis import strategies as st
 
 import arael_model as am
 import arael_sym as sym
-from arael_lm import LmConfig
-from arael_model._native import elf, kernel
-from arael_model._native.threads import pool
+from arael_lm import LmConfig, thread_pool
+from arael_model import _cache
+from arael_model._native import cpuid, elf, kernel, llvm
 
 
 def normal_equations(model):
@@ -125,7 +126,7 @@ def test_mixed_blocks_root_parameters_and_a_convex_loss(dtype, tolerance, count)
     assert_routes_agree(model, tolerance)
 
 
-@pytest.mark.skipif(pool() is None, reason="the threads are those of the native back ends")
+@pytest.mark.skipif(thread_pool() is None, reason="the threads are those of the native back ends")
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("threads", [2, 5])
 def test_threads_take_the_same_steps_every_time(dtype, threads, monkeypatch):
@@ -233,22 +234,6 @@ def test_random_expressions(steps):
     assert_routes_agree(model, 1e-9)
 
 
-def test_a_constraint_too_wide_to_fuse_is_assembled_from_its_rows():
-    matrix = np.random.default_rng(0).normal(size=(12, 40))
-
-    @am.model(root=True)
-    class Wide:
-        v: am.Param[sym.Vec[40]]
-
-        @am.constraint
-        def dense(self):
-            return sym.sin(matrix @ self.v)
-
-    v = np.linspace(0, 0.1, 40)
-    jacobian = np.cos(matrix @ v)[:, None] * matrix
-    np.testing.assert_allclose(Wide(v).calc_hessian(), 2 * jacobian.T @ jacobian, atol=1e-11)
-
-
 def test_opaque_functions_run_inside_kernels_and_their_exceptions_get_out(route):
     calls = []
 
@@ -287,11 +272,11 @@ PROGRAM = """
 """
 
 
-def run_program(cache, target=0.5, prelude="", **environment):
+def run_program(cache, target=0.5, prelude="", warning="", **environment):
     code = prelude + textwrap.dedent(PROGRAM.format(target=target))
     environment = {**os.environ, "ARAEL_CACHE_DIR": str(cache), **environment}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
-    assert done.stderr == b""
+    assert warning.encode() in done.stderr if warning else done.stderr == b""
     x, compiled, warnings = done.stdout.split()
     assert float(x) == pytest.approx(math.asin(target))
     return compiled == b"True", int(warnings)
@@ -340,3 +325,42 @@ def test_llvms_own_loader_gives_the_same_kernels(monkeypatch, tmp_path):
     monkeypatch.setattr(kernel, "_loaded", {})
     monkeypatch.setenv("ARAEL_CACHE_DIR", str(tmp_path))
     assert_routes_agree(mixed_model("float64", 5, seed=0))
+
+
+@pytest.mark.skipif(not elf.SUPPORTED, reason="the names are those of x86-64")
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [("native", ""), ("sapphirerapids", ""), ("skylak", "is ignored"), ("i386", "is ignored")],
+)
+def test_no_processor_name_ends_the_process(tmp_path, name, warning):
+    run_program(tmp_path, warning=warning, ARAEL_CPU=name)
+
+
+@pytest.mark.skipif(not elf.SUPPORTED or not shutil.which("valgrind"), reason="needs valgrind")
+def test_an_emulated_processor_does_not_share_the_real_ones_kernels():
+    def identity(*emulator):
+        code = "import runpy, sys; print(runpy.run_path(sys.argv[1])['identity']())"
+        # The two modules alone, since valgrind takes long to import NumPy.
+        prelude = (
+            "import sys, types; package = types.ModuleType('arael_model');"
+            f"package.__path__ = {am.__path__!r}; sys.modules['arael_model'] = package;"
+        )
+        command = [*emulator, sys.executable, "-S", "-c", prelude + code, cpuid.__file__]
+        return subprocess.run(command, capture_output=True, check=True).stdout
+
+    assert identity() == identity() != identity("valgrind", "--tool=none")
+    assert repr(cpuid.identity()) in llvm.host()
+
+
+def test_the_cache_keeps_to_its_size_and_drops_what_was_used_least(monkeypatch, tmp_path):
+    monkeypatch.setenv("ARAEL_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("ARAEL_CACHE_MB", "0.1")
+    (tmp_path / "notes.txt").write_text("not an entry")
+    names = [_cache.name_for(str(k)) for k in range(60)]
+    for age, name in enumerate(names):
+        _cache.write(name, bytes(8000))
+        os.utime(tmp_path / name, (age, age))
+        assert _cache.read(names[0])
+        assert sum(path.stat().st_size for path in tmp_path.iterdir()) <= 100_000
+    assert [bool(_cache.read(names[k])) for k in (1, 30, -2)] == [False, False, True]
+    assert (tmp_path / "notes.txt").exists()

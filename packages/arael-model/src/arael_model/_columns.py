@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import arael_sym as sym
 from arael_lm.arrays import Doubles
 from arael_model._compiler.program import ACTIVE, Input, Program, SlotShape, fingerprint
 from arael_model._errors import ModelError
-from arael_model._native.emit import SlotTable
+from arael_model._native.batch import SlotTable
+from arael_model._native.buffers import address
 from arael_model._native.kernel import Kernel, NoJitError, jit_enabled
 from arael_sym import Expr
 
@@ -22,7 +21,7 @@ _SLAB = 4096  # rows at a time, so that they stay in the processor's cache
 _WIDEST_FUSED = 64  # with more values, compiling their products takes longer than it saves
 _FLOAT = np.dtype(np.float64)
 _IN_ORDER = np.arange(_SLAB, dtype=np.int64)
-_IN_ORDER_ADDRESS = _IN_ORDER.ctypes.data
+_IN_ORDER_ADDRESS = address(_IN_ORDER, np.int64)
 # Slot 0 receives the sums: its one row, its step and its diagonal block all begin at 0.
 _SUMS = SlotTable(_IN_ORDER_ADDRESS, steps=_IN_ORDER_ADDRESS, diagonals=_IN_ORDER_ADDRESS)
 
@@ -97,21 +96,21 @@ class BoundColumns:
         rows = _IN_ORDER_ADDRESS
         if self._count > _SLAB:
             self._rows = np.arange(self._count, dtype=np.int64)
-            rows = _address(self._rows)
+            rows = address(self._rows, np.int64)
         entries = list(_SUMS)
         for column in columns:
             if column.shape != (self._count,) or column.dtype != _FLOAT or not column.flags.carray:
                 raise ModelError(
                     "bind: columns must be contiguous, writeable float64 arrays of one length"
                 )
-            entries += rows, _address(column), 0, 0, 0
+            entries += rows, address(column, _FLOAT), 0, 0, 0
         self._table = np.array(entries, np.uint64)
         cells = kernel._width**2
         memory = np.zeros(cells + len(kernel._scalars))
         self._sums = memory[:cells].reshape(kernel._width, kernel._width)
         self._scalars = memory[cells:]
-        sums = _address(memory)
-        self._inputs = _address(self._table), None, None, sums + cells * _FLOAT.itemsize
+        sums = address(memory, _FLOAT)
+        self._inputs = address(self._table, np.uint64), None, None, sums + cells * _FLOAT.itemsize
         self._summing_arguments = (*self._inputs, None, sums, 0, self._count)
 
     @property
@@ -142,7 +141,7 @@ class BoundColumns:
             end = min(begin + _SLAB, self._count)
             slab = np.empty((end - begin, owner._width))
             if kernel is not None:
-                row_zero = _address(slab) - begin * owner._width * _FLOAT.itemsize
+                row_zero = address(slab, _FLOAT) - begin * owner._width * _FLOAT.itemsize
                 yield kernel(*self._inputs, row_zero, None, begin, end), slab
                 continue
             given: list[Any] = [*(column[begin:end] for column in self._columns), *self._scalars]
@@ -151,8 +150,3 @@ class BoundColumns:
             for k, value in enumerate(values):
                 slab[:, k] = value
             yield float(np.broadcast_to(total, len(slab)).sum()), slab
-
-
-def _address(array: NDArray[Any]) -> int:
-    """The same as `array.ctypes.data`, without building that helper object."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0

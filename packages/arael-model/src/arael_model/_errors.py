@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from arael_sym.spelling import did_you_mean
+
 
 class ModelError(ValueError):
     """A model is declared, filled or used wrongly. The message names the place and the remedy."""
@@ -23,9 +25,6 @@ class SingularError(ModelError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown `name`: the nearest known one, or all of them."""
-    from difflib import get_close_matches
-
     names = list(known)
-    if close := get_close_matches(name, names, n=1):
-        return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(names)}" if names else "there are none"
+    listing = f"choose from {', '.join(names)}" if names else "there are none"
+    return did_you_mean(name, names, otherwise=listing)

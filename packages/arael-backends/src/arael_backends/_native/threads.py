@@ -29,9 +29,6 @@ class NativeThreadPool(ThreadPool):
         library().arael_run_tasks((CTask * len(tasks))(*rows), results, len(tasks))
         return list(results)
 
-    def run(self, calls: Sequence[Sequence[int]]) -> list[float]:
-        return self.run_tasks([Task(Task.KERNEL(f), tuple(b), i, j) for f, *b, i, j in calls])
-
     def clear(self, array: Floats, threads: int) -> None:
         if not array.flags.writeable:
             raise ValueError("the array is read-only: pass a copy of it")

@@ -11,7 +11,15 @@ import numpy as np
 
 import arael_sym as sym
 from arael_model._compiler.derivatives import Column
-from arael_model._compiler.program import ACTIVE, ZERO, Input, Program, SlotShape, fingerprint
+from arael_model._compiler.program import (
+    ACTIVE,
+    ZERO,
+    Input,
+    Jacobian,
+    Program,
+    SlotShape,
+    fingerprint,
+)
 from arael_model._compiler.standins import Field, Setting
 from arael_model._compiler.trace import SQUARED_NORM, Trace
 from arael_model._schema.members import IntegerField, ParamField
@@ -60,8 +68,7 @@ class Programs:
             slot = self._numbers[column.slot]
             columns.setdefault(slot, []).append(column)
             program.gradients.setdefault(slot, {})[column.step] = weight * gradients[id(column)]
-        pairs = [(self._numbers[a], self._numbers[b]) for a, b in trace.pairs]
-        for a, b in [*((slot, slot) for slot in columns), *pairs]:
+        for a, b in [*((slot, slot) for slot in columns), *self._pairs]:
             block = program.blocks[a, b] = {}
             for k, row in enumerate(columns[a]):
                 weighted = [weight * partial for partial in row.partials]
@@ -73,6 +80,28 @@ class Programs:
                         if a == b:
                             block[column.step, row.step] = entry
         return program
+
+    def linearize_by_loops(self) -> Program:
+        """The same as `linearize`, as rows that the kernel multiplies in loops.
+
+        The term in `rho''` is one more row, `sqrt(2 rho'' / rho') r'J`, with a residual of zero.
+        """
+        trace, program = self._trace, self.cost()
+        _, slope, curvature = self._loss
+        curved = curvature is not ZERO
+        ratio = sym.where((curvature > 0) & (slope > 0), sym.sqrt(2 * curvature / slope), 0)
+        columns: dict[int, dict[int, list[Expr]]] = {}
+        for slot, step, partials in trace.columns:
+            extra = [ratio * _dot(partials, trace.residuals)] if curved else []
+            columns.setdefault(self._numbers[slot], {})[step] = partials + extra
+        scale = sym.as_expr(sym.sqrt(sym.where(slope < 0, 0, 2 * slope)))
+        residuals = trace.residuals + [ZERO] * curved
+        program.jacobian = Jacobian(scale, residuals, columns, self._pairs)
+        return program
+
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        return [(self._numbers[a], self._numbers[b]) for a, b in self._trace.pairs]
 
     @cached_property
     def products(self) -> int:

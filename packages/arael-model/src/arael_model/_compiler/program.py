@@ -13,6 +13,7 @@ from arael_sym import Expr
 ZERO = sym.as_expr(0)
 ACTIVE = sym.symbol("lane is active")
 """1 in the lanes that hold an item, 0 in the spare lanes of the last batch."""
+CONDITIONS = frozenset({"lt", "le", "eq", "ne", "and", "or", "not"})
 
 
 class SlotShape(NamedTuple):
@@ -25,13 +26,22 @@ class SlotShape(NamedTuple):
 class Input(NamedTuple):
     """Where a symbol's value is.
 
-    "f64", "i64" and "bool" are at a byte offset in the slot's record. "state" and "start" are at
-    an index among the slot's parameters, "step" in its step, and "setting" among the loose numbers.
+    "state" and "start" are at an index among the slot's parameters, "step" in its step, and
+    "setting" among the loose numbers. The others are at a byte offset in the slot's record.
     """
 
-    kind: Literal["f64", "i64", "bool", "state", "start", "step", "setting"]
+    kind: Literal["f64", "i64", "i16", "u16", "bool", "state", "start", "step", "setting"]
     slot: int
     offset: int
+
+
+class Jacobian(NamedTuple):
+    """Rows from which a kernel forms the gradient `scale^2 J'r` and the blocks `scale^2 J'J`."""
+
+    scale: Expr
+    residuals: list[Expr]
+    columns: dict[int, dict[int, list[Expr]]]  # by slot and entry of its step
+    pairs: list[tuple[int, int]]  # the slots of each off-diagonal block
 
 
 @dataclass
@@ -45,6 +55,7 @@ class Program:
     outputs: list[Expr] = field(default_factory=list)  # one row of the output per instance
     gradients: dict[int, dict[int, Expr]] = field(default_factory=dict)  # by slot and entry
     blocks: dict[tuple[int, int], dict[tuple[int, int], Expr]] = field(default_factory=dict)
+    jacobian: Jacobian | None = None  # in place of `gradients` and `blocks`
 
 
 def fingerprint(exprs: list[Expr], inputs: dict[Expr, Input]) -> tuple[str, list[sym.Function]]:

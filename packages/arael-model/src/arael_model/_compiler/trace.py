@@ -10,7 +10,7 @@ from typing import Any
 
 import arael_sym as sym
 from arael_model._compiler.derivatives import Column, Derivatives, Direction
-from arael_model._compiler.program import ZERO
+from arael_model._compiler.program import CONDITIONS, ZERO
 from arael_model._compiler.retraction import step_directions
 from arael_model._compiler.rules import Rule
 from arael_model._compiler.standins import Field, Recorder, Setting, Slot
@@ -158,7 +158,7 @@ def _record(
     if returned is None:
         raise ModelError("it returned None; return the residuals, or [] where there are none")
     residuals = sym.flatten(returned)
-    if any(r.op in ("lt", "le", "eq", "ne", "and", "or", "not") for r in residuals):
+    if any(r.op in CONDITIONS for r in residuals):
         raise ModelError("it returned a comparison; return what should be zero, as in `a - b`")
     if isinstance(loss, Loss):
         inputs = {n: recorder.input(f"loss.{n}", Setting("loss", n)) for n in loss._numbers()}

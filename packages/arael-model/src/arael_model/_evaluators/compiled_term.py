@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from arael_lm import BlockPattern
+from arael_lm import BlockPattern, thread_pool
 from arael_lm.arrays import Floats, Indices
 from arael_model._compiler.normal_equations import Programs
 from arael_model._compiler.program import Program
+from arael_model._compiler.recompilation import recompilation_hint
 from arael_model._compiler.trace import Trace
 from arael_model._evaluators.numpy_term import NumpyTerm
 from arael_model._evaluators.shares import Destination, Share, of_instances, split
 from arael_model._evaluators.term import Point
-from arael_model._native.emit import SlotTable
+from arael_model._native.batch import SlotTable
+from arael_model._native.buffers import address
 from arael_model._native.kernel import Kernel
-from arael_model._native.threads import pool
 
-# Compilation time grows faster than the size of a kernel. Past the first limit NumPy forms J'J from
-# compiled rows, and past the second it evaluates the rows too.
-_MOST_PRODUCTS = 6_000
-_MOST_NODES = 40_000
+_MOST_UNROLLED = 400  # products in J'J; beyond this, loops are faster than writing them out
+_MOST_NODES = 250_000  # compilation takes time in proportion; beyond this, NumPy evaluates
+_NOTABLE_CALLS = 1_000  # of Python functions in one evaluation
 _OPERATIONS_PER_THREAD = 8_000_000  # that repay dividing the instances and merging the sums
 
 
@@ -35,7 +35,25 @@ class CompiledTerm(NumpyTerm):
         if dtype not in trace.kernels:
             trace.kernels[dtype] = _Kernels(trace, dtype)
         self._kernels: _Kernels = trace.kernels[dtype]
+        self._dtype = dtype
         self._settings = np.zeros(len(self._kernels.programs.settings))
+
+    def notices(self) -> list[str]:
+        kernels, nodes = self._kernels, self.trace.derivatives.nodes
+        found = [kernels.hint] if kernels.hint else []
+        if kernels.cost is None:
+            found.append(
+                f"Constraint {self.title} has {nodes:,} operations with its derivatives, and at "
+                f"most {_MOST_NODES:,} are compiled, so the much slower NumPy evaluator runs it; "
+                "split it into several constraints."
+            )
+        if kernels.programs.functions and self.count >= _NOTABLE_CALLS:
+            names = ", ".join(sorted({function.name for function in kernels.programs.functions}))
+            found.append(
+                f"Constraint {self.title} calls Python ({names}) for each of its {self.count:,} "
+                "items, on one thread; a symbolic function would be compiled, and far faster."
+            )
+        return found
 
     def refresh(self) -> None:
         self._settings[:] = [self._setting(s) for s in self._kernels.programs.settings]
@@ -43,12 +61,12 @@ class CompiledTerm(NumpyTerm):
     def attach(self, pattern: BlockPattern, positions: list[Indices]) -> None:
         super().attach(pattern, positions)
         self._arrays: list[Any] = []  # tables hold bare addresses, so these are kept alive
-        self._settings_address = self._address(self._settings)
+        self._settings_address = address(self._settings, np.float64)
         diagonals = [
             np.where(segment.blocks < 0, -1, pattern.value_ptr[pattern.col_ptr[segment.blocks]])
             for segment, _ in self.variables
         ]
-        self._starts = [*diagonals, *positions]
+        self._starts = [np.ascontiguousarray(a, np.int64) for a in (*diagonals, *positions)]
         self._table = self._new_table([rows for _, rows in self.located], self._starts)
         self._shares: dict[int, list[tuple[Share, int]]] = {}  # with their tables, by their number
 
@@ -57,7 +75,7 @@ class CompiledTerm(NumpyTerm):
         if kernel is None:
             return super().cost(at, threads)
         call = self._table, *at.addresses, self._settings_address, 0, 0
-        if (threads := self._useful(threads)) > 1 and (helpers := pool()):
+        if (threads := self._useful(threads)) > 1 and (helpers := thread_pool()):
             edges = [self.count * k // threads for k in range(threads + 1)]
             return kernel.run_together(helpers, [(*call, *span) for span in pairwise(edges)])
         return kernel(*call, 0, self.count)
@@ -66,13 +84,15 @@ class CompiledTerm(NumpyTerm):
         kernel = self._kernels.linearize
         if kernel is None:
             return super().linearize(at, gradient, hessian, threads)
-        inputs, values = (*at.addresses, self._settings_address), hessian.ctypes.data
-        if (threads := self._useful(threads)) < 2 or not (helpers := pool()):
-            return kernel(self._table, *inputs, gradient.ctypes.data, values, 0, self.count)
+        inputs, values = (*at.addresses, self._settings_address), address(hessian, self._dtype)
+        if (threads := self._useful(threads)) < 2 or not (helpers := thread_pool()):
+            return kernel(
+                self._table, *inputs, address(gradient, self._dtype), values, 0, self.count
+            )
         shares, calls = self._split(threads, gradient.dtype), []
         for share, table in shares:
             share.aim(values)
-            outputs = share.gradient.ctypes.data, values
+            outputs = address(share.gradient, self._dtype), values
             calls.append((table, *inputs, *outputs, 0, len(share.instances)))
         cost = kernel.run_together(helpers, calls)
         for share, _ in shares:
@@ -85,7 +105,13 @@ class CompiledTerm(NumpyTerm):
             return super()._tabulate(at, with_jacobian)
         rows = np.empty((self.count, len(self.trace.row_exprs(with_jacobian))), at.x.dtype)
         kernel(
-            self._table, *at.addresses, self._settings_address, rows.ctypes.data, 0, 0, self.count
+            self._table,
+            *at.addresses,
+            self._settings_address,
+            address(rows, self._dtype),
+            0,
+            0,
+            self.count,
         )
         return rows
 
@@ -113,20 +139,21 @@ class CompiledTerm(NumpyTerm):
         """`starts` has each variable's diagonal blocks by row, then the blocks of each pair."""
         entries: list[int] = []
         for k, (store, _) in enumerate(self.located):
-            slot = SlotTable(self._address(rows[k]), self._address(store.records))
+            self._arrays.append(store.records)
+            slot = SlotTable(self._indices(rows[k]), address(store.records, store.layout.dtype))
             if segment := self._segments.get(store):
-                slot = slot._replace(first=segment.state.start, steps=self._address(segment.steps))
-            entries += (
-                slot._replace(diagonals=self._address(starts[k]))
-                if k < len(self.variables)
-                else slot
-            )
-        entries += map(self._address, starts[len(self.variables) :])
-        return self._address(np.array(entries, np.uint64))
+                slot = slot._replace(first=segment.state.start, steps=self._indices(segment.steps))
+            if k < len(self.variables):
+                slot = slot._replace(diagonals=self._indices(starts[k]))
+            entries += slot
+        entries += map(self._indices, starts[len(self.variables) :])
+        self._arrays.append(np.array(entries, np.uint64))
+        return address(self._arrays[-1], np.uint64)
 
-    def _address(self, array: Any) -> int:
-        self._arrays.append(np.ascontiguousarray(array))
-        return int(self._arrays[-1].ctypes.data)
+    def _indices(self, array: Indices) -> int:
+        """NumPy's default integer has 32 bits on some platforms, and kernels read 64."""
+        self._arrays.append(np.ascontiguousarray(array, np.int64))
+        return address(self._arrays[-1], np.int64)
 
 
 class _Kernels:
@@ -136,13 +163,14 @@ class _Kernels:
         self.programs = programs = Programs(trace, dtype)
         nodes = trace.derivatives.nodes
         self.operations = nodes + programs.products  # per instance, roughly
+        self.hint = recompilation_hint(trace)
         self._compilable = nodes <= _MOST_NODES
         self._rows: dict[bool, Kernel | None] = {}
-        fused = programs.products <= _MOST_PRODUCTS
         self.cost = self._kernel("cost", programs.cost)
-        self.linearize = self._kernel("linearize", programs.linearize) if fused else None
-        if not fused:
-            self.rows(True)
+        if programs.products <= _MOST_UNROLLED:
+            self.linearize = self._kernel("linearize", programs.linearize)
+        else:
+            self.linearize = self._kernel("linearize by loops", programs.linearize_by_loops)
 
     def rows(self, with_jacobian: bool) -> Kernel | None:
         if with_jacobian not in self._rows:

@@ -10,6 +10,7 @@ import numpy as np
 from arael_lm import BlockPattern
 from arael_lm.arrays import Floats, Indices, Mask
 from arael_model._indexing.unknowns import Segment
+from arael_model._native.buffers import address
 from arael_model._robust import Corrector
 from arael_model._storage.store import Store
 
@@ -21,7 +22,7 @@ class Point:
 
     def __init__(self, x: Floats, start: Floats) -> None:
         self.x, self.start = x, start
-        self.addresses = x.ctypes.data, start.ctypes.data
+        self.addresses = address(x, x.dtype), address(start, x.dtype)
 
 
 class Rows(NamedTuple):
@@ -59,6 +60,10 @@ class Term(ABC):
 
     def refresh(self) -> None:  # noqa: B027
         """Read again the numbers that may change between solves."""
+
+    def notices(self) -> list[str]:
+        """Sentences for the result about whatever makes this term needlessly slow."""
+        return []
 
     def bad_inputs(self, at: Point, instance: int) -> list[str]:
         """Sentences about the inputs of an instance that are not finite."""

@@ -11,7 +11,8 @@ import arael_sym as sym
 from arael_lm.arrays import Indices
 from arael_model._compiler.program import Input, Program, SlotShape, fingerprint
 from arael_model._compiler.retraction import stepped
-from arael_model._native.emit import SlotTable
+from arael_model._native.batch import SlotTable
+from arael_model._native.buffers import address
 from arael_model._native.kernel import Kernel
 from arael_model._schema.tree import Node
 
@@ -28,7 +29,7 @@ class Retraction:
             for member in layout.parameters
             for scalar in stepped(member, self._state[member.state], self._step[member.tangent])
         ]
-        self._kernel = None
+        self._dtype, self._kernel = dtype, None
         if jit:
             inputs = {symbol: Input("state", 0, k) for k, symbol in enumerate(self._state)}
             inputs |= {symbol: Input("step", 1, k) for k, symbol in enumerate(self._step)}
@@ -47,11 +48,14 @@ class Retraction:
             for k, column in enumerate(sym.evaluate(self._moved, values, state.dtype)):
                 moved[:, k] = column
         elif len(rows):
-            order = np.arange(len(rows))
-            slots = SlotTable(rows.ctypes.data), SlotTable(order.ctypes.data, steps.ctypes.data)
+            rows, order = np.asarray(rows, np.int64), np.arange(len(rows), dtype=np.int64)
+            slots = [
+                SlotTable(address(rows, np.int64)),
+                SlotTable(address(order, np.int64), address(steps, self._dtype)),
+            ]
             table = np.array(slots, np.uint64)
-            pointers = state.ctypes.data, None, None, moved.ctypes.data, None
-            self._kernel(table.ctypes.data, *pointers, 0, len(rows))
+            buffers = address(state, self._dtype), None, None, address(moved, self._dtype), None
+            self._kernel(address(table, np.uint64), *buffers, 0, len(rows))
         return moved
 
 

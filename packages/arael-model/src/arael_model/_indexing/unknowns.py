@@ -38,9 +38,9 @@ class Segment:
         free_per_row = layout.dof - self.fixed.view(np.uint8) @ np.ones(layout.dof, np.int64)
         self.rows = rows[free_per_row[rows] > 0]  # the items that have a block
         self.step = slice(first_step, first_step + len(self.rows) * layout.dof)
-        self.blocks = np.full(count, -1)
+        self.blocks = np.full(count, -1, np.int64)
         self.blocks[self.rows] = first_block + np.arange(len(self.rows))
-        self.steps = np.full(count, -1)
+        self.steps = np.full(count, -1, np.int64)
         self.steps[self.rows] = first_step + layout.dof * np.arange(len(self.rows))
         self.partly_fixed = bool((free_per_row[self.rows] < layout.dof).any())
         self.flat = [m for m in layout.parameters if isinstance(m.manifold, Euclidean)]
@@ -142,7 +142,7 @@ class Unknowns:
         self.moving = [segment for segment in segments if len(segment.rows)]
         self.block_sizes = np.repeat(
             np.array([segment.layout.dof for segment in segments], np.int64),
-            np.array([len(segment.rows) for segment in segments], np.int64),
+            np.array([len(segment.rows) for segment in segments], np.intp),
         )
         self.held = np.zeros(self.size, np.bool_)
         for segment in segments:

@@ -1,7 +1,8 @@
-"""Loading a cached kernel on x86-64 Linux without LLVM, whose import alone takes some 60 ms.
+"""Loading a cached kernel on x86-64 Linux without LLVM, whose import is slow.
 
-A kernel calls nothing by name, so its object file is code, constants and a few PC-relative
-references between them. Anything else is declined, and LLVM's own loader takes over.
+`python -m benchmarks.kernels loader` measures the gain. A kernel calls nothing by name, so its
+object file is code, constants and a few PC-relative references between them. Anything else is
+declined, and LLVM's own loader takes over.
 """
 
 from __future__ import annotations
@@ -39,6 +40,12 @@ def load(code: bytes, entry: str) -> tuple[int, mmap.mmap] | None:
     if linked is None:
         return None
     image, start = linked
+    address, mapping = map_code(image)
+    return address + start, mapping
+
+
+def map_code(image: bytes | bytearray) -> tuple[int, mmap.mmap]:
+    """The address of an executable copy of `image`, and the mapping that holds it."""
     mapping = mmap.mmap(-1, len(image), flags=mmap.MAP_PRIVATE)
     mapping.write(image)
     address = ctypes.addressof(ctypes.c_char.from_buffer(mapping))
@@ -46,7 +53,7 @@ def load(code: bytes, entry: str) -> tuple[int, mmap.mmap] | None:
     protect.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
     if protect(address, len(image), mmap.PROT_READ | mmap.PROT_EXEC):
         raise PermissionError("this process may not map executable memory")
-    return address + start, mapping
+    return address, mapping
 
 
 def _link(code: bytes, entry: bytes) -> tuple[bytearray, int] | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -15,10 +15,10 @@ _STACK_ALIGNMENT = 64
 class Builder:
     """The body of one function, and the declarations that it needs."""
 
-    def __init__(self) -> None:
+    def __init__(self, declarations: dict[str, str] | None = None) -> None:
         self.lines = ["entry:"]
         self.block = "entry"
-        self.declarations: dict[str, str] = {}
+        self.declarations = {} if declarations is None else declarations
         self._count = 0
 
     def name(self, stem: str = "v") -> str:
@@ -37,8 +37,11 @@ class Builder:
         self.lines.append(block + ":")
         self.block = block
 
-    def alloca(self, kind: str) -> str:
-        name = "%" + self.name()
+    def definition(self, head: str) -> str:
+        return "\n".join([f"define {head} nounwind {{", *self.lines, "}"])
+
+    def alloca(self, kind: str, name: str = "") -> str:
+        name = name or "%" + self.name()
         self.lines.insert(1, f"  {name} = alloca {kind}, align {_STACK_ALIGNMENT}")
         return name
 
@@ -65,13 +68,21 @@ class Builder:
         self.start(after)
 
     @contextmanager
-    def loop(self, begin: str | int, end: str | int, stride: int = 1) -> Iterator[str]:
-        """Yields the counter. The body runs at least once."""
+    def loop(
+        self, begin: str | int, end: str | int, stride: int = 1, carried: Sequence[Lanes] = ()
+    ) -> Iterator[str]:
+        """Yields the counter. The body runs at least once.
+
+        It defines each `carried` value `%x`, and reads as `%x.before` the last one, at first zero.
+        """
         before, head, tail, after = self.block, *map(self.name, ("loop", "tail", "after"))
         following = "%" + self.name()
         self.do(f"br label %{head}")
         self.start(head)
         counter = self.value(f"phi i64 [{begin}, %{before}], [{following}, %{tail}]")
+        for value in carried:
+            sources = f"[zeroinitializer, %{before}], [{value.name}, %{tail}]"
+            self.do(f"{value.name}.before = phi {value.type} {sources}")
         yield counter
         self.do(f"br label %{tail}")
         self.start(tail)
@@ -98,7 +109,7 @@ class Lanes:
         """`other`, with a number spread over lanes of this type."""
         if isinstance(other, Lanes):
             return other
-        text = f"splat ({self.kind} {_literal(other, self.kind)})"
+        text = f"splat ({self.kind} {literal(other, self.kind)})"
         return Lanes(self.builder, text, self.kind, self.count)
 
     def binary(self, opcode: str, other: Lanes | float, kind: str | None = None) -> Lanes:
@@ -147,7 +158,7 @@ class Lanes:
         return self.intrinsic("fabs")
 
 
-def _literal(number: float, kind: str) -> str:
+def literal(number: float, kind: str) -> str:
     if kind[0] == "i":
         return str(int(number))
     if kind == "float":

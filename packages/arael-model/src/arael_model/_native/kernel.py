@@ -14,16 +14,13 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
+from arael_lm import Task, ThreadPool
 from arael_model import _cache
 from arael_model._compiler.program import Program
 from arael_model._native import llvm
 from arael_model._native.emit import emit
 from arael_model._native.lowering import LIBM
-from arael_model._native.threads import Pool
 
-_SIGNATURE = ctypes.CFUNCTYPE(
-    ctypes.c_double, *[ctypes.c_void_p] * 7, ctypes.c_int64, ctypes.c_int64
-)
 _KEPT = 256  # kernels stay in memory up to this number, for constraints that are added again
 
 _loaded: dict[str, tuple[int, Any]] = {}
@@ -49,8 +46,7 @@ class Kernel:
             address, self._mapping = _obtain(description, lambda: emit(build(), functions))
         except (ImportError, OSError) as error:
             raise NoJitError(str(error)) from error
-        self._address = address
-        self._function = _SIGNATURE(address)
+        self._function = Task.KERNEL(address)
         self._callbacks = [_callback(function) for function in functions]
         pointers = [ctypes.cast(f, ctypes.c_void_p).value for f in (*_libm(), *self._callbacks)]
         self._table = np.array(pointers, np.uintp)
@@ -63,9 +59,13 @@ class Kernel:
             raise fault
         return result
 
-    def run_together(self, pool: Pool, calls: Sequence[Sequence[int]]) -> float:
+    def run_together(self, pool: ThreadPool, calls: Sequence[Sequence[int]]) -> float:
         """The sum, in order, of several calls that overlap. It must have no opaque functions."""
-        return sum(pool.run([(self._address, t, self._functions, *rest) for t, *rest in calls]))
+        tasks = [
+            Task(self._function, (table, self._functions, *buffers), begin, end)
+            for table, *buffers, begin, end in calls
+        ]
+        return sum(pool.run_tasks(tasks))
 
 
 def _obtain(description: str, source: Callable[[], str]) -> tuple[int, Any]:

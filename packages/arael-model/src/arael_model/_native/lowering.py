@@ -10,7 +10,7 @@ from arael_model._native import vector_math
 from arael_model._native.ir import Builder, Lanes
 from arael_sym import Expr
 
-LIBM = ("sin", "cos", "log", "atan2", "pow", "expm1", "sinh", "cosh", "tanh")
+LIBM = ("malloc", "free", "sin", "cos", "log", "atan2", "pow", "expm1", "sinh", "cosh", "tanh")
 """The C functions at the start of a kernel's function table; opaque functions follow them."""
 
 _DIRECT: dict[str, Callable[..., Lanes]] = {
@@ -44,6 +44,11 @@ class Lowering:
         self._model, self._load, self._functions = model, load, functions
         self._values: dict[Expr, Lanes] = {}
         self._sin_cos: dict[Expr, tuple[Lanes, Lanes]] = {}
+
+    def load(self, node: Expr) -> None:
+        """Obtain a node that was computed elsewhere, as symbols are obtained."""
+        if node not in self._values:
+            self._values[node] = self._load(node)
 
     def value(self, root: Expr) -> Lanes:
         values, pending = self._values, [root]
@@ -132,5 +137,5 @@ def _lane_loop(name: str, model: Lanes, arity: int) -> str:
         answer = body.value(f"call double %function({', '.join(scalars)})")
         body.do(f"store double {answer}, ptr {body.address('double', result, lane)}")
     body.do(f"ret {model.type} {body.value(f'load {model.type}, ptr {result}')}")
-    head = f"define internal {model.type} {name}(ptr %function, {', '.join(vectors)})"
-    return "\n".join([head + " noinline nounwind {", *body.lines, "}"])
+    head = f"internal {model.type} {name}(ptr %function, {', '.join(vectors)}) noinline"
+    return body.definition(head)

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from arael_lm import BlockMatrix, LmProblem
+from arael_lm import BlockMatrix, LmProblem, thread_pool
 from arael_lm.arrays import Floats
 from arael_model._errors import ModelError
 from arael_model._evaluators.term import Point, Term
 from arael_model._indexing.unknowns import Box
-from arael_model._native.threads import pool
 from arael_model._solving.structure import Structure
 
 _CLEARED_ALONE = 1 << 22  # bytes
@@ -43,7 +42,7 @@ class ModelProblem(LmProblem):
         at, structure = self.at(x), self.structure
         values = self._checked(hessian.values, self.pattern.value_count)
         self._checked(gradient, self.pattern.size).fill(0)
-        if self._threads > 1 and values.nbytes > _CLEARED_ALONE and (helpers := pool()):
+        if self._threads > 1 and values.nbytes > _CLEARED_ALONE and (helpers := thread_pool()):
             helpers.clear(values, self._threads)
         else:
             values.fill(0)

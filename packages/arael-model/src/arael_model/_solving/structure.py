@@ -39,7 +39,6 @@ class Structure:
     ) -> None:
         self.top, self.dtype, self.jit, self._faults = top, dtype, jit, faults
         self.compile_seconds = 0.0
-        self.warnings: tuple[str, ...] = ()
         self.backend: tuple[Any, PreparedBackend] | None = None  # with what it was asked for
         self.unknowns = Unknowns(top)
         self.terms: list[Term] = []
@@ -59,6 +58,7 @@ class Structure:
                 segment.retraction = (
                     retraction_for(segment.store.node, dtype, jit) if segment.is_curved else None
                 )
+        self.warnings = tuple(dict.fromkeys(n for term in self.terms for n in term.notices()))
         self.pattern = self._connect()
         self.held_values, self.held_diagonal = self._held_positions()
         self.first_ids = self._number_items()
@@ -118,7 +118,7 @@ class Structure:
         if not held.any():
             return np.empty(0, np.int64), np.empty(0, np.int64)
         pattern = self.pattern
-        partly = np.logical_or.reduceat(held, pattern.offsets[:-1])
+        partly = np.logical_or.reduceat(held, pattern.offsets[:-1].astype(np.intp))
         reached = np.flatnonzero(partly[pattern.block_rows] | partly[pattern.block_cols])
         rows, cols, positions = pattern.entries(reached)
         return positions[held[rows] | held[cols]], pattern.diagonal[held]
