@@ -10,7 +10,7 @@ import numpy as np
 
 from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
-from arael_sym import SE2, SE3, Mat, Mat3, Quat, Scalar, Vec, Vec3, evaluate, flatten, symbol, where
+from arael_sym import SE2, SE3, Mat, Mat3, Quat, Scalar, Sim3, Vec, Vec3, flatten, unit_rows, where
 
 
 class ModelInstance(Protocol):
@@ -62,6 +62,10 @@ class Manifold:
     def decode(self, scalars: Doubles) -> Doubles:
         """The inverse of `encode`."""
         return scalars.reshape(len(scalars), *self.shape)
+
+    def _converted(self, value: Any) -> Any:
+        """A value or a column in the form that `shape` describes, if it came in another."""
+        return value
 
     def _first_order(self, value: Any, step: Any) -> Any:
         """What agrees with `retract` to first order in the step; it is quicker to differentiate."""
@@ -121,6 +125,8 @@ class Euclidean(Manifold):
         return [a + b for a, b in zip(flatten(value), flatten(step), strict=True)]
 
     def step_names(self) -> list[str]:
+        if names := getattr(self._cls, "names", ()):
+            return [f".{name}" for name in names]
         if self.shape in ((2,), (3,)):
             return [".x", ".y", ".z"][: self.size]
         return [str(list(index)) if index else "" for index in np.ndindex(self.shape)]
@@ -146,6 +152,14 @@ class _Rotation(Manifold):
     def encode(self, values: Doubles) -> Doubles:
         return _unit(values, "quaternion; the identity is (0, 0, 0, 1)")
 
+    def _converted(self, value: Any) -> Any:
+        if hasattr(value, "as_quat"):  # SciPy's Rotation
+            return value.as_quat()
+        if _last_axes(value) != (3, 3):
+            return value
+        unmoved = np.insert(value, 3, 0, axis=-1)  # as a pose, so that it is checked
+        return np.asarray(SE3.from_matrix(unmoved))[..., 3:]
+
 
 class _RecentredAngles(_Rotation):
     @property
@@ -168,10 +182,13 @@ class _RecentredAngles(_Rotation):
         return value.quaternion().normalized()
 
     def encode(self, values: Doubles) -> Doubles:
-        return _by_row(Quat.from_euler, values)
+        return np.asarray(Quat.from_euler(values))
 
     def decode(self, scalars: Doubles) -> Doubles:
-        return _by_row(lambda row: Quat(row).to_euler(), scalars)
+        return np.asarray(Quat.to_euler(scalars))
+
+    def _converted(self, value: Any) -> Any:
+        return Quat.to_euler(value.as_quat()) if hasattr(value, "as_quat") else value
 
 
 class _Direction(Manifold):
@@ -203,6 +220,11 @@ class _PlanarPose(Manifold):
     def retract(self, value: Any, step: Any) -> Any:
         return value * SE2.exp(step)
 
+    def _converted(self, value: Any) -> Any:
+        # One 3 x 3 array is a column of three poses; only a `Mat` says that it is a matrix.
+        stacked = _last_axes(value) == (3, 3) and np.ndim(value) == 3
+        return SE2.from_matrix(value) if stacked or isinstance(value, Mat3) else value
+
     def step_names(self) -> list[str]:
         return [".translation[0]", ".translation[1]", ".angle"]
 
@@ -226,16 +248,49 @@ class _SpatialPose(Manifold):
     def encode(self, values: Doubles) -> Doubles:
         return np.hstack([values[:, :3], _Rotation().encode(values[:, 3:])])
 
+    def _converted(self, value: Any) -> Any:
+        return SE3.from_matrix(value) if _last_axes(value) in _POSE_MATRICES else value
+
     def step_names(self) -> list[str]:
         return [f".{part}[{k}]" for part in ("translation", "rotation") for k in range(3)]
 
 
+class _Similarity(Manifold):
+    size, dof = 8, 7
+
+    def wrap(self, scalars: Sequence[Scalar]) -> Any:
+        return Sim3.from_flat(scalars)
+
+    def retract(self, value: Any, step: Any) -> Any:
+        return value * Sim3.exp(step)
+
+    def _first_order(self, value: Any, step: Any) -> Any:
+        return value * Sim3(step[:3], Quat(*(0.5 * step[3:6]), 1), 1 + step[6])
+
+    def normalize(self, value: Any) -> Any:
+        return Sim3(value.translation, value.rotation.normalized(), value.scale)
+
+    def encode(self, values: Doubles) -> Doubles:
+        scales = values[:, 7:]
+        if (scales <= 0).any():
+            raise ValueError(f"a scale must be above zero, got {scales[scales <= 0][0]}")
+        return np.hstack([_SpatialPose().encode(values[:, :7]), scales])
+
+    def _converted(self, value: Any) -> Any:
+        return Sim3.from_matrix(value) if _last_axes(value) in _POSE_MATRICES else value
+
+    def step_names(self) -> list[str]:
+        return [*_SpatialPose().step_names(), ".scale"]
+
+
+_POSE_MATRICES = ((4, 4), (3, 4))
 _BUILT_IN: dict[type, type[Manifold]] = {
     Quat: _Rotation,
     EulerAngles: _RecentredAngles,
     UnitVec3: _Direction,
     SE2: _PlanarPose,
     SE3: _SpatialPose,
+    Sim3: _Similarity,
 }
 
 
@@ -266,17 +321,15 @@ def manifold_for(hint: Any, title: str) -> Manifold | None:
 
 
 def _unit(vectors: Doubles, what: str) -> Doubles:
-    lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-    if (lengths == 0).any():
-        entry = f"entry {np.flatnonzero(lengths == 0)[0]}" if len(lengths) > 1 else "the value"
+    zero = ~vectors.any(axis=1)
+    if zero.any():
+        entry = f"entry {np.flatnonzero(zero)[0]}" if len(vectors) > 1 else "the value"
         raise ValueError(f"{entry} is zero, which is no {what}")
-    # What is of unit length already keeps its bits, so that writing back a value changes nothing.
-    lengths[np.abs(lengths - 1) < 1e-15] = 1
-    with np.errstate(invalid="ignore"):
-        return np.asarray(vectors / lengths[:, None])
+    return unit_rows(vectors)
 
 
-def _by_row(function: Any, rows: Doubles) -> Doubles:
-    """Apply a function of a `Vec` to every row at once."""
-    inputs = {symbol(f"column {k}"): column for k, column in enumerate(rows.T)}
-    return np.stack(evaluate(function(Vec(list(inputs))), inputs), axis=1)
+def _last_axes(value: Any) -> tuple[int, ...]:
+    """The last two lengths of an array or of nested lists, judged by their first entries."""
+    if isinstance(value, list | tuple):
+        return (len(value), *(_last_axes(value[0]) if value else ()))[-2:]
+    return tuple(getattr(value, "shape", ()))[-2:]

@@ -100,7 +100,7 @@ class RuntimeConstraint(_Added):
         if (place := place_of(value)) is not None:
             bound_row(self._top, name, value)
             return Ref(place)
-        if isinstance(value, sym.Quat | sym.SE2 | sym.SE3):
+        if isinstance(value, sym.Quat | sym.SE2 | sym.SE3 | sym.Sim3):
             return value
         with suppress(ValueError):  # rows of unequal length
             array = np.asarray(value)

@@ -132,7 +132,7 @@ class SymbolicPlace:
             )
         raise ModelError(
             f"{member.title} is a Python object that constraints cannot read; annotate it as "
-            "float, int, bool, Vec2, Vec3, Vec[n], Mat[m, n], Quat, SE2, SE3 or a model"
+            "float, int, bool, Vec2, Vec3, Vec[n], Mat[m, n], Quat, SE2, SE3, Sim3 or a model"
         )
 
 

@@ -178,7 +178,7 @@ class Layout:
         if manifold is None:
             raise ModelError(
                 f"{common[1]}: {getattr(hint, '__name__', hint)} cannot be a parameter; use Param "
-                "of float, Vec2, Vec3, Vec[n], Mat[m, n], Quat, SE2, SE3 or a Manifold"
+                "of float, Vec2, Vec3, Vec[n], Mat[m, n], Quat, SE2, SE3, Sim3 or a Manifold"
             )
         state = slice(self.width, self.width + manifold.size)
         tangent = slice(self.dof, self.dof + manifold.dof)

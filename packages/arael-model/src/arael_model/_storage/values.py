@@ -18,7 +18,7 @@ from arael_model._storage.refs import is_single
 def encode(member: ParamField | DataField, value: Any, count: int | None) -> Doubles:
     """The scalars to store for one value, or with `count` for a column of them."""
     manifold = member.manifold
-    array = _shaped(member, _numbers(member, value), manifold.shape, count)
+    array = _shaped(member, _numbers(member, _converted(member, value)), manifold.shape, count)
     try:
         scalars = manifold.encode(array.astype(np.float64, copy=False).reshape(-1, *manifold.shape))
     except ValueError as error:
@@ -77,7 +77,10 @@ def column_length(member: Member, value: Any) -> int | None:
         return None
     if member.optional and has_gaps(value):
         return len(value)
-    shape = () if isinstance(member, IntegerField) else member.manifold.shape
+    shape: tuple[int, ...] = ()
+    if not isinstance(member, IntegerField):
+        shape = member.manifold.shape
+        value = _converted(member, value)
     array = _numbers(member, value)
     if array.shape == shape:
         return None
@@ -109,6 +112,13 @@ def _is_sequence(value: Any) -> bool:
     if isinstance(value, list | tuple | range):
         return True
     return hasattr(value, "__array__") and hasattr(value, "dtype") and len(value.shape) > 0
+
+
+def _converted(member: ParamField | DataField, value: Any) -> Any:
+    try:
+        return member.manifold._converted(value)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{member.title}: {error}") from None
 
 
 def _numbers(member: Member, value: Any) -> NDArray[Any]:

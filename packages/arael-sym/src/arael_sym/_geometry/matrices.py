@@ -84,10 +84,12 @@ class Vec(Linear, Generic[Rows]):
 
     Every vector is an instance of the class for its size, `Vec[n]`; `Vec[3]` is `Vec3`.
     Arithmetic is element by element; tuples, lists and arrays serve as the other operand.
+    A subclass may fix `shape`, and list in `names` what a model calls its elements.
     """
 
     __slots__ = ()
     shape: tuple[int, ...] = ()  # until a subclass fixes it
+    names: tuple[str, ...] = ()
 
     def __new__(cls, *items: Any) -> Self:
         values = scalars(items)
