@@ -1,4 +1,7 @@
-"""Compiles the C library into the wheel. `python hatch_build.py FOLDER` builds it on its own."""
+"""Compiles the C library into the wheel. `python hatch_build.py FOLDER` builds it on its own.
+
+For a release, `CC` names a cross-compiler and `ARAEL_WHEEL_PLATFORM` the platform tag to match.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ import sysconfig
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from runpy import run_path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
@@ -84,18 +88,22 @@ class NativeLibraryHook(BuildHookInterface[Any]):
     """Ships the library or, where it cannot be built, a note that says why."""
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        self._take_siblings_from_the_checkout(version)
+        release = os.environ.get("ARAEL_WHEEL_PLATFORM")
         self._staging = tempfile.TemporaryDirectory()
         editable = version == "editable"
         folder = Path(self.root, "src", "arael_backends") if editable else Path(self._staging.name)
         try:
             product = build_library(folder)
         except CompileError as error:
+            if release:
+                raise
             self.app.display_warning(f"arael-backends: no native solvers, because {error}")
             product = folder / FAILURE_NOTE
             product.write_text(str(error), encoding="utf-8")
         for name in {LIBRARY, FAILURE_NOTE} - {product.name}:
             (folder / name).unlink(missing_ok=True)
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+        platform = release or sysconfig.get_platform().replace("-", "_").replace(".", "_")
         build_data["tag"] = f"py3-none-{platform}"
         build_data["pure_python"] = False
         if not editable:
@@ -103,6 +111,13 @@ class NativeLibraryHook(BuildHookInterface[Any]):
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._staging.cleanup()
+
+    def _take_siblings_from_the_checkout(self, version: str) -> None:
+        packages = Path(self.root).resolve().parent
+        shared = packages.parent / "tools" / "siblings.py"
+        # An sdist has no siblings, and an editable package expects editable ones.
+        if version == "standard" and packages.name == "packages" and shared.is_file():
+            run_path(str(shared))["redirect"](self.metadata.core.dependencies)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from arael_lm.arrays import Doubles
 try:
     from matplotlib.figure import Figure
 except ImportError as error:
-    raise ImportError("plots need matplotlib: pip install 'arael[plot]'") from error
+    raise ImportError("plots need matplotlib: pip install matplotlib") from error
 
 _MOST_MARKERS = 20_000
 _MOST_BARS = 500
