@@ -46,6 +46,7 @@ nav:
       - solvers.md
       - backends.md
       - native-solvers.md
+      - scale.md
       - writing-a-backend.md
       - factor-graphs.md
   - Ready-made:

@@ -11,6 +11,7 @@ nox.options.reuse_venv = "yes"
 
 PACKAGES = sorted(Path("packages").iterdir())
 BIOME = "@biomejs/biome@2.6.11"  # checks the sketch editor's JavaScript and CSS
+MEASUREMENTS = "targets", "sketch", "editor", "nist", "entry_points", "ranks"
 GROUPS = nox.project.load_toml("pyproject.toml")
 
 
@@ -108,10 +109,7 @@ def test_library(session: nox.Session, building: dict[str, str], running: dict[s
 
 
 @nox.session
-@nox.parametrize(
-    "program",
-    [nox.param(name, id=name) for name in ("targets", "sketch", "editor", "nist", "entry_points")],
-)
+@nox.parametrize("program", [nox.param(name, id=name) for name in MEASUREMENTS])
 def measure(session: nox.Session, program: str) -> None:
     """Measure the figures that need no matrix and no C++ peer."""
     run_benchmark(session, program)

@@ -30,5 +30,6 @@ def test_every_public_name_is_on_one_page():
         for module in public_modules(package)
         for name in api_pages.own_names(module)
     )
-    assert not public - listed, "add a line such as `::: ar.NAME` to a page of docs/api"
-    assert not listed - public, "these are listed twice, or are not public"
+    missing, surplus = sorted(public - listed), sorted(listed - public)
+    assert not missing, "add a line such as `::: ar.NAME` to a page of docs/api"
+    assert not surplus, "these are listed twice, or are not public"

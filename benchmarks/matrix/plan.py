@@ -28,7 +28,7 @@ NOTE = (
     f"takes over {_BAND_OPERATIONS:g} operations to factor; `opencl` above {_ITERATIVE_UNKNOWNS} "
     "unknowns, and `pcg` on pose graphs that large; float32 where float64 ran out of time. A solve "
     f"starts no iteration after {_PATIENCE:g} times the time of `auto` or {_LEAST_SECONDS:g} s, "
-    f"whichever is more; `dense`, `cholmod` and `pardiso`, which targets name, get "
+    f"whichever is more; `dense`, `cholmod`, `pardiso` and `mumps` get "
     f"{_MOST_SECONDS:g} s."
 )
 
@@ -57,7 +57,7 @@ def require_hope(backend: str, kind: str, shape: dict[str, Any]) -> None:
 
 
 def time_limit(backend: str, auto_seconds: float | None) -> float:
-    if auto_seconds is None or backend in ("dense", "cholmod", "pardiso"):
+    if auto_seconds is None or backend in ("dense", "cholmod", "pardiso", "mumps"):
         return _MOST_SECONDS
     return max(_LEAST_SECONDS, _PATIENCE * auto_seconds)
 

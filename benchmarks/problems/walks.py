@@ -1,4 +1,4 @@
-"""Generated pose graphs: a random walk on a lattice, closing a loop wherever it returns."""
+"""Generated pose graphs: a random walk that closes a loop wherever it returns, and a lattice."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -25,8 +25,23 @@ def walk(count: int, dimension: int, seed: int = 0) -> Graph:
         angles = np.column_stack([random.normal(0, 0.3, (count, 2)), headings])
         truth = np.column_stack([cells, Rotation.from_euler("xyz", angles).as_quat()])
     ends = np.vstack([np.arange(count - 1)[:, None] + [0, 1], _returns(cells)])
+    return _measured(truth, ends, random)
+
+
+def lattice(shape: tuple[int, int, int], seed: int = 0) -> Graph:
+    """A 3D graph with a pose at every cell, and an edge between every two neighbours."""
+    random = np.random.default_rng(seed)
+    cells = np.indices(shape).reshape(3, -1).T
+    rotations = Rotation.from_rotvec(random.normal(0, 0.3, cells.shape)).as_quat()
+    numbers = np.arange(len(cells)).reshape(shape)
+    ends = [[np.delete(numbers, end, axis).ravel() for end in (-1, 0)] for axis in range(3)]
+    return _measured(np.column_stack([cells, rotations]), np.hstack(ends).T, random)
+
+
+def _measured(truth: Floats, ends: Indices, random: np.random.Generator) -> Graph:
     shift, turn = _MEASUREMENT_SIGMAS
-    sigmas = [shift, shift, turn] if dimension == 2 else [shift] * 3 + [turn / 2] * 3
+    planar = truth.shape[1] == 3
+    sigmas = [shift, shift, turn] if planar else [shift] * 3 + [turn / 2] * 3
     return Graph(
         poses=_disturbed(truth, *_START_SIGMAS, random),
         ends=ends,

@@ -14,7 +14,7 @@ from arael_backends._bandwidth import check_bandwidth, half_bandwidth
 from arael_backends._external.settings import blas_threads
 from arael_lm import BackendError, BlockMatrix, BlockPattern, StructureError
 
-NAMES = ["scipy", "band-lapack", "cholmod", "pardiso", "opencl"]
+NAMES = ["scipy", "band-lapack", "cholmod", "pardiso", "opencl", "mumps"]
 OPTIONAL = {"cholmod": "scikit-sparse", "pardiso": "pypardiso", "opencl": "pyopencl"}
 
 
@@ -224,9 +224,10 @@ def test_loading_and_scoring_import_no_library(fresh_python):
         from arael_lm import BlockPattern
         for name in {NAMES}:
             print(entry_points(group="arael.solvers")[name].load().suitability(BlockPattern([3])))
-        print(sorted({{"scipy", "sksparse", "pypardiso", "pyopencl"}} & set(sys.modules)))
+        libraries = {{"scipy", "sksparse", "pypardiso", "pyopencl", "mpi4py", "mumps"}}
+        print(sorted(libraries & set(sys.modules)))
         """
-    assert fresh_python(code).split() == ["20.0", "30.0", "None", "None", "None", "[]"]
+    assert fresh_python(code).split() == ["20.0", "30.0", *["None"] * 4, "[]"]
 
 
 def test_a_missing_library_gives_its_install_command(fresh_python):

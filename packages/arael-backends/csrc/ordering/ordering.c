@@ -49,3 +49,23 @@ Tree order_graph(Arena *arena, const Graph *graph, Ordering ordering) {
     }
     return best;
 }
+
+/* The arena belongs to the caller, as a jump leaves this function's own variables undefined. */
+__attribute__((noinline)) static Status try_to_order(Arena *arena, const Pattern *pattern,
+                                                     Ordering ordering, int64_t *order) {
+    jmp_buf on_failure;
+    arena->on_failure = &on_failure;
+    if (setjmp(on_failure)) return OUT_OF_MEMORY;
+    Graph graph = graph_of_pattern(arena, pattern);
+    Tree tree = order_graph(arena, &graph, ordering);
+    for (int k = 0; k < graph.count; k++) order[k] = tree.vertex[k];
+    return SUCCEEDED;
+}
+
+/* The blocks in their order of elimination, for a factorisation by another library. */
+EXPORT Status arael_order(const Pattern *pattern, Ordering ordering, int64_t *order) {
+    Arena arena = {0};
+    Status status = try_to_order(&arena, pattern, ordering, order);
+    arena_release(&arena, NULL);
+    return status;
+}

@@ -3,7 +3,7 @@
 
 #include "ordering/tree.h"
 
-/* In the order of `ORDERINGS` in _native/cholesky.py. */
+/* In the order of `ORDERINGS` in _native/ordering.py. */
 typedef enum { AUTOMATIC, MINIMUM_FILL, DISSECTION, NATURAL, UNCOUPLED_FIRST } Ordering;
 
 /* The choices that minimum fill leaves open. */

@@ -5,7 +5,13 @@ from arael_lm._config import LmConfig
 from arael_lm._damping import DampingPolicy, Ladder, Nielsen
 from arael_lm._minimizer.minimize import minimize, minimize_async
 from arael_lm._problem import LmProblem
-from arael_lm._registry.catalog import BackendInfo, backends, create_backend, thread_pool
+from arael_lm._registry.catalog import (
+    BackendInfo,
+    backends,
+    create_backend,
+    distribute,
+    thread_pool,
+)
 from arael_lm._registry.prepare import PreparedBackend, load_backends, prepare_backend
 from arael_lm._result import Iteration, LmResult, Status
 from arael_lm._solver import BackendError, LmSolver, StructureError
@@ -31,6 +37,7 @@ __all__ = [
     "ThreadPool",
     "backends",
     "create_backend",
+    "distribute",
     "load_backends",
     "minimize",
     "minimize_async",

@@ -52,6 +52,11 @@ class LmSolver(Protocol):
         """
         return None
 
+    @classmethod
+    def distribute(cls) -> None:
+        """For a back end that spans processes: return in the leading one; serve in the others."""
+        return None
+
     @abstractmethod
     def analyze(self, pattern: BlockPattern, dtype: DTypeLike = np.float64) -> None:
         """Do the work that depends on the pattern alone. It may be called again with another."""

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import arael_lm as lm
 import arael_sym as sym
-from arael_lm import BackendError, Iteration, LmConfig, LmResult, Status, backends, create_backend
+from arael_lm import (
+    BackendError,
+    Iteration,
+    LmConfig,
+    LmResult,
+    Status,
+    backends,
+    create_backend,
+    distribute,
+)
 from arael_model import (
     L1,
     Andrews,
@@ -221,6 +230,7 @@ __all__ = [
     "create_backend",
     "demos",
     "diff",
+    "distribute",
     "ellipsoid",
     "exp",
     "expm1",

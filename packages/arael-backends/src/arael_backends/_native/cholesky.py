@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 
 from arael_backends._native.library import CPattern, kernels, library
+from arael_backends._native.ordering import ORDERINGS
 from arael_backends._native.solver import NativeSolver
 from arael_lm import BackendError, BlockMatrix, BlockPattern
 from arael_lm.arrays import Floats
 
-# In the order of `Ordering` in ordering/ordering.h.
-ORDERINGS = ("auto", "minimum-fill", "dissection", "natural", "uncoupled-first")
-
-_MAX_SIZE = 2**29  # rows and stored blocks are counted in 32 bits, with room for sums
 _CACHE_LINE = 64
 _HUGE_PAGE = 2**21
 
@@ -24,8 +21,6 @@ class Cholesky:
     """A plan and the factor's values. It trusts its arrays to have the pattern's lengths."""
 
     def __init__(self, pattern: BlockPattern, dtype: np.dtype[Any], ordering: str) -> None:
-        if max(pattern.size, len(pattern.block_rows)) > _MAX_SIZE:
-            raise BackendError(f"the native solvers take at most {_MAX_SIZE} unknowns and blocks")
         self._pattern, self._dtype, self._kernels = pattern, dtype, kernels(dtype)
         method = ORDERINGS.index(ordering)
         self._plan = library().arael_analyze(CPattern(pattern), method, self._kernels.lanes)

@@ -20,6 +20,7 @@ _REMEDY = (
     "install GCC or Clang, then in a checkout of arael run "
     "`pip install --force-reinstall --no-deps ./packages/arael-backends`"
 )
+_MAX_SIZE = 2**29  # rows and stored blocks are counted in 32 bits, with room for sums
 _PATTERN_ARRAYS = ("sizes", "offsets", "col_ptr", "block_rows", "value_ptr")
 
 
@@ -29,6 +30,8 @@ class CPattern(ctypes.Structure):
     _fields_ = (("count", c_int64), *((name, c_void_p) for name in _PATTERN_ARRAYS))
 
     def __init__(self, pattern: BlockPattern) -> None:
+        if max(pattern.size, len(pattern.block_rows)) > _MAX_SIZE:
+            raise BackendError(f"the native solvers take at most {_MAX_SIZE} unknowns and blocks")
         self._arrays = [getattr(pattern, name) for name in _PATTERN_ARRAYS]
         super().__init__(pattern.block_count, *(address(a, np.int64) for a in self._arrays))
 
@@ -82,6 +85,7 @@ def _load(folder: str) -> ctypes.CDLL:
         raise BackendError(f"the native library {cause}; {_REMEDY}") from None
     _declare(loaded.arael_analyze, POINTER(CPlan), POINTER(CPattern), c_int, c_int)
     _declare(loaded.arael_free_plan, None, POINTER(CPlan))
+    _declare(loaded.arael_order, c_int, POINTER(CPattern), c_int, c_void_p)
     _declare(loaded.arael_count_uncoupled, c_int64, POINTER(CPattern))
     _declare(loaded.arael_run_tasks, None, c_void_p, c_void_p, c_int)
     _declare(loaded.arael_clear, None, c_void_p, c_size_t, c_int)

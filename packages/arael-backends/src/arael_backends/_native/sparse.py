@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from arael_backends._checked import checked_choice
-from arael_backends._native.cholesky import ORDERINGS, CholeskySolver
+from arael_backends._native.cholesky import CholeskySolver
+from arael_backends._native.ordering import ORDERINGS
 from arael_lm import BlockPattern
 
 _SCORE = 50.0  # for `auto`: a good general solver, on the scale of `LmSolver.suitability`

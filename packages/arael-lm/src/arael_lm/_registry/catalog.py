@@ -19,7 +19,7 @@ _BACKENDS = "./packages/arael-backends"
 _REQUIREMENTS = {
     "dense": "./packages/arael-lm",
     **dict.fromkeys(["sparse", "band", "band-lapack", "schur", "pcg", "scipy"], _BACKENDS),
-    **{name: f"'{_BACKENDS}[{name}]'" for name in ["cholmod", "pardiso", "opencl"]},
+    **{name: f"'{_BACKENDS}[{name}]'" for name in ["cholmod", "pardiso", "opencl", "mumps"]},
 }
 
 
@@ -117,6 +117,18 @@ def create_backend(name: str, *, threads: int = 1, **options: Any) -> LmSolver:
     integer_from(1).check("threads", threads)
     require(name)
     return _entries()[name].create(threads, options)
+
+
+def distribute(backend: str = "mumps") -> None:
+    """Under `mpiexec`, share each factorisation of `backend` among all ranks.
+
+    Call it at the top of a script. It returns on rank 0 alone, which runs the rest of the script.
+    The other ranks serve that one, and exit when it does. It changes nothing in a process that was
+    started on its own, or for a back end that works in one process.
+    """
+    require(backend)
+    if start := getattr(_entries()[backend].loaded, "distribute", None):
+        start()
 
 
 def require(name: str) -> None:

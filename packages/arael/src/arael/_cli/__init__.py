@@ -31,6 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.add_parser(commands).set_defaults(run=command.run)
     arguments = parser.parse_args(argv)
     try:
+        if getattr(arguments, "backend", "auto") != "auto":
+            arael.distribute(arguments.backend)  # under mpiexec, only rank 0 goes on
         status: int = arguments.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
