@@ -39,6 +39,8 @@ nav:
   - Modelling:
       - models.md
       - symbolic.md
+      - geometry.md
+      - sensors.md
       - losses.md
       - diagnostics.md
       - covariance.md
@@ -65,6 +67,7 @@ nav:
       - api.md
       - api/models.md
       - api/geometry.md
+      - api/sensors.md
       - api/functions.md
       - api/symbolic.md
       - api/losses.md

@@ -41,6 +41,26 @@ def test_calc(run):
     assert lines[1:] == ["9", "1", "2*q", "3*x**2"]
 
 
+def test_calibration(run):
+    done = run("calibration")
+    assert done.rms == pytest.approx(done.PIXEL_SIGMA, rel=0.1)
+    assert (np.abs(done.calibration.camera - done.truth) < 3 * done.sigmas).all()
+    assert done.sigmas[0] < 1
+
+
+def test_hand_eye(run):
+    done = run("hand_eye")
+    assert done.error.norm() < 0.002
+    assert np.allclose(done.rig.target, done.true_target, atol=0.002)
+
+
+def test_inertial(run):
+    done = run("inertial")
+    assert done.after < 0.5 < 10 < done.before
+    assert done.bias[:3] == pytest.approx(done.true_bias[:3], abs=0.01)
+    assert done.bias[3:] == pytest.approx(done.true_bias[3:], abs=0.001)
+
+
 def test_jacobian(run):
     done = run("jacobian")
     assert done.worst.length == 3

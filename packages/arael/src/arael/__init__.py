@@ -1,8 +1,8 @@
 """Nonlinear least squares: plain Python residuals, solved at native speed.
 
 This module has what a model needs. `arael.sym` and `arael.lm` are the whole symbolic and minimiser
-packages, `arael.io` reads and writes files, `arael.problems` solves what is in them, and
-`arael.demos` has simulated problems.
+packages, `arael.io` reads and writes files, `arael.problems` solves what is in them,
+`arael.sensors` has cameras and IMUs, and `arael.demos` has simulated problems.
 """
 
 from importlib import import_module
@@ -139,7 +139,7 @@ from arael_sym import (
 )
 
 if TYPE_CHECKING:
-    from arael import demos, io, problems
+    from arael import demos, io, problems, sensors
     from arael._fit import FitError, FitResult, fit
 
 __version__ = "0.1.0"
@@ -261,6 +261,7 @@ __all__ = [
     "safe_sqrt",
     "saturate",
     "saturation_gamma",
+    "sensors",
     "sign",
     "sin",
     "sinh",
@@ -279,7 +280,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Files, ready-made problems and fitting are imported when they are first used."""
-    if name in ("demos", "io", "problems"):
+    if name in ("demos", "io", "problems", "sensors"):
         return import_module(f"arael.{name}")
     if name in __all__:
         globals()[name] = getattr(import_module("arael._fit"), name)

@@ -15,7 +15,7 @@ _SYMMETRY_TOLERANCE = 1e-3  # of a correlation; lets rounding pass, but no trian
 
 
 def _refuse(wrong: Any, what: str, reason: str) -> None:
-    if np.any(wrong):
+    if wrong.any():
         place = ", ".join(map(str, np.argwhere(wrong)[0]))
         raise ValueError(f"{f'{what} {place}' if place else f'the {what}'} {reason}")
 
@@ -88,7 +88,7 @@ def sqrt_information(covariance: Any) -> Any:
         reason = "is not positive definite: every direction needs a variance above zero"
         _refuse(np.reshape(singular, array.shape[:-2]), "covariance", reason)
         raise
-    root = np.triu(np.linalg.inv(upper))
+    root = np.linalg.inv(upper)  # elimination finds nothing to do, so the zeros stay exact
     return Mat(root) if root.ndim == 2 else root
 
 

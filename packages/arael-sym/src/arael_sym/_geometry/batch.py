@@ -83,14 +83,15 @@ def _rows(kinds: tuple[Any, ...], args: Sequence[Any]) -> tuple[tuple[int, ...],
             raise ShapeError(f"expected shape ({wanted}) for {kind.__name__}, got {array.shape}")
         leading.append(array.shape[:split])
     try:
-        common = np.broadcast_shapes(*leading)
+        common = np.broadcast_shapes(*leading) if len(leading) > 1 else leading[0]
     except ValueError:
         raise ShapeError(f"expected equally many values in each array, got {leading}") from None
     rows = []
     for kind, array, shape in zip(kinds, arrays, leading, strict=True):
         size = math.prod(_shape(kind))
-        spread = np.broadcast_to(array.reshape(*shape, size), (*common, size))
-        rows.append(spread.reshape(-1, size))
+        if shape != common:
+            array = np.broadcast_to(array.reshape(*shape, size), (*common, size))
+        rows.append(array.reshape(-1, size))
     return common, rows
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from numpy.typing import DTypeLike, NDArray
 from arael_sym._graph.expr import Expr, Scalar, as_symbol, provide
 from arael_sym._graph.ops import NUMPY
 from arael_sym._graph.walk import flatten, inline, topological
+
+# Where the result goes, the operation, its operands, and those of them that nothing later needs.
+_Step = tuple[int, Callable[..., Any], list[int], set[int]]
 
 
 class Program:
@@ -22,32 +25,40 @@ class Program:
         if any(current.op == "call" for current in order):
             self.roots = inline(self.roots)
             order = topological(self.roots)
-        self._symbols = [current for current in order if current.op == "symbol"]
-        self._constants = [current for current in order if current.op == "const"]
-        # Each operation, with the operands that nothing after it needs.
-        self._steps: list[tuple[Expr, set[Expr]]] = []
-        needed = set(self.roots)
+        place = {current: k for k, current in enumerate(order)}
+        self._size = len(order)
+        self._results = [place[root] for root in self.roots]
+        self._symbols = [(place[n], n) for n in order if n.op == "symbol"]
+        self._constants = [(place[n], n.value) for n in order if n.op == "const"]
+        self._steps: list[_Step] = []
+        needed = set(self._results)
         for current in reversed(order):
             if current.args:
-                self._steps.append((current, set(current.args) - needed))
-                needed.update(current.args)
+                operands = [place[arg] for arg in current.args]
+                operation = NUMPY.get(current.op) or _opaque(current.function)
+                self._steps.append((place[current], operation, operands, set(operands) - needed))
+                needed.update(operands)
         self._steps.reverse()
 
     def run(self, values: Mapping[Expr, Any], dtype: DTypeLike = np.float64) -> list[Any]:
-        if missing := [repr(s.name) for s in self._symbols if values.get(s) is None]:
+        if missing := [repr(s.name) for _, s in self._symbols if values.get(s) is None]:
             raise ValueError(f"no value was given for {', '.join(sorted(missing))}")
+        live: list[Any] = [None] * self._size
+        fetch = live.__getitem__
         with np.errstate(all="ignore"):
-            live = {s: np.asarray(values[s], dtype) for s in self._symbols}
-            live |= {c: np.asarray(c.value, dtype) for c in self._constants}
-            for current, finished in self._steps:
-                if current.function is None:
-                    operation = NUMPY[current.op]
-                else:
-                    operation = np.vectorize(current.function._compute, [np.dtype(dtype)])
-                live[current] = operation(*[live[arg] for arg in current.args])
-                for arg in finished:
-                    del live[arg]
-        return [live[root] for root in self.roots]
+            for k, variable in self._symbols:
+                live[k] = np.asarray(values[variable], dtype)
+            for k, constant in self._constants:
+                live[k] = np.asarray(constant, dtype)
+            for k, operation, operands, finished in self._steps:
+                live[k] = operation(*map(fetch, operands))
+                for operand in finished:
+                    live[operand] = None
+        return list(map(fetch, self._results))
+
+
+def _opaque(function: Any) -> Callable[..., Any]:
+    return lambda *args: np.vectorize(function._compute, [np.result_type(*args)])(*args)
 
 
 @provide

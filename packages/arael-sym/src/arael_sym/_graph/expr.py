@@ -316,7 +316,7 @@ def symbols(names: str) -> tuple[Expr, ...]:
 
 def as_scalar(value: object) -> Scalar:
     """An expression as it is; any real number as a float."""
-    if isinstance(value, Expr):
+    if type(value) is float or isinstance(value, Expr):
         return value
     if isinstance(value, NUMBERS):
         return float(value)
