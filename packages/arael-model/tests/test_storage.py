@@ -9,6 +9,7 @@ import pytest
 
 import arael_model as am
 import arael_sym as sym
+from arael_model._storage.store import Store
 
 
 @am.model
@@ -254,7 +255,8 @@ def test_nested_tables_and_stale_references_pickle():
 
 def test_a_newer_pickle_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("arael_model._storage.store.FORMAT", 99)
+        state = Store.__getstate__
+        patch.setattr(Store, "__getstate__", lambda store: state(store) | {"format": 99})
         saved = pickle.dumps(Route())
     with pytest.raises(am.ModelError, match=r"format 99.*upgrade"):
         pickle.loads(saved)

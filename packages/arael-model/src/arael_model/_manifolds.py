@@ -28,6 +28,8 @@ class Manifold:
 
     size: int
     dof: int
+    # How many of the first scalars are a translation, which steps along the value's own axes.
+    _translation = 0
 
     if TYPE_CHECKING:
         # A field of this type holds what `wrap` gives, and not the manifold itself.
@@ -70,6 +72,13 @@ class Manifold:
     def _first_order(self, value: Any, step: Any) -> Any:
         """What agrees with `retract` to first order in the step; it is quicker to differentiate."""
         return self.retract(value, step)
+
+    def _matrix(self, scalars: Sequence[Scalar]) -> Any:
+        """The entries of the rotation matrix that the value holds, if it holds one."""
+        return []
+
+    def _approach(self, scalars: Doubles, others: Doubles) -> None:
+        """Of the ways to store each value, put in its row the one nearest to that of `others`."""
 
     def step_names(self) -> list[str]:
         """For each degree of freedom, what follows the field's name in messages and in `fix`."""
@@ -152,6 +161,12 @@ class _Rotation(Manifold):
     def encode(self, values: Doubles) -> Doubles:
         return _unit(values, "quaternion; the identity is (0, 0, 0, 1)")
 
+    def _matrix(self, scalars: Sequence[Scalar]) -> Any:
+        return Quat(scalars).rotation_matrix()
+
+    def _approach(self, scalars: Doubles, others: Doubles) -> None:
+        scalars *= np.copysign(1, (scalars * others).sum(1, keepdims=True))
+
     def _converted(self, value: Any) -> Any:
         if hasattr(value, "as_quat"):  # SciPy's Rotation
             return value.as_quat()
@@ -213,6 +228,7 @@ class _Direction(Manifold):
 
 class _PlanarPose(Manifold):
     size = dof = 3
+    _translation = 2
 
     def wrap(self, scalars: Sequence[Scalar]) -> Any:
         return SE2.from_flat(scalars)
@@ -225,12 +241,19 @@ class _PlanarPose(Manifold):
         stacked = _last_axes(value) == (3, 3) and np.ndim(value) == 3
         return SE2.from_matrix(value) if stacked or isinstance(value, Mat3) else value
 
+    def _matrix(self, scalars: Sequence[Scalar]) -> Any:
+        return self.wrap(scalars).rotation_matrix()[:, 0]
+
+    def _approach(self, scalars: Doubles, others: Doubles) -> None:
+        scalars[:, 2] -= math.tau * np.rint((scalars[:, 2] - others[:, 2]) / math.tau)
+
     def step_names(self) -> list[str]:
         return [".translation[0]", ".translation[1]", ".angle"]
 
 
 class _SpatialPose(Manifold):
     size, dof = 7, 6
+    _translation = 3
 
     def wrap(self, scalars: Sequence[Scalar]) -> Any:
         return SE3.from_flat(scalars)
@@ -251,12 +274,19 @@ class _SpatialPose(Manifold):
     def _converted(self, value: Any) -> Any:
         return SE3.from_matrix(value) if _last_axes(value) in _POSE_MATRICES else value
 
+    def _matrix(self, scalars: Sequence[Scalar]) -> Any:
+        return _Rotation()._matrix(scalars[3:])
+
+    def _approach(self, scalars: Doubles, others: Doubles) -> None:
+        _Rotation()._approach(scalars[:, 3:], others[:, 3:])
+
     def step_names(self) -> list[str]:
         return [f".{part}[{k}]" for part in ("translation", "rotation") for k in range(3)]
 
 
 class _Similarity(Manifold):
     size, dof = 8, 7
+    _translation = 3
 
     def wrap(self, scalars: Sequence[Scalar]) -> Any:
         return Sim3.from_flat(scalars)
@@ -278,6 +308,12 @@ class _Similarity(Manifold):
 
     def _converted(self, value: Any) -> Any:
         return Sim3.from_matrix(value) if _last_axes(value) in _POSE_MATRICES else value
+
+    def _matrix(self, scalars: Sequence[Scalar]) -> Any:
+        return _Rotation()._matrix(scalars[3:7]) * scalars[7]
+
+    def _approach(self, scalars: Doubles, others: Doubles) -> None:
+        _Rotation()._approach(scalars[:, 3:7], others[:, 3:7])
 
     def step_names(self) -> list[str]:
         return [*_SpatialPose().step_names(), ".scale"]

@@ -14,10 +14,12 @@ from arael_model._compiler.trace import traces_of
 from arael_model._diagnostics import code, gradients, jacobian, validation
 from arael_model._diagnostics.covariance import Covariance
 from arael_model._errors import ModelError, suggest
+from arael_model._evaluators.prior_term import LABEL as PRIOR_LABEL
 from arael_model._indexing.binding import bindings_of
 from arael_model._indexing.unknowns import Unknowns
 from arael_model._item import Item
 from arael_model._losses import Loss
+from arael_model._online.marginalization import marginalize
 from arael_model._runtime import NumericConstraint, Residual, RuntimeConstraint
 from arael_model._schema.declaration import Guard, LossSource
 from arael_model._solving.problem import ModelProblem
@@ -84,6 +86,15 @@ class Root(Item):
         layout. Constraints that have no items yet are not compiled.
         """
         return compiled(root_store(self), backend)[1]
+
+    def marginalize(self, *items: Any) -> None:
+        """Remove items, and keep what was known through them as a prior on the others.
+
+        Each argument is an item, a `Ref`, `Refs` or a list of them. Whatever lies in their tables
+        or refers to them goes too. The constraints of all that goes are linearised at the current
+        values, so solve first. Parameters that are fixed now count as constants in the prior.
+        """
+        marginalize(root_store(self), items)
 
     def serialize(self) -> Doubles:
         """The stored scalars of all free parameters: by table, then by item, then by field."""
@@ -159,6 +170,8 @@ class Root(Item):
         top = root_store(self)
         top.require_unlocked()
         _require_label(top, label)
+        if label == PRIOR_LABEL and top.priors:
+            raise ModelError("a marginal prior takes no loss; it holds those of its constraints")
         for binding in bindings_of(top, label):
             traces_of(binding.rule, loss)  # a faulty loss is refused here, not at the next solve
         for added in top.added:
@@ -229,7 +242,8 @@ def _evaluating(
 
 def _labels(top: Store) -> list[str]:
     declared = [binding.rule.label for binding in bindings_of(top)]
-    return list(dict.fromkeys([*declared, *(added.name for added in top.added)]))
+    added = [constraint.name for constraint in top.added] + [PRIOR_LABEL] * bool(top.priors)
+    return list(dict.fromkeys(declared + added))
 
 
 def _require_label(top: Store, label: str) -> None:

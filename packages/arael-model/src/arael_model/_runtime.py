@@ -81,6 +81,9 @@ class RuntimeConstraint(_Added):
             self._made = None
         self._bound[name] = new
 
+    def _references(self) -> list[Ref[Any]]:
+        return [value for value in self._bound.values() if isinstance(value, Ref)]
+
     def _rule(self) -> Rule:
         if self._made is None:
             residual = self._residual
@@ -136,6 +139,9 @@ class NumericConstraint(_Added):
                 raise ModelError(f"constraint {name!r}: item {k} is no Ref or item, got {item!r}")
             bound_row(top, f"item {k}", item)
             self._items.append(Ref(place))
+
+    def _references(self) -> list[Ref[Any]]:
+        return self._items
 
     def _check_loss(self, loss: object) -> None:
         if not isinstance(loss, Loss | None):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 
 import arael_sym as sym
 from arael_model._compiler.derivatives import Column
+from arael_model._compiler.integers import DIGIT_BITS, DIGITS
 from arael_model._compiler.program import (
     ACTIVE,
     ZERO,
@@ -126,6 +128,11 @@ class Programs:
             kind: Any = "start" if source.start else "state"
             return Input(kind, slot, member.state.start + source.component)
         offset = source.slot.node.layout.offset(member.name)
+        if isinstance(member, IntegerField) and source.component:
+            place = source.component - 1
+            stored = place if sys.byteorder == "little" else DIGITS - 1 - place
+            kind = "i16" if place == DIGITS - 1 else "u16"
+            return Input(kind, slot, offset + stored * DIGIT_BITS // 8)
         if isinstance(member, IntegerField):
             return Input("bool" if member.kind is bool else "i64", slot, offset)
         return Input("f64", slot, offset + 8 * source.component)

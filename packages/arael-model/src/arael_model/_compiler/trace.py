@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 import traceback
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 import arael_sym as sym
 from arael_model._compiler.derivatives import Column, Derivatives, Direction
+from arael_model._compiler.integers import exact_integer_sums
 from arael_model._compiler.program import CONDITIONS, ZERO
 from arael_model._compiler.retraction import step_directions
 from arael_model._compiler.rules import Rule
@@ -34,7 +39,19 @@ class Trace:
     traced: list[Expr] = field(default_factory=list)
     loss: list[Expr] = field(default_factory=list)  # rho, rho' and rho'' of SQUARED_NORM
     error: ModelError | None = None
-    kernels: dict[Any, Any] = field(default_factory=dict)
+    # The poses of which some items step along the world's axes; see `Layout.axis_flags`.
+    world_axes: frozenset[ParamField] = frozenset()
+    kernels: dict[Any, Any] = field(default_factory=dict, init=False)
+    _variants: dict[frozenset[ParamField], Trace] = field(default_factory=dict, init=False)
+
+    def with_world_axes(self, members: frozenset[ParamField]) -> Trace:
+        """The same residuals, differentiated so that any item may step these poses that way."""
+        if not members:
+            return self
+        read = frozenset(s.member for s in self.inputs.values() if isinstance(s, Field))
+        if (key := members & read) and key not in self._variants:
+            self._variants[key] = replace(self, world_axes=key)
+        return self._variants.get(key, self)
 
     @cached_property
     def residuals(self) -> list[Expr]:
@@ -52,7 +69,14 @@ class Trace:
         for slot, members in reached.items():
             for member in filter(members.__contains__, slot.node.layout.parameters):
                 state = recorder.scalars(slot, member)
-                for step, rates in enumerate(step_directions(member, state), member.tangent.start):
+                all_rates = list(step_directions(member, state))
+                if member in self.world_axes:
+                    flag = slot.node.layout.axis_flags[member]
+                    chosen = recorder.input(f"{slot.label}.{flag.name}", Field(slot, flag, 0)) != 0
+                    for axis in range(member.manifold._translation):
+                        unit = np.eye(len(state))[axis]
+                        all_rates[axis] = sym.where(chosen, sym.Vec(unit), sym.Vec(all_rates[axis]))
+                for step, rates in enumerate(all_rates, member.tangent.start):
                     seeds = dict(zip(state, sym.flatten(rates), strict=True))
                     directions.append(Direction(slot, step, seeds))
         return Derivatives(self.traced, directions)
@@ -136,7 +160,7 @@ def _run(rule: Rule, loss: LossSource, recorder: Recorder) -> Trace:
         if (arguments := rule.arguments(recorder)) is not None:
             _record(trace, loss, recorder, *arguments)
     except Exception as cause:
-        error = ModelError(f"{_where(rule, cause)}: {cause}{_advice(cause)}")
+        error = ModelError(f"{_where(rule, cause)}: {cause}{_advice(rule, cause)}")
         error.__cause__ = cause
         if all(recorder.assumptions.values()):
             raise error from cause
@@ -149,6 +173,7 @@ def _record(
 ) -> None:
     rule = trace.rule
     guard = sym.as_expr(1) if rule.guard is None else _guard(rule, leading, named)
+    guard = exact_integer_sums([guard], recorder)[0]
     if guard is ZERO:
         return
     moving = any(map(is_unknown, trace.sources([guard]).values()))
@@ -157,7 +182,7 @@ def _record(
     returned = rule.call(rule.body, leading, named)
     if returned is None:
         raise ModelError("it returned None; return the residuals, or [] where there are none")
-    residuals = sym.flatten(returned)
+    residuals = exact_integer_sums(_scalars(returned), recorder)
     if any(r.op in CONDITIONS for r in residuals):
         raise ModelError("it returned a comparison; return what should be zero, as in `a - b`")
     if isinstance(loss, Loss):
@@ -166,11 +191,23 @@ def _record(
     elif isinstance(loss, type) or not (loss is None or callable(loss)):
         raise ModelError(f"the loss must be an instance such as Huber(1.0), got {loss!r}")
     elif loss is not None:
-        trace.loss = _loss_terms(rule.call(loss, leading, named))
+        trace.loss = exact_integer_sums(_loss_terms(rule.call(loss, leading, named)), recorder)
     if any(map(is_unknown, trace.sources(trace.loss).values())):
         raise ModelError("the loss depends on a parameter; build it from data fields only")
     trace.sources(residuals)
     trace.traced = sym.flatten([sym.where(guard, r, 0) for r in residuals] if moving else residuals)
+
+
+def _scalars(returned: Any) -> list[Expr]:
+    """The residuals in what a constraint returned."""
+    if isinstance(returned, sym.Quat | sym.SE2 | sym.SE3 | sym.Sim3):
+        raise ModelError(
+            f"it returned {type(returned).__name__}, whose stored numbers do not measure an error; "
+            "return its .log(), which is zero for the identity"
+        )
+    if isinstance(returned, list | tuple | Iterator):
+        return [scalar for entry in returned for scalar in _scalars(entry)]
+    return sym.flatten(returned)
 
 
 def _guard(rule: Rule, leading: list[Any], named: dict[str, Any]) -> Expr:
@@ -200,8 +237,12 @@ def _loss_terms(loss: Loss | None) -> list[Expr]:
     return [rho, slope, ZERO if loss.concave else curvature]
 
 
-def _advice(cause: Exception) -> str:
-    """NumPy handles an array of objects on its own, and its errors know nothing of symbols."""
+def _advice(rule: Rule, cause: Exception) -> str:
+    """What the user's exception does not say about its likely cause."""
+    flags = getattr(getattr(rule.body, "__code__", None), "co_flags", 0)
+    if flags & inspect.CO_VARKEYWORDS and isinstance(cause, AttributeError):
+        return "; its ** argument receives `self`, `root` and any `parent` besides the bound names"
+    # NumPy handles an array of objects on its own, and its errors know nothing of symbols.
     if not any(words in str(cause) for words in ("loop of ufunc", "dtype('O')")):
         return ""
     return (

@@ -10,7 +10,6 @@ import numpy as np
 from arael_lm import LmConfig, minimize
 from arael_lm.arrays import Indices
 from arael_model._errors import ModelError, RefError
-from arael_model._manifolds import Euclidean
 from arael_model._schema.layout import FIXED, LOWER, UPPER
 from arael_model._schema.members import DataField, Member, ParamField, RefField
 from arael_model._solving.problem import ModelProblem
@@ -58,10 +57,10 @@ def _check_field(store: Store, member: Member) -> Iterator[Finding]:
         values = stored(store, member, rows)
         if named := _items(store, rows[~np.isfinite(values).all(axis=1)]):
             yield Finding("value", f"{member.title} of {named} is NaN or infinite; correct it")
-        if isinstance(member, ParamField) and isinstance(member.manifold, Euclidean):
-            lower, upper, fixed = (
-                store.records[f][rows, member.tangent] for f in (LOWER, UPPER, FIXED)
-            )
+        if isinstance(member, ParamField):
+            steps = slice(member.tangent.start, member.tangent.start + member.coordinates)
+            lower, upper, fixed = (store.records[f][rows, steps] for f in (LOWER, UPPER, FIXED))
+            values = values[:, : member.coordinates]
             outside = ((values < lower) | (values > upper)) & ~fixed
             if named := _items(store, rows[outside.any(axis=1)]):
                 yield Finding(

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from itertools import combinations
-
 import numpy as np
 
 from arael_lm.arrays import Floats
 from arael_model._errors import ModelError
-from arael_model._evaluators.term import Point, Rows, Term
+from arael_model._evaluators.block_term import BlockTerm
+from arael_model._evaluators.term import Point, Rows
 from arael_model._indexing.unknowns import Unknowns
 from arael_model._runtime import NumericConstraint
 from arael_model._schema.layout import STATE
@@ -17,22 +16,13 @@ from arael_model._storage.place import Place
 from arael_model._storage.store import Store
 
 
-class NumericTerm(Term):
+class NumericTerm(BlockTerm):
     def __init__(self, constraint: NumericConstraint, top: Store, unknowns: Unknowns) -> None:
-        self.added = self._constraint = constraint
-        self.label = self.title = constraint.name
-        self.count, self.store, self.own_rows = 1, top, np.zeros(1, np.int64)
         located = [bound_row(top, f"item {k}", item) for k, item in enumerate(constraint._items)]
+        items = [(unknowns.segments[s], int(r[0])) for s, r in located if s in unknowns.segments]
+        super().__init__(top, constraint.name, items)
+        self.added = self._constraint = constraint
         self._views = [Place(store, int(store.keys[rows[0]])).view() for store, rows in located]
-        self.variables = [
-            (unknowns.segments[s], rows) for s, rows in located if s in unknowns.segments
-        ]
-        self.pairs = list(combinations(range(len(self.variables)), 2))
-        self.columns = [
-            (k, entry)
-            for k, (segment, _) in enumerate(self.variables)
-            for entry in range(segment.layout.dof)
-        ]
 
     def rows(self, at: Point, with_jacobian: bool) -> Rows:
         # The function reads ordinary items, so they hold the trial values while it runs.
@@ -54,7 +44,21 @@ class NumericTerm(Term):
                 "residual and a column per degree of freedom of the items in order, "
                 f"got {jacobian.shape}"
             )
-        return Rows(residuals.reshape(1, -1), jacobian.reshape(1, *shape))
+        jacobian = jacobian.reshape(shape)
+        self._turn_to_world_axes(jacobian, at.x)
+        return Rows(residuals.reshape(1, -1), jacobian[None])
+
+    def _turn_to_world_axes(self, jacobian: Floats, x: Floats) -> None:
+        """The function's columns are always those of a step along a pose's own axes."""
+        first = 0
+        for segment, (row,) in self.variables:
+            for pose, chosen in segment.world_axes.items():
+                if chosen[row]:
+                    size, start = pose.coordinates, first + pose.tangent.start
+                    value = pose.manifold.wrap(segment.view(x)[row, pose.state].tolist())
+                    axes = np.asarray(value.matrix())[:size, :size]
+                    jacobian[:, start : start + size] @= np.linalg.inv(axes)
+            first += segment.layout.dof
 
     def loss(self, s: Floats) -> list[Floats] | None:
         loss = self.store.losses.get(self.label, self._constraint._loss)

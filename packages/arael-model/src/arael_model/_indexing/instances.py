@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael_lm.arrays import Indices, Mask
+from arael_model._compiler.integers import digit
 from arael_model._compiler.standins import ROOT, SELF, Field, Slot
 from arael_model._schema.members import DataField, ParamField
 from arael_model._schema.tree import PARENT
@@ -45,7 +46,8 @@ class Instances:
         store, rows = self[source.slot]
         if isinstance(source.member, ParamField | DataField):
             return np.asarray(stored(store, source.member, slice(None))[rows, source.component])
-        return np.asarray(store.records[source.member.name][rows])
+        integers = store.records[source.member.name][rows]
+        return np.asarray(digit(integers, source.component - 1) if source.component else integers)
 
     def name(self, slot: Slot, instance: int) -> str:
         store, rows = self[slot]

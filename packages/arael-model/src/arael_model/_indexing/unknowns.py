@@ -8,6 +8,7 @@ of the normal equations is replaced by that of the identity.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +17,10 @@ from numpy.typing import NDArray
 
 from arael_lm.arrays import Floats, Indices, Mask
 from arael_model._errors import ModelError
-from arael_model._indexing.retraction import Retraction
+from arael_model._indexing.item_function import ItemFunction
 from arael_model._manifolds import Euclidean
 from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER
+from arael_model._schema.members import ParamField
 from arael_model._storage.place import present
 from arael_model._storage.store import Store
 
@@ -44,10 +46,23 @@ class Segment:
         self.steps[self.rows] = first_step + layout.dof * np.arange(len(self.rows))
         self.partly_fixed = bool((free_per_row[self.rows] < layout.dof).any())
         self.flat = [m for m in layout.parameters if isinstance(m.manifold, Euclidean)]
-        self.retraction: Retraction | None = None
+        self.world_axes = dict(self._on_world_axes())
+        self.jit = False  # whether functions of its items are compiled
+        self.retraction: ItemFunction | None = None
         self.span: slice | Indices = self.rows  # a slice where possible, which is faster
         if store.in_order and len(self.rows) and self.rows[-1] - self.rows[0] < len(self.rows):
             self.span = slice(self.rows[0], self.rows[-1] + 1)
+
+    def _on_world_axes(self) -> Iterator[tuple[ParamField, Mask]]:
+        """By pose and row, whether a coordinate of the translation is bounded, or fixed alone."""
+        records = self.store.records
+        for pose in self.layout.axis_flags:
+            axes = slice(pose.tangent.start, pose.tangent.start + pose.coordinates)
+            limited = np.isfinite(records[LOWER][:, axes]) | np.isfinite(records[UPPER][:, axes])
+            if self.partly_fixed or limited.any():
+                fixed = self.fixed[:, axes]
+                if (chosen := (limited | fixed).any(1) & ~fixed.all(1)).any():
+                    yield pose, chosen
 
     @property
     def is_curved(self) -> bool:
@@ -60,6 +75,10 @@ class Segment:
         for member in self.layout.parameters:
             fixed = self.fixed[:, member.tangent]
             frozen[:, member.state] = fixed if member in self.flat else fixed.all(1, keepdims=True)
+        for pose, chosen in self.world_axes.items():
+            for axis in range(pose.coordinates):
+                fixed = self.fixed[chosen, pose.tangent.start + axis]
+                frozen[chosen, pose.state.start + axis] = fixed
         return frozen
 
     def view(self, x: Floats) -> Floats:
@@ -77,6 +96,11 @@ class Segment:
             moved = state[self.span] + steps
         else:
             moved = self.retraction(state, self.rows, steps)
+        for pose, chosen in self.world_axes.items():
+            for axis in range(pose.coordinates):
+                scalar = pose.state.start + axis
+                shifted = state[self.span, scalar] + steps[:, pose.tangent.start + axis]
+                np.copyto(moved[:, scalar], shifted, where=chosen[self.span])
         if self.partly_fixed:
             moved = np.where(self.frozen[self.span], state[self.span], moved)
         state[self.span] = moved
@@ -100,7 +124,7 @@ class Box:
             records = segment.store.records
             if not (np.isfinite(records[LOWER]).any() or np.isfinite(records[UPPER]).any()):
                 continue
-            for member in segment.flat:
+            for member in segment.layout.parameters:  # only its coordinates can have bounds
                 lower, upper = (records[side][:, member.tangent] for side in (LOWER, UPPER))
                 bounded = (np.isfinite(lower) | np.isfinite(upper)) & ~segment.fixed[
                     :, member.tangent
@@ -139,6 +163,10 @@ class Unknowns:
                 self.state_size, self.size = segment.state.stop, segment.step.stop
                 blocks += len(segment.rows)
         segments = list(self.segments.values())
+        self.world_axes = frozenset(pose for segment in segments for pose in segment.world_axes)
+        for segment in segments if self.world_axes else ():  # for the kernels
+            for pose, flag in segment.layout.axis_flags.items():
+                segment.store.records[flag.name] = segment.world_axes.get(pose, False)
         self.moving = [segment for segment in segments if len(segment.rows)]
         self.block_sizes = np.repeat(
             np.array([segment.layout.dof for segment in segments], np.int64),

@@ -50,6 +50,13 @@ class Layout:
         self.width = 0
         self.dof = 0
         self._add_scope(declaration, "", ())
+        # A pose steps along its own axes, so holding one entry of its step would not hold a
+        # coordinate. An item that needs that has this flag, and steps along the world's axes.
+        self.axis_flags = {
+            pose: IntegerField(pose.name + "@axes", pose.title, FieldOptions(), False, bool)
+            for pose in self.parameters
+            if pose.manifold._translation
+        }
         self.dtype = np.dtype(list(self._record_fields()), align=True)
         # NumPy copies plain bytes many times faster than it copies field by field.
         plain = self.dtype.itemsize and not self.dtype.hasobject
@@ -84,10 +91,12 @@ class Layout:
             matches = [
                 k
                 for k, label in enumerate(self.unknown_names)
-                if label == full or label.startswith((full + ".", full + "["))
+                if label.startswith((full + ".", full + "[")) or _indexed(label) == _indexed(full)
             ]
             if not matches:
-                known = [p.name.removeprefix(prefix) for p in self.parameters]
+                stem = full.partition(".")[0] + "."
+                near = [label for label in self.unknown_names if label.startswith(stem)]
+                known = [n.removeprefix(prefix) for n in near or [p.name for p in self.parameters]]
                 raise ModelError(
                     f"{self.cls.__name__} has no parameter {full!r}; {suggest(str(name), known)}"
                 )
@@ -200,6 +209,7 @@ class Layout:
             elif isinstance(member, SkippedField):
                 yield name, object
         yield FIXED, np.bool_, (self.dof,)
+        yield from ((flag.name, np.bool_) for flag in self.axis_flags.values())
         yield from ((m.presence, np.bool_) for m in self.members.values() if m.optional)
 
 
@@ -233,6 +243,12 @@ def _is_solver_type(hint: Any) -> bool:
     if hasattr(typing.get_origin(hint) or hint, "_arael_role"):
         return True
     return any(map(_is_solver_type, typing.get_args(hint)))
+
+
+def _indexed(name: str) -> str:
+    """`pos.x` and `pos[0]` name the same component."""
+    stem, dot, last = name.rpartition(".")
+    return f"{stem}[{'xyz'.index(last)}]" if dot and last in ("x", "y", "z") else name
 
 
 def _sized(hint: Any, shape: list[int], title: str) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from arael_model._manifolds import Manifold
+from arael_model._manifolds import Euclidean, Manifold
 from arael_model._schema.declaration import FieldOptions
 
 
@@ -35,6 +35,12 @@ class ParamField(Member):
     manifold: Manifold
     state: slice
     tangent: slice
+
+    @property
+    def coordinates(self) -> int:
+        """How many of its first scalars can each be fixed and bounded on its own."""
+        manifold = self.manifold
+        return manifold.size if isinstance(manifold, Euclidean) else manifold._translation
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,7 @@ class Node:
         self.path: str = f"{parent.path}.{via.name}".lstrip(".") if parent and via else ""
         # What the compiler derives from the classes, kept for every instance of the root.
         self.rules: list[Any] | None = None
-        self.retractions: dict[Any, Any] = {}
+        self.functions: dict[Any, Any] = {}
         ancestor = parent
         while ancestor is not None:
             if ancestor.layout is self.layout:

@@ -17,10 +17,11 @@ from arael_model._errors import ModelError
 from arael_model._evaluators.compiled_term import CompiledTerm
 from arael_model._evaluators.numeric_term import NumericTerm
 from arael_model._evaluators.numpy_term import NumpyTerm
+from arael_model._evaluators.prior_term import PriorTerm, without_removed
 from arael_model._evaluators.term import Term
 from arael_model._indexing.binding import Binding, bindings_of
 from arael_model._indexing.instances import Instances
-from arael_model._indexing.retraction import retraction_for
+from arael_model._indexing.item_function import retraction_for
 from arael_model._indexing.unknowns import Unknowns
 from arael_model._native.kernel import NoJitError, jit_enabled
 from arael_model._runtime import NumericConstraint
@@ -41,6 +42,8 @@ class Structure:
         self.compile_seconds = 0.0
         self.backend: tuple[Any, PreparedBackend] | None = None  # with what it was asked for
         self.unknowns = Unknowns(top)
+        for segment in self.unknowns.segments.values():
+            segment.jit = jit
         self.terms: list[Term] = []
         self._checks: list[Callable[[], bool]] = []
         for binding in bindings_of(top):
@@ -51,6 +54,8 @@ class Structure:
             if isinstance(constraint, NumericConstraint):
                 with self._noting():
                     self.terms.append(NumericTerm(constraint, top, self.unknowns))
+        top.priors = list(filter(None, (without_removed(prior, top) for prior in top.priors)))
+        self.terms += [PriorTerm(prior, top, self.unknowns) for prior in top.priors]
         with self._compiling():
             for term in self.terms:
                 term.compile(dtype)
@@ -76,7 +81,8 @@ class Structure:
         with self._compiling():
             traces = binding.traces()
         self._checks.append(lambda: binding.traces() is traces)
-        for trace in traces:
+        for declared in traces:
+            trace = declared.with_world_axes(self.unknowns.world_axes)
             candidates = binding.candidates(trace)
             passing = binding.passing(trace, candidates)
             if trace.guard is not None:

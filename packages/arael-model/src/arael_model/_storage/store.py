@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from arael_lm.arrays import Indices
 from arael_model._errors import ModelError
 from arael_model._schema.tree import Node
+from arael_model._storage.prior import Prior
 
 Rows = int | slice | Indices
 
-FORMAT = 1  # of pickled models
+FORMAT = 2  # of pickled models; 2 adds priors, and a model that has none is still written as 1
 
 _KEY, _OWNER, _RANK = range(3)
 _REMOVED = -1
@@ -59,6 +60,8 @@ class Store:
         # Of the root's store only:
         self.losses: dict[str, Any] = {}  # by label, in place of the declared ones
         self.added: list[Any] = []  # constraints added at run time
+        self.priors: list[Prior] = []  # left by marginalisation
+        self.symmetries: dict[frozenset[str], Any] = {}  # by the constraints that they hold for
         self.structures: dict[Any, Any] = {}  # kept between solves
         self.solve_start: NDArray[Any] | None = None  # the state at which a running solve began
 
@@ -277,7 +280,10 @@ class Store:
     def __getstate__(self) -> dict[str, Any]:
         """The pickled form of a top store, with all the tables below it."""
         tables = {table.node.path: table._saved() for table in self.walk()}
-        return {"format": FORMAT, "tables": tables, "losses": self.losses, "added": self.added}
+        state = {"format": 1, "tables": tables, "losses": self.losses, "added": self.added}
+        if self.priors:
+            state |= {"format": FORMAT, "priors": [prior._asdict() for prior in self.priors]}
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > FORMAT:
@@ -291,6 +297,10 @@ class Store:
                 raise self.layout.changed_since_pickling(f"has lost the table {path!r}")
             stores[path]._restore(saved)
         self.losses, self.added = state["losses"], state["added"]
+        self.priors = [Prior(**saved) for saved in state.get("priors", ())]
+        for path, fields in (entry for prior in self.priors for entry in prior.fields.items()):
+            if fields != [member.name for member in stores[path].layout.parameters]:
+                raise stores[path].layout.changed_since_pickling("has reordered its parameters")
 
     def _saved(self) -> dict[str, Any]:
         columns = self.layout.columns(self.records)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
-from arael_model._manifolds import Euclidean
 from arael_model._schema.members import DataField, IntegerField, Member, ParamField, RefField
 from arael_model._storage.refs import is_single
 
@@ -38,30 +38,28 @@ def encode_integer(member: IntegerField, value: Any, count: int | None) -> NDArr
 
 
 def encode_bounds(
-    member: ParamField, lower: ArrayLike | None, upper: ArrayLike | None, count: int
+    member: ParamField,
+    shape: tuple[int, ...],
+    lower: ArrayLike | None,
+    upper: ArrayLike | None,
+    count: int,
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Limits that broadcast against the stored scalars of `count` items."""
-    manifold = member.manifold
-    if not isinstance(manifold, Euclidean):
-        raise ModelError(
-            f"{member.title}: only scalars, vectors and matrices take bounds; "
-            "add a constraint to limit a parameter on a manifold"
-        )
+    """Limits that broadcast against the scalars of `count` values of that shape."""
+    size = math.prod(shape)
     sides = []
     for side, missing in ((lower, -np.inf), (upper, np.inf)):
         array = _numbers(member, missing if side is None else side).astype(np.float64)
-        if array.ndim and array.shape[array.ndim - len(manifold.shape) :] != manifold.shape:
+        if array.ndim and array.shape[array.ndim - len(shape) :] != shape:
             raise ModelError(
-                f"{member.title}: a bound is a number or has shape {manifold.shape}, "
-                f"got shape {array.shape}"
+                f"{member.title}: a bound is a number or has shape {shape}, got shape {array.shape}"
             )
-        if array.size not in (1, manifold.size, count * manifold.size):
+        if array.size not in (1, size, count * size):
             raise ModelError(
                 f"{member.title}: give one bound, or one for each of the {count} items"
             )
         if np.isnan(array).any():
             raise ModelError(f"{member.title}: a bound is NaN; None or infinity leaves a side open")
-        sides.append(array.reshape(-1, manifold.size) if array.ndim else array)
+        sides.append(array.reshape(-1, size) if array.ndim else array)
     if not (sides[0] <= sides[1]).all():
         raise ModelError(f"{member.title}: the lower bound {lower!r} exceeds the upper, {upper!r}")
     return sides[0], sides[1]

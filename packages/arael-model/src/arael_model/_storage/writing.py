@@ -146,11 +146,26 @@ def set_fixed(store: Store, rows: Rows, names: tuple[str, ...], prefix: str, fix
 def set_bounds(
     store: Store, rows: Rows, name: str, lower: ArrayLike | None, upper: ArrayLike | None
 ) -> None:
-    member = store.layout.member(name)
-    if not isinstance(member, ParamField):
-        raise ModelError(f"{member.title} is not a Param, so it takes no bounds")
-    sides = values.encode_bounds(member, lower, upper, np.size(store.keys[rows]))
-    store.records[LOWER][rows, member.tangent], store.records[UPPER][rows, member.tangent] = sides
+    """`name` is a scalar, a vector or a matrix, a pose's translation, or a component of those."""
+    layout = store.layout
+    if name in layout.members and not isinstance(layout.members[name], ParamField):
+        raise ModelError(f"{layout.members[name].title} is not a Param, so it takes no bounds")
+    steps = layout.steps((name,))
+    member = next(member for member in layout.parameters if steps[0] < member.tangent.stop)
+    if steps[-1] >= member.tangent.start + member.coordinates:
+        raise ModelError(
+            f"{member.title}: only scalars, vectors, matrices and a pose's translation, as in "
+            '"pose.translation", take bounds; add a constraint to limit a parameter on a manifold'
+        )
+    shape: tuple[int, ...] = (len(steps),) if len(steps) > 1 else ()
+    if name == member.name:
+        shape = member.manifold.shape
+    sides = values.encode_bounds(member, shape, lower, upper, np.size(store.keys[rows]))
+    if member in layout.axis_flags:  # it changes how the items step
+        store.require_unlocked()
+        store.version += 1
+    span = slice(steps[0], steps[-1] + 1)
+    store.records[LOWER][rows, span], store.records[UPPER][rows, span] = sides
 
 
 def _assign_each(store: Store, rows: Rows, member: Member, value: Any) -> None:

@@ -1,0 +1,160 @@
+"""A sliding window over M3500, beside GTSAM's `BatchFixedLagSmoother`.
+
+    python -m benchmarks.window [--steps 1000] [--window 25] [--memory STEPS]
+
+Each step appends a pose and the edges that reach back into the window, solves, and marginalises
+the oldest pose. The whole Python loop is timed. The newest pose and its standard deviations are
+compared with the batch solution of the same edges. `--memory` instead drives a simulated robot
+for that many steps, and prints the peak memory along the way.
+"""
+
+import argparse
+import importlib.util
+from collections.abc import Iterator
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import arael as ar
+from arael_lm.arrays import Doubles
+from benchmarks.problems.files import public_file, read_graph
+
+
+class Measurement(NamedTuple):
+    """Of the newest pose from an earlier one. A step's first is the odometry."""
+
+    earlier: int
+    motion: Doubles
+    whitening: Doubles
+
+
+class Run(NamedTuple):
+    seconds: list[float]  # of each step
+    pose: Doubles
+    sigmas: Doubles
+
+
+@ar.model
+class Pose(ar.Item):
+    pose: ar.Param[ar.SE2]
+
+
+@ar.model
+class Edge(ar.Item):
+    a: ar.Ref[Pose]
+    b: ar.Ref[Pose]
+    motion: ar.SE2
+    whitening: ar.Mat3
+
+    @ar.constraint
+    def error(self) -> Any:
+        return self.whitening @ ((self.a.pose * self.motion).inverse() * self.b.pose).log()
+
+
+@ar.model
+class Window(ar.Root):
+    poses: ar.Deque[Pose] = ar.field()
+    edges: ar.Table[Edge] = ar.field()
+
+
+def m3500_steps(count: int, window: int) -> list[list[Measurement]]:
+    graph = read_graph(public_file("M3500"))
+    steps: list[list[Measurement]] = [[] for _ in range(count + 1)]
+    for (a, b), motion, information in zip(*graph[1:], strict=True):
+        if b <= count and 0 < b - a <= window:
+            steps[b].append(Measurement(int(a), motion, np.linalg.cholesky(information).T))
+    return [sorted(step, key=lambda edge: -edge.earlier) for step in steps[1:]]
+
+
+def slide(model: Window, steps: Any, window: int) -> Iterator[None]:
+    """Yields after each step."""
+    model.poses.append(Pose(pose=(0, 0, 0))).fix()
+    for k, edges in enumerate(steps, 1):
+        new = model.poses.append(
+            Pose(pose=model.poses[-1].pose * ar.SE2.from_flat(edges[0].motion))
+        )
+        for earlier, motion, whitening in edges:
+            old = model.poses.ref(earlier - k - 1)
+            model.edges.append(Edge(a=old, b=new, motion=motion, whitening=whitening))
+        if len(model.poses) > window:
+            model.solve()
+            model.marginalize(model.poses[0])
+        yield
+
+
+def with_arael(steps: list[list[Measurement]], window: int) -> Run:
+    model, times = Window(), [perf_counter()]
+    times += [perf_counter() for _ in slide(model, steps, window)]
+    model.solve()
+    newest = model.poses[-1]
+    variances = np.diag(model.covariance().marginal(newest))
+    return Run(np.diff(times).tolist(), np.array(newest.pose), np.sqrt(variances))
+
+
+def with_gtsam(steps: list[list[Measurement]], window: int) -> Run:
+    import gtsam
+
+    smoother, seconds = gtsam.BatchFixedLagSmoother(window - 0.5), []
+    pose = gtsam.Pose2()
+    for k, edges in enumerate([[], *steps]):
+        started = perf_counter()
+        factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        if k == 0:
+            factors.add(gtsam.PriorFactorPose2(0, pose, gtsam.noiseModel.Isotropic.Sigma(3, 1e-6)))
+        for earlier, motion, whitening in edges:
+            noise = gtsam.noiseModel.Gaussian.SqrtInformation(whitening)
+            factors.add(gtsam.BetweenFactorPose2(earlier, k, gtsam.Pose2(*motion), noise))
+        values.insert(k, pose.compose(gtsam.Pose2(*edges[0].motion)) if edges else pose)
+        smoother.update(factors, values, {k: float(k)})
+        pose = smoother.calculateEstimatePose2(k)
+        seconds.append(perf_counter() - started)
+    return Run(seconds[1:], np.array([pose.x(), pose.y(), pose.theta()]), np.full(3, np.nan))
+
+
+def compare(count: int, window: int) -> None:
+    steps = m3500_steps(count, window)
+    with_arael(steps[: 4 * window], window)  # compiles
+    batch, runs = with_arael(steps, count + 1), {"arael": with_arael(steps, window)}
+    if importlib.util.find_spec("gtsam"):
+        runs["GTSAM"] = with_gtsam(steps, window)
+    print("       total (s)  median step (ms)  worst (ms)  from the batch (m)")
+    for name, (seconds, pose, _) in runs.items():
+        timing = (
+            f"{sum(seconds):9.2f}  {np.median(seconds) * 1e3:16.2f}  {max(seconds) * 1e3:10.1f}"
+        )
+        print(f"{name}  {timing}  {np.hypot(*(pose - batch.pose)[:2]):18.4f}")
+    print("arael's sigmas over the batch's:", (runs["arael"].sigmas / batch.sigmas).round(4))
+    if "GTSAM" in runs:
+        print(f"time over GTSAM's: {sum(runs['arael'].seconds) / sum(runs['GTSAM'].seconds):.2f}")
+
+
+def watch_memory(count: int, window: int) -> None:
+    import resource
+
+    rng, stride, whitening = np.random.default_rng(0), ar.SE2((1, 0), 0.1), np.eye(3) / 0.01
+    motions = {1: np.array(stride), 2: np.array(stride * stride)}
+    steps = (
+        [Measurement(k - n, rng.normal(motions[n], 0.01), whitening) for n in motions if n <= k]
+        for k in range(1, count + 1)
+    )
+    for k, _ in enumerate(slide(Window(), steps, window), 1):
+        if k % max(1, count // 10) == 0:
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # KiB, on Linux
+            print(f"step {k}: peak memory {peak / 1024:.1f} MiB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=1000)
+    parser.add_argument("--window", type=int, default=25)
+    parser.add_argument("--memory", type=int, metavar="STEPS")
+    options = parser.parse_args()
+    if options.memory:
+        watch_memory(options.memory, options.window)
+    else:
+        compare(options.steps, options.window)
+
+
+if __name__ == "__main__":
+    main()
