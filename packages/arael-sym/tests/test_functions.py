@@ -144,7 +144,6 @@ def test_explicit_derivatives_override_the_body_and_inline_nests():
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        (lambda: sym.function(lambda a: a, opaque=True), "needs derivs"),
         (lambda: sym.function(lambda *a: 0), "fixed number"),
         (lambda: sym.function(lambda a: a, derivs=["1"]), "list of functions"),
         (lambda: sym.function(lambda a, b: a, derivs=[abs]), "expected 2 derivative"),

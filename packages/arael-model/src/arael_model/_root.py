@@ -210,7 +210,7 @@ class Root(Item):
 
     def add_numeric_constraint(
         self,
-        function: Callable[..., tuple[ArrayLike, ArrayLike]],
+        function: Callable[..., Any],
         items: Iterable[Any],
         *,
         name: str = "numeric",
@@ -218,8 +218,9 @@ class Root(Item):
     ) -> NumericConstraint:
         """Add a residual block that ordinary numerical code computes.
 
-        `function(*items)` sees the items at the trial point, and returns the residuals and their
-        Jacobian, with a column for each degree of freedom of the items in order, fixed or not.
+        `function(*items)` sees the items at the trial point, and returns the residuals, which are
+        then differentiated by finite differences. Or it returns the tuple of the residuals and
+        their Jacobian, with a column for each degree of freedom of the items, fixed or not.
         """
         added = NumericConstraint(root_store(self), function, items, name, loss)
         added._join()

@@ -103,6 +103,10 @@ class Layout:
             found += matches
         return found
 
+    def parameter_at(self, entry: int) -> ParamField:
+        """The parameter that an entry of the step moves."""
+        return next(member for member in self.parameters if entry < member.tangent.stop)
+
     def optional_parts(self, member: Member) -> list[Member]:
         """The optional fields, outermost first, that must all be there for `member` to be."""
         parts = member.name.split(".")

@@ -151,7 +151,7 @@ def set_bounds(
     if name in layout.members and not isinstance(layout.members[name], ParamField):
         raise ModelError(f"{layout.members[name].title} is not a Param, so it takes no bounds")
     steps = layout.steps((name,))
-    member = next(member for member in layout.parameters if steps[0] < member.tangent.stop)
+    member = layout.parameter_at(steps[0])
     if steps[-1] >= member.tangent.start + member.coordinates:
         raise ModelError(
             f"{member.title}: only scalars, vectors, matrices and a pose's translation, as in "

@@ -13,9 +13,35 @@ from arael_sym._functions.broadcast import broadcast
 from arael_sym._graph.expr import Expr, as_expr, call_node
 from arael_sym._graph.fold import number
 from arael_sym._graph.walk import flatten
+from arael_sym.differences import slope, typical_noise
 
 Body = Callable[..., Any]
 Derivs = Body | Sequence[Body]
+
+
+_NOISE_SAMPLES = 4
+
+
+class _Slope:
+    """Finite differences along one argument, with the function's noise measured on first use."""
+
+    def __init__(self, function: Body, index: int, signature: inspect.Signature) -> None:
+        self._function, self._index, self.__signature__ = function, index, signature
+        self._noises: list[float] = []
+
+    def __call__(self, *values: float) -> float:
+        def along(value: float) -> Any:
+            return self._function(*values[: self._index], value, *values[self._index + 1 :])
+
+        at = values[self._index]
+        if not math.isfinite(centre := along(at)):
+            return math.nan
+        if len(self._noises) >= _NOISE_SAMPLES:
+            return float(slope(along, at, centre, max(self._noises)))
+        noise = typical_noise(along, at)
+        if found := float(slope(along, at, centre, noise)):  # a flat stretch shows no noise
+            self._noises.append(noise)
+        return found
 
 
 class Function:
@@ -38,6 +64,7 @@ class Function:
         self.numeric: Body | None = body if opaque else None
         self._body = body
         self._derivs = derivs
+        self._differences: dict[int, Function] = {}  # by argument
         self._signature = inspect.signature(body)
         parameters = self._signature.parameters.values()
         self.arity = len(parameters)
@@ -45,7 +72,7 @@ class Function:
             raise TypeError(f"{self.name} must take a fixed number of positional arguments")
         if derivs is None:
             if opaque:
-                raise TypeError(f"{self.name} is opaque, so it needs derivs=: one per argument")
+                self._derivs = [partial(self._difference, k) for k in range(self.arity)]
         elif not callable(derivs):
             if not isinstance(derivs, Sequence) or not all(map(callable, derivs)):
                 raise TypeError(f"derivs of {self.name} must be a function or a list of functions")
@@ -73,6 +100,13 @@ class Function:
             return float(self._body(*map(float, values)))
         except (ArithmeticError, ValueError):
             return math.nan  # outside its domain, perhaps in a branch that is not selected
+
+    def _difference(self, index: int, *args: Expr) -> Any:
+        """The partial derivative by one argument, as an opaque function of its own."""
+        if index not in self._differences:
+            body = _Slope(self._compute, index, self._signature)
+            self._differences[index] = Function(body, opaque=True, name=f"{self.name}_d{index}")
+        return self._differences[index](*args)
 
     def _expand(self, args: Sequence[Expr]) -> Expr:
         results = flatten(self._body(*args))
@@ -125,8 +159,9 @@ def function(
     and returns one partial for each (or is a list of functions that return one each). It runs
     only when a derivative is needed, so it may call this function and ones defined later.
 
-    With `opaque=True` the body is ordinary Python on floats, and `derivs` is required. The body
-    must depend on its arguments alone. Its `ValueError` or `ArithmeticError` evaluates to NaN.
+    With `opaque=True` the body is ordinary Python on floats, and without `derivs` it is
+    differentiated by finite differences. The body must depend on its arguments alone. Its
+    `ValueError` or `ArithmeticError` evaluates to NaN.
     """
     make = partial(Function, derivs=derivs, opaque=opaque, name=name)
     return make if body is None else make(body)

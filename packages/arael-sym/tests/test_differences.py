@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from arael_model.differences import relative_noise, slope
+from arael_sym.differences import relative_noise, slope
 
 X = np.linspace(0, 5, 40)
 
@@ -39,3 +39,11 @@ def test_a_scalar_a_complex_function_and_the_edge_of_a_domain():
     assert slope(np.exp, 1.0) == pytest.approx(np.e)
     assert slope(lambda t: np.exp(1j * t), 1.0) == pytest.approx(1j * np.exp(1j))
     assert slope(lambda t: 3 * t if t >= 1 else np.nan, 1.0) == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("lower", "upper", "at"), [(0, 0.5, 0), (0, 0.5, 0.5), (1, 1 + 1e-7, 1)])
+def test_at_the_edge_of_a_narrow_domain(lower, upper, at):
+    def bounded(k):
+        return decay(k) if lower <= k <= upper else np.full(len(X), np.nan)
+
+    np.testing.assert_allclose(slope(bounded, at), -X * decay(at), rtol=1e-4, atol=1e-7)

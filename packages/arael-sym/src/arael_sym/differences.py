@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["relative_noise", "slope"]
+__all__ = ["relative_noise", "slope", "typical_noise"]
 
 _EPSILON = sys.float_info.epsilon
 _PROBE_STEPS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # relative to the argument
 _COARSEST = 1e-3  # the rounding of float16; anything rougher is a jump of the function itself
 _MOST_BEND = 1e-3  # of the change; the truncation error is about its square
 _ATTEMPTS = 5
+_ASIDE = 0.03  # relative to the argument
 
 
 def relative_noise(function: Callable[[float], ArrayLike], at: float) -> float:
@@ -42,6 +43,16 @@ def relative_noise(function: Callable[[float], ArrayLike], at: float) -> float:
     return max(least, _EPSILON)
 
 
+def typical_noise(function: Callable[[float], ArrayLike], at: float) -> float:
+    """`relative_noise` for a function that may be near a root, as a residual is at its solution.
+
+    There its rounding is large only relative to its value, so it is measured a little to one side.
+    """
+    aside = _ASIDE * (abs(at) or 1.0)
+    points = (at + aside, at - aside, at)
+    return relative_noise(function, max(points, key=lambda x: _largest(_widened(function(x)))))
+
+
 def slope(
     function: Callable[[float], ArrayLike],
     at: float,
@@ -66,15 +77,16 @@ def slope(
         above, below = function(at + taken), function(at - taken)
         with np.errstate(all="ignore"):
             ahead, behind = _widened(above) - middle, middle - _widened(below)
+            ahead = np.where(np.isfinite(ahead), ahead, behind)
+            behind = np.where(np.isfinite(behind), behind, ahead)
             change, bend = _largest(ahead + behind), _largest(ahead - behind)
-        if bend > most_bend * change + 100 * error and step > 1e-12 * abs(at):
+        outside = not np.isfinite(ahead).any()  # the domain is narrower than the step
+        if (outside or bend > most_bend * change + 100 * error) and step > 1e-12 * abs(at):
             step, shrunk = step / min(factor, 100), True
         elif change < error / noise**0.5 and not shrunk:  # fewer than half of the digits are left
             step = max(step * factor, noise ** (1 / 3) if change <= error else 0.0)
         else:
             break
-    ahead = np.where(np.isfinite(ahead), ahead, behind)
-    behind = np.where(np.isfinite(behind), behind, ahead)
     with np.errstate(all="ignore"):
         return np.asarray(np.nan_to_num((ahead + behind) / (2 * taken), nan=0, posinf=0, neginf=0))
 
