@@ -53,7 +53,7 @@ class Item:
         if "_arael_declaration" not in vars(cls):
             raise ModelError(f"{cls.__name__} is not a model; decorate its class with @model")
         store = Store(tree_of(cls))
-        store.add(1, 0)
+        store.append(store.layout.blank, 0)
         if cls.__init__ is not Item.__init__:  # the class's own constructor sets the rest
             writing.fill(store, 0, {}, strict=False)
         item: Self = instance(cls, Place(store, 0))

@@ -43,6 +43,37 @@ def add_items(store: Store, owner: int, items: Iterable[Any], front: bool = Fals
     return keys
 
 
+def append_item(store: Store, owner: int, item: Any) -> int:
+    """`add_items` for one item, with a short cut for a new one that holds no tables."""
+    source = place_of(item)
+    keys = None if source is None else _reference_keys(source, store)
+    if source is None or keys is None:
+        return add_items(store, owner, [item])[0]
+    origin = source.store
+    row, key = store.append(origin.records, owner), store.next_key - 1
+    for name, target_key in keys.items():
+        store.records[name][row] = target_key
+    origin.move = Move(store, {source.key: key}, "")
+    return key
+
+
+def _reference_keys(source: Place, store: Store) -> dict[str, int] | None:
+    """What a new item's references will hold in `store`; None if there is no short cut."""
+    origin = source.store
+    alone = origin.parent is None and not source.prefix
+    if not (alone and origin.layout is store.layout and store.rooted) or origin.children:
+        return None
+    keys = {}
+    for name, (node, owner) in store.node.targets.items():
+        target, given = store.find(node), place_of(origin.unresolved.get((source.key, name)))
+        if owner is not None or given is None or given.store is not target or given.prefix:
+            return None
+        if target.row_of(given.key) < 0 or "." in name or store.layout.members[name].optional:
+            return None
+        keys[name] = given.key
+    return keys
+
+
 def nest(store: Store, row: int, member: NestedField, item: Any) -> None:
     """Make an instance the value of a nested field, within the caller's transaction."""
     adoption = _Adoption()

@@ -23,6 +23,7 @@ FORMAT = 2  # of pickled models; 2 adds priors, and a model that has none is sti
 
 _KEY, _OWNER, _RANK = range(3)
 _REMOVED = -1
+_NO_INDEX = np.empty((3, 0), np.int64)
 
 
 class Move(NamedTuple):
@@ -43,9 +44,12 @@ class Store:
 
     def __init__(self, node: Node, parent: Store | None = None) -> None:
         self.node, self.layout, self.parent = node, node.layout, parent
+        self.rooted: bool = node.top.layout.declaration.root
+        # Whether this is the top item or one of its tables, rather than a table in a table.
+        self.has_one_owner = not (parent and parent.parent)
         self.children = {name: Store(child, self) for name, child in node.children.items()}
         self._records = self.layout.blank[:0]
-        self._index: Indices = np.empty((3, 0), np.int64)
+        self._index: Indices = _NO_INDEX
         self.count = 0  # rows in use, holes included
         self.holes = 0
         self.next_key = 0
@@ -84,10 +88,6 @@ class Store:
     @property
     def top(self) -> Store:
         return self.parent.top if self.parent else self
-
-    @property
-    def rooted(self) -> bool:
-        return self.node.top.layout.declaration.root
 
     def walk(self) -> Iterator[Store]:
         yield self
@@ -129,11 +129,6 @@ class Store:
             return np.full(len(keys), -1)
         rows = np.minimum(np.searchsorted(self.keys, keys), self.count - 1)
         return np.where((self.keys[rows] == keys) & (self.owners[rows] != _REMOVED), rows, -1)
-
-    @property
-    def has_one_owner(self) -> bool:
-        """Whether this is the top item or one of its tables, rather than a table in a table."""
-        return not (self.parent and self.parent.parent)
 
     @property
     def is_packed(self) -> bool:
@@ -195,6 +190,22 @@ class Store:
         self.next_key += count
         self.version += 1
         return rows
+
+    def append(self, record: NDArray[np.void], owner: int) -> int:
+        """`add` for one item at the end, given as an array of one record. Returns its row."""
+        row, key = self.count, self.next_key
+        if self._shares is not None or not self.has_one_owner:
+            self.add(1, owner)
+        else:
+            self.require_unlocked()
+            if row == len(self._records):
+                self._grow(max(1, 2 * row))
+            self._index[:, row] = key, owner, key
+            self.count += 1
+            self.next_key += 1
+            self.version += 1
+        self._records[row] = record[0]
+        return row
 
     def remove(self, rows: Indices) -> None:
         """Remove distinct items, and with them the items of their own tables."""

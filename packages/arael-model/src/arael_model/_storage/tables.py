@@ -202,7 +202,8 @@ class Table(_Columns[_T]):
 
     def append(self, item: _T) -> Ref[_T]:
         """Add an item at the end. From now on `item` is a view of it, unless it was a copy."""
-        return self._add(item, front=False)
+        store = self._store
+        return Ref(Place(store, adoption.append_item(store, self._owner.key, item)))
 
     def extend(
         self, items: Iterable[_T] | Mapping[str, Any] | None = None, /, **columns: Any
@@ -230,10 +231,6 @@ class Table(_Columns[_T]):
         """Remove every item; references to them become stale."""
         self._store.remove(self._row_array())
 
-    def _add(self, item: _T, front: bool) -> Ref[_T]:
-        store = self._store
-        return Ref(Place(store, adoption.add_items(store, self._owner.key, [item], front)[0]))
-
     def _take(self, item: Any) -> Any:
         store, row = self._store, self._row(item)
         copy = adoption.detached_copy(Place(store, int(store.keys[row])))
@@ -255,7 +252,8 @@ class Deque(Table[_T]):
 
     def appendleft(self, item: _T) -> Ref[_T]:
         """Add an item at the front."""
-        return self._add(item, front=True)
+        store = self._store
+        return Ref(Place(store, adoption.add_items(store, self._owner.key, [item], front=True)[0]))
 
     def popleft(self) -> _T:
         """Remove the first item and return a copy of it."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
+from arael_model._manifolds import Manifold
 from arael_model._schema.members import DataField, IntegerField, Member, ParamField, RefField
 from arael_model._storage.refs import is_single
 
@@ -18,6 +19,10 @@ from arael_model._storage.refs import is_single
 def encode(member: ParamField | DataField, value: Any, count: int | None) -> Doubles:
     """The scalars to store for one value, or with `count` for a column of them."""
     manifold = member.manifold
+    if count is None and type(manifold).encode is Manifold.encode:  # it is stored as it is given
+        plain = type(value) is np.ndarray or type(value) is float or _is_flat_tuple(value)
+        if plain and (array := np.asarray(value)).shape == manifold.shape and array.dtype == float:
+            return array.ravel()
     array = _shaped(member, _numbers(member, _converted(member, value)), manifold.shape, count)
     try:
         scalars = manifold.encode(array.astype(np.float64, copy=False).reshape(-1, *manifold.shape))
@@ -103,6 +108,10 @@ def has_gaps(column: Any) -> bool:
     """Whether a column holds None for some items."""
     holds_objects = isinstance(column, list | tuple) or getattr(column, "dtype", None) == "O"
     return holds_objects and _is_sequence(column) and any(entry is None for entry in column)
+
+
+def _is_flat_tuple(value: Any) -> bool:
+    return type(value) is tuple and all(isinstance(entry, float | int) for entry in value)
 
 
 def _is_sequence(value: Any) -> bool:
