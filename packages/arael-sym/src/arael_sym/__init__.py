@@ -43,6 +43,18 @@ from arael_sym._functions.elementary import (
     where,
 )
 from arael_sym._functions.function import Function, function
+from arael_sym._functions.special import (
+    erf,
+    erfc,
+    erfcx,
+    gamma,
+    j0,
+    j1,
+    lambertw,
+    lgamma,
+    sinc,
+    voigt,
+)
 from arael_sym._geometry.arrays import sqrt_information, unit_rows
 from arael_sym._geometry.batch import batched
 from arael_sym._geometry.matrices import Mat, Mat2, Mat3, Vec, Vec2, Vec3, jacobian
@@ -95,6 +107,9 @@ __all__ = [
     "cse",
     "derivative",
     "diff",
+    "erf",
+    "erfc",
+    "erfcx",
     "evaluate",
     "exp",
     "expand",
@@ -104,11 +119,16 @@ __all__ = [
     "free_symbols",
     "from_sympy",
     "function",
+    "gamma",
     "hypot",
     "identity",
     "inline",
+    "j0",
+    "j1",
     "jacobian",
+    "lambertw",
     "latex",
+    "lgamma",
     "log",
     "log1p",
     "log2",
@@ -125,6 +145,7 @@ __all__ = [
     "sign",
     "simplify",
     "sin",
+    "sinc",
     "sinh",
     "sqrt",
     "sqrt_information",
@@ -139,6 +160,7 @@ __all__ = [
     "to_sympy",
     "topological",
     "unit_rows",
+    "voigt",
     "where",
     "wrap_angle",
 ]

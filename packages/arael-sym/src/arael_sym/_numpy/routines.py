@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from arael_sym._errors import ShapeError, SymbolicValueError
+from arael_sym._functions import special
 from arael_sym._functions.composite import maximum, minimum
-from arael_sym._functions.elementary import sin, sqrt, where
+from arael_sym._functions.elementary import sqrt, where
 from arael_sym._geometry.matrices import Mat
 from arael_sym._graph.aggregate import to_arrays
 from arael_sym._graph.expr import provide
@@ -29,12 +30,6 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, min: Any = None, max: An
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     pieces = list(zip(condlist, choicelist, strict=True))
     return reduce(lambda rest, piece: where(piece[0], piece[1], rest), reversed(pieces), default)
-
-
-def _sinc(x: Any) -> Any:
-    angle = math.pi * x
-    squared = angle * angle
-    return where(squared < 1e-5, 1 - squared / 6 * (1 - squared / 20), sin(angle) / angle)
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
@@ -76,7 +71,7 @@ _RULES: dict[object, Callable[..., Any]] = {
     np.where: where,
     np.clip: _clip,
     np.select: _select,
-    np.sinc: _sinc,
+    np.sinc: special.sinc,
     np.interp: _interp,
     **dict.fromkeys((np.round, np.around), _round),
     **dict.fromkeys((np.max, np.amax), _reduction(maximum)),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from arael_sym._errors import SymbolicValueError
-from arael_sym._functions import composite
+from arael_sym._functions import composite, special
 from arael_sym._functions.broadcast import broadcast
 from arael_sym._functions.elementary import exp, floor, log1p, where
 from arael_sym._geometry.matrices import Mat, Vec
@@ -81,6 +81,12 @@ _RULES: dict[object, Callable[..., Any]] = {
     np.arccosh: composite.acosh,
     np.arctanh: composite.atanh,
 }
+# The ufuncs of scipy.special go by name, so that SciPy need not be imported.
+_SCIPY_RULES: dict[str, Callable[..., Any]] = {
+    **{name: getattr(special, name) for name in ("erf", "erfc", "erfcx", "gamma", "j0", "j1")},
+    "gammaln": special.lgamma,
+    "voigt_profile": special.voigt,
+}
 
 
 def is_symbolic(value: object) -> bool:
@@ -113,6 +119,8 @@ def apply_ufunc(
             return inputs[0] @ inputs[1]
         if ufunc in _RULES and (symbolic or ufunc not in _TESTS):
             return broadcast(_RULES[ufunc], *inputs)
+        if symbolic and ufunc.__name__ in _SCIPY_RULES:
+            return _SCIPY_RULES[ufunc.__name__](*inputs)
     if any(isinstance(target, Aggregate | Expr) for target in options.get("out", ())):
         raise TypeError("expressions, vectors and matrices are immutable: they cannot be `out`")
     if not symbolic:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
-from arael_sym._functions import composite, elementary
+from arael_sym._functions import composite, elementary, special
 
 CONSTANTS = {"pi": math.pi, "\u03c0": math.pi}
 
@@ -20,6 +20,7 @@ _COMPOSITE = (
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(elementary, name) for name in _ELEMENTARY.split()},
     **{name: getattr(composite, name) for name in _COMPOSITE.split()},
+    **{name: getattr(special, name) for name in special.__all__},
     "abs": abs,
     "ln": elementary.log,
     "pow": elementary.power,
