@@ -111,3 +111,30 @@ def test_bad_input(run, write, words, message):
     status, error = run(words[0], write(), *words[1:])
     assert status == 2
     assert message in error
+
+
+def test_intervals_derived_quantities_and_errors_in_x(run, write, decay):
+    words = "--sigma 0.02 --sigma-x x=0.01 --intervals 90% --derived 1/k"
+    report = run(DECAY, write(), *words.split())[1]
+    expected = ar.fit(DECAY, decay, sigma=0.02, sigma_x=0.01)
+    assert report["intervals"]["k"] == pytest.approx(expected.interval("k", 0.9))
+    assert list(report["derived"]["1/k"].values()) == pytest.approx(expected.derived("1/k"))
+    assert report["aic"] == pytest.approx(expected.aic)
+
+
+@pytest.mark.parametrize(
+    ("cells", "meaning"),
+    [
+        ("2024-03-30|2024-03-31|NA|2024-04-03", "days since 2024-03-30"),
+        ("30/03/2024 22:00|30/03/2024 23:00||31/03/2024 02:00", "hours since 2024-03-30 22:00"),
+        ("0:00:00|0:01:00|-|0:04:00", "minutes"),
+    ],
+)
+def test_times_in_a_file(run, tmp_path, cells, meaning):
+    rows = [f"{cell},{y}" for cell, y in zip(cells.split("|"), (1, 3, 0, 9), strict=True)]
+    (tmp_path / "log.csv").write_text("\n".join(["Time,y", *rows]))
+    report = run("a*time + b", tmp_path / "log.csv")[1]
+    assert (report["values"], report["times"]) == (
+        pytest.approx({"a": 2, "b": 1}),
+        {"time": meaning},
+    )

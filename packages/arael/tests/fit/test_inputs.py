@@ -62,7 +62,6 @@ def test_data_frames(library):
         ({"x": X, "y": [1, 2, "three", 4, 5]}, "holds 'three' in row 2"),
         ({"x": X, "y": [1, 2, np.inf, 4, 5]}, "row 2: column 'y' is infinite"),
         ({"x": X, "y": np.array(Y, complex)}, "not real numbers"),
-        ({"x": np.array(X, "M8[D]"), "y": Y}, "convert it to numbers"),
         ({"x": np.ones((5, 2)), "y": Y}, "shape"),
         ({"x": [1], "y": [2]}, "1 point.* cannot determine 2 parameters"),
         ({"x": [], "y": []}, "no row"),

@@ -10,6 +10,8 @@ from contextlib import suppress
 import arael as ar
 from arael._cli import options, output
 
+_LEVEL = 0.95
+
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = commands.add_parser(
@@ -28,12 +30,33 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         parser.add_argument(flag, nargs="+", action="extend", metavar=form, help=text)
     parser.add_argument("--sigma", help="the errors: a column, a number or a formula of columns")
     parser.add_argument(
+        "--sigma-x",
+        action="append",
+        metavar="[NAME=]SIGMA",
+        help="the errors of a predictor, as for --sigma; distances are then orthogonal",
+    )
+    parser.add_argument(
         "--absolute-sigma", action="store_true", help="do not scale the errors by the scatter"
     )
     parser.add_argument(
         "--loss", default="none", metavar="NAME[:SCALE]", help=", ".join(options.LOSSES)
     )
-    parser.add_argument("--plot", metavar="PNG", help="draw the fit and its residuals")
+    parser.add_argument(
+        "--time-unit", metavar="UNIT", help="for dates and durations, such as hours"
+    )
+    parser.add_argument("--time-origin", metavar="DATE", help="default: the earliest date")
+    parser.add_argument(
+        "--intervals",
+        nargs="?",
+        const=_LEVEL,
+        type=_level,
+        metavar="LEVEL",
+        help="print confidence intervals, by profiling; default 0.95",
+    )
+    parser.add_argument(
+        "--derived", action="append", metavar="FORMULA", help='print a quantity such as "log(2)/k"'
+    )
+    parser.add_argument("--plot", metavar="PNG", help="draw the fit, its band and its residuals")
     options.add_json(parser)
     table = parser.add_argument_group("reading the table", "Each is detected if it is not given.")
     table.add_argument("--sheet", help="a worksheet's name, or its number from 1")
@@ -62,13 +85,51 @@ def run(arguments: argparse.Namespace) -> int:
         fixed=list(fixed),
         loss=loss,
         shared=arguments.shared and [name for name, _ in _pairs(arguments.shared)],
+        sigma_x=_errors_in_x(arguments.sigma_x),
+        time_unit=arguments.time_unit,
+        time_origin=arguments.time_origin,
     )
     keys = ["converged", "status", "end_cost", "iterations", "values", "stderr", "warnings"]
-    keys += ["points", "dof", "reduced_chi_square", "names", "correlation"]
+    keys += ["points", "dof", "reduced_chi_square", "r_squared", "aic", "bic"]
     report = {key: getattr(result, key) for key in keys}
+    if arguments.json:
+        report |= {"names": result.names, "correlation": result.correlation}
+    if (scale := result.time_scale) is not None:
+        report["times"] = {name: scale.meaning(name) for name in scale.dates + scale.durations}
+    level = arguments.intervals
+    if level is not None:
+        try:
+            report |= {"level": level, "intervals": result.intervals(level)}
+        except ar.FitError as error:  # the fit itself is still worth printing
+            result.warnings.append(str(error))
+            level = None
+    lines = [result.report(warnings=False, level=level)]
+    for formula in arguments.derived or ():
+        value, stderr = result.derived(formula)
+        report.setdefault("derived", {})[formula] = {"value": value, "stderr": stderr}
+        lines.append(f"{formula} = {value:.10g}" + ("" if stderr is None else f" +- {stderr:.4g}"))
     if arguments.plot is not None:
-        result.plot(arguments.plot)
-    return output.finish(report, result.report(warnings=False), arguments.json)
+        result.plot(arguments.plot, level=arguments.intervals or _LEVEL)
+    return output.finish(report, "\n\n".join(lines), arguments.json)
+
+
+def _errors_in_x(words: list[str] | None) -> str | dict[str, str] | None:
+    named = [re.fullmatch(r"\s*(`[^`]+`|[^`=<>!]+?)\s*=(?!=)(.*)", word) for word in words or ()]
+    if not words or named == [None]:
+        return words[0] if words else None
+    if not all(named):
+        raise options.UsageError("--sigma-x: for several predictors, write each as NAME=SIGMA")
+    return {match[1].strip("`"): match[2].strip() for match in named if match}
+
+
+def _level(text: str) -> float:
+    """0.95, 95 or 95%."""
+    with suppress(ValueError):
+        number = float(text.removesuffix("%"))
+        level = number / 100 if text.endswith("%") or number > 1 else number
+        if 0 < level < 1:
+            return level
+    raise argparse.ArgumentTypeError(f"expected a level such as 0.95, got {text!r}")
 
 
 def _read(path: str, arguments: argparse.Namespace) -> ar.io.DataTable:

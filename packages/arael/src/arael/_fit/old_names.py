@@ -3,16 +3,16 @@
 import sys
 from types import ModuleType
 
-from arael._fit.curves import curve, equation, function, signature
-from arael._fit.results import result
-from arael._fit.solving import local, problem
+import arael_sym as sym
+from arael._fit.curves import curve, data_set, function, signature
+from arael._fit.results import result, stored
 
-_MODULES = {
+_MODULES: dict[str, dict[str, object]] = {
     "curve": {"SymbolicCurve": curve.SymbolicCurve},
-    "equation": {"erf": equation.erf, "erfc": equation.erfc},
-    "function": {"_NumericCurve": function._NumericCurve},
-    "local": {"Local": local.Local},
-    "problem": {"DataSet": problem.DataSet},
+    "equation": {"erf": sym.erf, "erfc": sym.erfc},
+    "function": {"_NumericCurve": function.NumericCurve},
+    "local": {"Local": stored.Local},
+    "problem": {"DataSet": data_set.DataSet},
     "result": {"FitResult": result.FitResult},
     "signature": {"Call": signature.Call},
 }

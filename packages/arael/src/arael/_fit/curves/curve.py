@@ -8,19 +8,25 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
+from numpy.typing import NDArray
+
 import arael_sym as sym
-from arael._fit.inputs.data import SIGMA, Columns
+from arael._fit.inputs.frame import Columns
+from arael._fit.inputs.observations import SIGMA
 from arael_lm.arrays import Doubles
 from arael_model import ColumnKernel, Loss
 from arael_sym import Expr
 
 _SQUARE = sym.symbol("\0square")
+_LARGEST_LITERAL = 8  # exponents and factors up to this, in halves, are worth compiling in
+CACHED = 256  # models whose parsed, traced or compiled form is kept
 
 
 class Rows(Protocol):
     """The matrix `[J r]` of a data set: `r` is left side minus right, and `J` is `-dr/dx`.
 
-    Rows are divided by their sigma and, under a loss, multiplied by `sqrt(rho'(r^2))`.
+    Rows are divided by their sigma and, under a loss, multiplied by `sqrt(rho'(r^2))`. The real
+    parts of complex rows come first, and then the imaginary ones.
     """
 
     @property
@@ -52,16 +58,22 @@ class Curve:
         """Whether the right side is known to hold a wave."""
         return False
 
-    def left(self, columns: Columns, values: Sequence[float]) -> Doubles:
+    def width(self, columns: Columns) -> int:
+        """The number of real residuals in a row: 2 if it is complex."""
+        return 1
+
+    def left(self, columns: Columns, values: Sequence[float]) -> NDArray[Any]:
         raise NotImplementedError
 
-    def right(self, columns: Columns, values: Sequence[float]) -> Doubles:
+    def right(self, columns: Columns, values: Sequence[float]) -> NDArray[Any]:
         raise NotImplementedError
 
-    def bind(
-        self, columns: Columns, values: list[float], free: tuple[int, ...], loss: Loss | None
-    ) -> Rows:
-        """The rows as a function of the parameters `free`; the others keep their `values`."""
+    def slope(self, columns: Columns, values: Sequence[float], name: str) -> NDArray[Any]:
+        """The derivative of the right side by a parameter or a predictor, if the curve is exact."""
+        raise NotImplementedError
+
+    def components(self, columns: Columns) -> list[tuple[SymbolicCurve, Columns]]:
+        """The real equations that an exact curve consists of, each with its real columns."""
         raise NotImplementedError
 
 
@@ -82,16 +94,23 @@ class SymbolicCurve(Curve):
     def right(self, columns: Columns, values: Sequence[float]) -> Doubles:
         return self._evaluate(self.sides[1], columns, values)
 
+    def slope(self, columns: Columns, values: Sequence[float], name: str) -> Doubles:
+        return self._evaluate(_finite_or_zero(self.sides[1].diff(name)), columns, values)
+
+    def components(self, columns: Columns) -> list[tuple[SymbolicCurve, Columns]]:
+        return [(self, columns)]
+
     def bind(
         self, columns: Columns, values: list[float], free: tuple[int, ...], loss: Loss | None
-    ) -> Rows:
+    ) -> CompiledRows:
+        """The rows as a function of the parameters `free`; the others keep their `values`."""
         rho, constants = None, self.constants
         if loss is not None:
             rho, settings = lift_constants(sym.as_expr(loss.rho(_SQUARE)), "loss")
             constants = {**constants, **settings}
         code = _code(self.sides, tuple(columns), self.parameters, free, tuple(constants), rho)
         held = [*(values[k] for k in code.held), *constants.values()]
-        return _CompiledRows(code, columns, held)
+        return CompiledRows(code, columns, held)
 
     def _evaluate(self, side: Expr, columns: Columns, values: Sequence[float]) -> Doubles:
         if side.op == "symbol" and side.name in columns:
@@ -100,16 +119,22 @@ class SymbolicCurve(Curve):
         return sym.evaluate([side], inputs | columns | dict(self.constants))[0]
 
 
-@lru_cache(256)
+@lru_cache(CACHED)
 def lift_constants(expr: Expr, kind: str) -> tuple[Expr, dict[Expr, float]]:
     """Turn numbers into inputs, so that other values share the kernel. Small round ones stay."""
     numbers = [
         node
         for node in sym.topological([expr])
-        if node.op == "const" and not (abs(node.value) <= 8 and (2 * node.value).is_integer())
+        if node.op == "const"
+        and not (abs(node.value) <= _LARGEST_LITERAL and (2 * node.value).is_integer())
     ]
     inputs = {node: sym.symbol(f"\0{kind} {k}") for k, node in enumerate(numbers)}
     return sym.substitute([expr], inputs)[0], {new: old.value for old, new in inputs.items()}
+
+
+def _finite_or_zero(slope: Expr) -> Expr:
+    """Where a curve has saturated, as 1/(1 + exp(800)) has, its slope comes out as 0 * inf."""
+    return sym.as_expr(sym.where(abs(slope) < math.inf, slope, 0))
 
 
 class _Code:
@@ -127,11 +152,11 @@ class _Code:
         self.held = [k for k in range(len(parameters)) if k not in free]
         self.unknowns = [sym.symbol(parameters[k]) for k in free]
         self._partials = [(sides[1] - sides[0]).diff(unknown) for unknown in self.unknowns]
+        self.absent = frozenset(k for k, d in enumerate(self._partials) if d is sym.as_expr(0))
         weight = 1 / sym.symbol(SIGMA) if SIGMA in columns else sym.as_expr(1)
         residual = weight * (sides[0] - sides[1])
         cost = square = residual * residual
-        # Where a curve has saturated, as 1/(1 + exp(800)) has, its slope comes out as 0 * inf.
-        row = [weight * sym.where(abs(d) < math.inf, d, 0) for d in self._partials] + [residual]
+        row = [weight * _finite_or_zero(partial) for partial in self._partials] + [residual]
         if rho is not None:
             robust, slope = sym.substitute([rho, rho.diff(_SQUARE)], {_SQUARE: square})
             cost = sym.where(square < math.inf, robust, square)
@@ -143,16 +168,15 @@ class _Code:
     def linear(self) -> frozenset[int]:
         chosen: dict[Expr, int] = {}
         for k, (unknown, partial) in enumerate(zip(self.unknowns, self._partials, strict=True)):
-            reads = set(partial.free_symbols)
-            if partial is not sym.as_expr(0) and reads.isdisjoint([unknown, *chosen]):
+            if k not in self.absent and set(partial.free_symbols).isdisjoint([unknown, *chosen]):
                 chosen[unknown] = k
         return frozenset(chosen.values())
 
 
-_code = lru_cache(256)(_Code)
+_code = lru_cache(CACHED)(_Code)
 
 
-class _CompiledRows:
+class CompiledRows:
     def __init__(self, code: _Code, columns: Columns, held: list[float]) -> None:
         self._code, self._bound = code, code.kernel.bind(list(columns.values()))
         scalars, count = self._bound.scalars, len(code.unknowns)
@@ -163,6 +187,11 @@ class _CompiledRows:
     @property
     def linear(self) -> frozenset[int]:
         return self._code.linear
+
+    @property
+    def absent(self) -> frozenset[int]:
+        """Unknowns on which the residual does not depend."""
+        return self._code.absent
 
     def gram(self, x: list[float]) -> tuple[float, Doubles]:
         self._x[:] = x

@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import re
+from dataclasses import replace
 from functools import lru_cache
 
 import arael_sym as sym
-from arael._fit.curves.curve import Curve, SymbolicCurve
+from arael._fit.curves import complex_curve
+from arael._fit.curves.curve import CACHED, Curve, SymbolicCurve
 from arael._fit.errors import FitError, listed
-from arael._fit.inputs.data import Frame
+from arael._fit.inputs.frame import Frame
 from arael._fit.inputs.names import Sides, check_parameters, loose_matches
 from arael_sym import Expr
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
-
-
-@sym.function(derivs=lambda x: 2 / math.sqrt(math.pi) * sym.exp(-x * x), opaque=True)
-def erf(x: float) -> float:
-    return math.erf(x)
-
-
-@sym.function(derivs=lambda x: -2 / math.sqrt(math.pi) * sym.exp(-x * x), opaque=True)
-def erfc(x: float) -> float:
-    return math.erfc(x)
-
-
-_FUNCTIONS = sym.FunctionBag([erf, erfc])
+_IMAGINARY_NUMBER = re.compile(r"`[^`]*`|(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[ij]\b")
+_IMAGINARY_NAMES = ("j", "i", "I")  # the first that is used, as engineers and SymPy write it
 
 
 def from_equation(text: str, frame: Frame, response: str, declared: tuple[str, ...]) -> Curve:
@@ -35,23 +25,50 @@ def from_equation(text: str, frame: Frame, response: str, declared: tuple[str, .
     if frame.table is not None:
         loose = loose_matches(frame.table, _parsed(text, response)[1], declared)
         aliases = tuple((name, frame.table.find(name)) for name in loose)
-    return _curve(text, response, frame.names, aliases, declared)
+    curve, is_real = _curve(text, response, frame.names, aliases, declared)
+    columns = frame.read(curve.columns)
+    if is_real and "c" not in frame.kinds:
+        return curve
+    complex_columns = tuple(name for name in columns if columns[name].dtype.kind == "c")
+    return _complex(curve, complex_columns, declared)
+
+
+def reads_as_predictor(text: str, name: str) -> bool:
+    """Whether `text` is a right side alone, and uses `name`."""
+    return not _has_left_side(text) and name in _parsed(text, name)[1][1]
+
+
+def parse_formula(text: str) -> Expr:
+    return sym.parse(text, functions=complex_curve.FUNCTIONS)
+
+
+@lru_cache(CACHED)
+def _complex(curve: SymbolicCurve, columns: tuple[str, ...], declared: tuple[str, ...]) -> Curve:
+    """Complex data make a name such as `j` the imaginary unit, unless the text has `1j`."""
+    names = [name for name in _IMAGINARY_NAMES if name in curve.parameters and name not in declared]
+    if columns and names and complex_curve.UNIT not in set(sym.free_symbols(curve.sides)):
+        left, right = sym.substitute(curve.sides, {names[0]: complex_curve.UNIT})
+        parameters = tuple(name for name in curve.parameters if name != names[0])
+        curve = replace(curve, sides=(left, right), parameters=parameters)
+    return complex_curve.split(curve, columns)
 
 
 def _has_left_side(text: str) -> bool:
     return bool(_EQUALS.search(re.sub("`[^`]*`", "", text)))
 
 
-@lru_cache(256)
+@lru_cache(CACHED)
 def _parsed(text: str, response: str) -> tuple[tuple[Expr, Expr], Sides]:
     """The two sides, and the names in each in the order in which they are written."""
+    unit = complex_curve.UNIT.name
+    read = _IMAGINARY_NUMBER.sub(lambda m: f"({m[1]}*`{unit}`)" if m[1] else m[0], text)
     try:
         if _has_left_side(text):
-            sides = sym.parse_equation(text, functions=_FUNCTIONS)
+            sides = sym.parse_equation(read, functions=complex_curve.FUNCTIONS)
         else:
-            sides = sym.symbol(response), sym.parse(text, functions=_FUNCTIONS)
+            sides = sym.symbol(response), parse_formula(read)
     except sym.ParseError as error:
-        raise sym.ParseError(f"{error.reason}, in {text[:200]!r}", text, error.column) from None
+        raise sym.ParseError(f"{error.reason}, in {read[:200]!r}", read, error.column) from None
     if sides[1].op == "eq":
         raise FitError(f"{text[:200]!r} is a comparison; write the equation with a single =")
 
@@ -59,7 +76,8 @@ def _parsed(text: str, response: str) -> tuple[tuple[Expr, Expr], Sides]:
         found = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)
         return found.start() if found else 0
 
-    left, right = (tuple(sorted((s.name for s in e.free_symbols), key=position)) for e in sides)
+    names = ([s.name for s in side.free_symbols if s.name != unit] for side in sides)
+    left, right = (tuple(sorted(side, key=position)) for side in names)
     return sides, (left, right)
 
 
@@ -78,14 +96,15 @@ def _with_exponentials(sides: tuple[Expr, Expr], names: Sides) -> tuple[tuple[Ex
     return (left, right), (before, after)
 
 
-@lru_cache(256)
+@lru_cache(CACHED)
 def _curve(
     text: str,
     response: str,
     available: tuple[str, ...],
     aliases: tuple[tuple[str, str | None], ...],
     declared: tuple[str, ...],
-) -> Curve:
+) -> tuple[SymbolicCurve, bool]:
+    """The curve, and whether it is real as long as its columns are."""
     sides, names = _parsed(text, response)
     if "e" not in (*available, *declared, *dict(aliases)):
         sides, names = _with_exponentials(sides, names)
@@ -101,12 +120,13 @@ def _curve(
         )
     unused = [name for name in columns if name not in used.values()]
     warnings = check_parameters(names, used, columns, unused, declared)
-    return SymbolicCurve(
+    curve = SymbolicCurve(
         text=text.strip() if whole else f"{sides[0]} = {text.strip()}",
-        response=str(sides[0]).strip("`") if sides[0].op == "symbol" else str(sides[0]),
+        response=sides[0].name or str(sides[0]).replace("`1j`", "1j"),
         columns=tuple(name for name in every if name in used),
         predictors=tuple(name for name in names[1] if name in used),
         parameters=tuple(name for name in every if name not in used),
         warnings=tuple(warnings),
         sides=sides,
     )
+    return curve, complex_curve.is_real(sides)

@@ -2,35 +2,41 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import arael_sym as sym
-from arael._fit.curves.curve import Curve, Rows, SymbolicCurve, lift_constants
-from arael._fit.curves.differences import DifferencedRows
+from arael._fit.curves import complex_curve
+from arael._fit.curves.curve import CACHED, Curve, SymbolicCurve, lift_constants
 from arael._fit.curves.signature import Call, Function, call_of
 from arael._fit.errors import FitError
-from arael._fit.inputs.data import Columns, Frame
-from arael_lm.arrays import Doubles
-from arael_model import Loss
+from arael._fit.inputs.frame import Columns, Frame
+from arael._fit.inputs.times import TimeScale
 
-_MOST_TRACES = 256
 _PROBE_ROWS = 16
+_PROBE_RANGES = ((0.5, 1.5), (0.05, 0.5), (1.5, 3))  # of the parameters
+_AGREEMENT = 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _NumericCurve(Curve):
+class NumericCurve(Curve):
     function: Function
     call: Call
     exact = False
 
-    def left(self, columns: Columns, values: Sequence[float]) -> Doubles:
+    def width(self, columns: Columns) -> int:
+        return 2 if columns[self.response].dtype.kind == "c" else 1
+
+    def left(self, columns: Columns, values: Sequence[float]) -> NDArray[Any]:
         return columns[self.response]
 
-    def right(self, columns: Columns, values: Sequence[float]) -> Doubles:
+    def right(self, columns: Columns, values: Sequence[float]) -> NDArray[Any]:
         # Copies, because the function may work in place.
         given: dict[str, Any] = {name: columns[name].copy() for name in self.predictors}
         shape = given[self.predictors[0]].shape
@@ -47,22 +53,20 @@ class _NumericCurve(Curve):
             result = self._point_by_point(arguments, shape, error)
         if result is None:
             raise FitError("the function returned None; it must return the curve's values")
-        if np.iscomplexobj(result) or np.shape(result) not in (shape, ()):
+        result = np.asarray(result)
+        if len(shape) > 1 and result.shape == (math.prod(shape),):  # as curve_fit wants an image
+            result = result.reshape(shape)
+        if result.shape not in (shape, ()) or result.dtype.kind not in "fiubcO":
             raise FitError(
-                f"the function returned {np.asarray(result).dtype} of shape {np.shape(result)}; "
-                f"it must return real numbers of shape {shape}"
+                f"the function returned {result.dtype} of shape {result.shape}; "
+                f"it must return numbers of shape {shape}"
             )
-        return np.broadcast_to(np.asarray(result, np.float64), shape)
-
-    def bind(
-        self, columns: Columns, values: list[float], free: tuple[int, ...], loss: Loss | None
-    ) -> Rows:
-        return DifferencedRows(self, columns, values, free, loss)
+        return np.broadcast_to(result if result.dtype.kind in "fc" else result.astype(float), shape)
 
     def _point_by_point(
         self, arguments: list[Any], shape: tuple[int, ...], error: Exception
-    ) -> Doubles:
-        result = np.empty(shape)
+    ) -> NDArray[Any]:
+        result = np.empty(shape, complex)
         for at in np.ndindex(shape):
             point = [a[..., *at][()] if a.ndim else a for a in arguments]
             try:
@@ -71,7 +75,7 @@ class _NumericCurve(Curve):
                 if isinstance(fault, ValueError) and "domain" not in str(fault):
                     raise error from None
                 result[at] = np.nan
-        return result
+        return result if result.imag.any() else result.real
 
 
 def from_function(
@@ -79,27 +83,38 @@ def from_function(
 ) -> Curve:
     """The function is traced on every call, since what it reads may have changed."""
     call = call_of(function, frame, response, declared, count)
+    columns = frame.read((response, *call.predictors))
+    is_complex = "c" in frame.kinds
+    if is_complex and any(np.iscomplexobj(columns[name]) for name in call.predictors):
+        return _numeric(function, call, "a predictor is complex")
     try:
-        traced = sym.as_expr(call.apply(function, call.symbols))
+        if is_complex:
+            traced = complex_curve.trace(partial(call.apply, function), call.symbols)
+        else:
+            traced = sym.as_expr(call.apply(function, call.symbols))
     except Exception as error:
         return _numeric(function, call, f"{type(error).__name__}: {str(error).split(';')[0]}")
-    if (known := call.traces.get(traced)) is not None:
+    if (known := call.traces.get((traced, is_complex))) is not None:
         return known
     right, constants = lift_constants(traced, "constant")
-    curve = SymbolicCurve(
+    real = SymbolicCurve(
         **_description(function, call),
         warnings=tuple(call.warnings),
         sides=(sym.symbol(response), right),
         constants=constants,
     )
+    try:
+        curve = complex_curve.split(real, (response,)) if is_complex else real
+    except complex_curve.NoComplexFormError as error:
+        return _numeric(function, call, str(error).split(";")[0])
     if right not in call.verified:
         if not _agree(curve, _numeric(function, call, ""), frame):
             return _numeric(function, call, "it works across rows, as a sum or a mean does")
         call.verified.add(right)
-    if len(call.traces) >= _MOST_TRACES:
+    if len(call.traces) >= CACHED:
         call.traces.clear()
         call.verified.clear()
-    call.traces[traced] = curve
+    call.traces[traced, is_complex] = curve
     return curve
 
 
@@ -121,7 +136,7 @@ def _numeric(function: Function, call: Call, reason: str) -> Curve:
         f"the function cannot be traced ({reason}), so its derivatives are finite differences, "
         "which are slower and give fewer digits"
     )
-    return _NumericCurve(
+    return NumericCurve(
         **_description(function, call),
         warnings=(*call.warnings, warning),
         function=function,
@@ -132,19 +147,22 @@ def _numeric(function: Function, call: Call, reason: str) -> Curve:
 def _agree(traced: Curve, called: Curve, frame: Frame) -> bool:
     """NumPy takes a symbol for an array of one, so `np.mean(x)` traces without complaint."""
     random = np.random.default_rng(0)
-    columns = {name: _probe(frame.column(name), random) for name in traced.predictors}
-    for low, high in ((0.5, 1.5), (0.05, 0.5), (1.5, 3)):
+    given = frame.read(traced.predictors)
+    scale = TimeScale.of(given.items(), None, None, frame.utc)
+    columns = {name: _probe(scale.numbers(given[name]).ravel(), random) for name in given}
+    for low, high in _PROBE_RANGES:
         values = random.uniform(low, high, len(traced.parameters)).tolist()
         try:
             expected = called.right(columns, values)
         except Exception:
-            return True  # it is written for symbols alone
-        if not np.allclose(traced.right(columns, values), expected, 1e-9, 0, equal_nan=True):
+            # It is written for symbols alone, unless it needs the shape of a grid.
+            return all(column.ndim == 1 for column in given.values())
+        if not np.allclose(traced.right(columns, values), expected, _AGREEMENT, 0, equal_nan=True):
             return False
     return True
 
 
-def _probe(column: Doubles, random: np.random.Generator) -> Doubles:
+def _probe(column: NDArray[Any], random: np.random.Generator) -> NDArray[Any]:
     """Made-up rows, and real ones to reach the branches of an `np.where` that those miss."""
     rows = np.linspace(0, len(column) - 1, _PROBE_ROWS, dtype=int)
     real = column[rows] if len(column) else np.ones(_PROBE_ROWS)

@@ -10,9 +10,9 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 import arael_sym as sym
-from arael._fit.curves.curve import Curve
+from arael._fit.curves.curve import CACHED, Curve
 from arael._fit.errors import FitError, listed
-from arael._fit.inputs.data import Frame
+from arael._fit.inputs.frame import Frame
 from arael._fit.inputs.names import check_parameters, loose_matches
 from arael.io import DataTable
 from arael_sym import Expr
@@ -70,7 +70,7 @@ class Call:
             sym.symbol(s) if isinstance(s, str) else sym.Vec(*map(sym.symbol, s))
             for s in self.sources
         ]
-        self.traces: dict[Expr, Curve] = {}
+        self.traces: dict[tuple[Expr, bool], Curve] = {}  # by trace, and whether it is complex
         self.verified: set[Expr] = set()
 
     def apply(self, function: Function, arguments: Sequence[Any]) -> Any:
@@ -92,6 +92,10 @@ def call_of(
         available = _as_spelled(frame.table, available, signature, response, declared)
     context = available, frame.vector, response, declared, count
     return _call_of(outline, context) if outline else Call(_signature(function), *context)
+
+
+def takes_argument(function: Function, name: str) -> bool:
+    return name in _signature(function).parameters
 
 
 def _passed(
@@ -156,7 +160,7 @@ def _signature(function: Function) -> inspect.Signature:
         raise FitError(f"cannot read the arguments of {function!r}; wrap it in a def") from None
 
 
-@lru_cache(256)
+@lru_cache(CACHED)
 def _signature_of(outline: _Outline) -> inspect.Signature:
     code, defaults, keywords = outline
     shell = FunctionType(code, {}, None, defaults, tuple(CellType() for _ in code.co_freevars))
@@ -164,7 +168,7 @@ def _signature_of(outline: _Outline) -> inspect.Signature:
     return inspect.signature(shell)
 
 
-@lru_cache(256)
+@lru_cache(CACHED)
 def _call_of(outline: _Outline, context: tuple[Any, ...]) -> Call:
     return Call(_signature_of(outline), *context)
 

@@ -8,18 +8,19 @@ from random import Random
 
 import numpy as np
 
-from arael._fit.solving.descent import clipped
+from arael._fit.solving.parameters import clipped
 from arael._fit.solving.problem import Problem
 from arael._fit.solving.projection import Projected
 
 _TRIALS = 1500
 _KEPT = 12
+_CALLED_ROWS = 200_000  # the budget of a function that is not compiled
 
 
 def guesses(
-    problem: Problem, projected: Projected, start: list[float], open_: list[int]
+    problem: Problem, projected: Projected, start: list[float], unstarted: list[int]
 ) -> list[list[float]]:
-    """The most promising variations of `start`, a point of `projected`, in the entries `open_`.
+    """The most promising variations of `start`, a point of `projected`, in the entries `unstarted`.
 
     The random numbers are seeded, so the same fit always gives the same result.
     """
@@ -36,13 +37,14 @@ def guesses(
         x = clipped(x, projected.bounds)
         return projected.cost(x), x
 
-    # A call of a Python function costs far more than a kernel's.
     exact = all(data.curve.exact for data in problem.sets)
-    trials = _TRIALS if exact else min(_TRIALS // 3, 200_000 // problem.count)
-    found = sorted(t for _ in range(trials) if (t := varied(start, open_))[0] < math.inf)[:_KEPT]
-    for trial in range(trials if found and len(open_) > 1 else 0):  # refine one entry at a time
+    trials = _TRIALS if exact else min(_TRIALS // 3, _CALLED_ROWS // problem.count)
+    found = sorted(t for _ in range(trials) if (t := varied(start, unstarted))[0] < math.inf)[
+        :_KEPT
+    ]
+    for trial in range(trials if found and len(unstarted) > 1 else 0):  # refine one entry at a time
         k = trial % len(found)
-        found[k] = min(found[k], varied(found[k][1], [random.choice(open_)]))
+        found[k] = min(found[k], varied(found[k][1], [random.choice(unstarted)]))
     return [x for _, x in sorted(found)]
 
 
@@ -52,9 +54,9 @@ def _sampler(problem: Problem, random: Random) -> Callable[[], float]:
     for data in problem.sets:
         for name, column in data.columns.items():
             if name in data.curve.predictors:
-                predictors.append(np.unique(column).tolist())
+                predictors.append(np.unique(column.real).tolist())
             elif name in data.curve.columns and not problem.linear:
-                responses += column.tolist()
+                responses += column.real.tolist()
     predictors = [values for values in predictors if len(values) > 1] or [[0.0, 1.0]]
 
     def between(low: float, high: float) -> float:

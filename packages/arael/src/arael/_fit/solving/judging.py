@@ -6,61 +6,62 @@ import math
 
 import numpy as np
 
-from arael._fit.inputs.data import SIGMA
-from arael._fit.solving.descent import Outcome, clipped
+from arael._fit.solving.minimum import Minimum
+from arael._fit.solving.parameters import clipped
 from arael._fit.solving.problem import Problem
 from arael._fit.solving.projection import Projected
-from arael._fit.solving.uncertainty import undetermined
+
+# Costs as fractions of the data's spread about their mean.
+MISSES_THE_DATA = 0.5
+_FOLLOWS_THE_DATA = 1e-4
+_SMOOTH = 0.5  # a correlation between neighbouring residuals that noise does not have
+_SAME_COST = 1e-7  # relative
+NOISE_MARGIN = 100  # residuals within this many rounding errors are those of an exact fit
+_ALIASED = 0.25  # the swing between the points, as a fraction of the curve's variance
+_MOST_PROBED = 2000
 
 
-def is_trusted(problem: Problem, outcome: Outcome, open_: list[int]) -> bool:
+def is_trusted(problem: Problem, found: Minimum, unstarted: list[int]) -> bool:
     """Whether to look no further. If a start was arbitrary, the curve must follow the data."""
-    if not _is_sound(outcome):
+    if not _is_sound(found):
         return False
-    if not open_ or set(open_).issubset(problem.linear):
+    if not unstarted or set(unstarted).issubset(problem.linear):
         return True
-    values, spread = problem.parameters.values(outcome.x), 0.0
-    for data in problem.sets:
-        left = data.curve.left(data.columns, data.own(values))
-        if left.size > 1:
-            left = left - left.sum() / left.size
-            left = left / data.columns[SIGMA] if SIGMA in data.columns else left
-            spread += left.dot(left)
-    if outcome.local.cost > 0.5 * spread or _is_aliased(problem, outcome.x):
+    spread = problem.spread(found.x)
+    if found.cost > MISSES_THE_DATA * spread or _is_aliased(problem, found.x):
         return False
-    if outcome.local.cost < 1e-4 * spread:
+    if found.cost < _FOLLOWS_THE_DATA * spread:
         return True
-    # Noise differs from row to row; a shape that the curve has missed does not.
-    residuals = problem.residuals(outcome.x)
-    return bool(residuals[1:].dot(residuals[:-1]) < 0.5 * outcome.local.cost)
+    residuals = problem.residuals(found.x)
+    return bool(residuals[1:].dot(residuals[:-1]) < _SMOOTH * found.cost)
 
 
-def is_better(problem: Problem, new: Outcome, old: Outcome | None) -> bool:
+def is_better(problem: Problem, new: Minimum, old: Minimum | None) -> bool:
     """A lower cost wins. Of two that are alike, the one with fewer flaws, and then the earlier."""
     if old is None:
         return True
-    floor = 100 * max((o.local.noise for o in (old, new) if _is_sound(o)), default=0.0)
-    if abs(new.local.cost - old.local.cost) > 1e-7 * old.local.cost + floor * floor:
-        return new.local.cost < old.local.cost
-    exact = old.local.cost <= np.square(100 * min(old.local.noise, new.local.noise))
+    floor = NOISE_MARGIN * max((m.information.noise for m in (old, new) if _is_sound(m)), default=0)
+    if abs(new.cost - old.cost) > _SAME_COST * old.cost + floor * floor:
+        return new.cost < old.cost
+    exact = old.cost <= np.square(NOISE_MARGIN * min(old.information.noise, new.information.noise))
     if exact and old.status.converged and not _is_aliased(problem, old.x):
         return False  # rounding errors must not pass for what determines a parameter
-    merits = [(o.status.converged, _is_sound(o), not _is_aliased(problem, o.x)) for o in (new, old)]
+    merits = [(m.status.converged, _is_sound(m), not _is_aliased(problem, m.x)) for m in (new, old)]
     return merits[0] > merits[1]
 
 
-def plainest(problem: Problem, x: list[float], open_: list[int]) -> list[float]:
+def plainest(problem: Problem, x: list[float], unstarted: list[int]) -> list[float]:
     """The same curve with plus for minus where a sign is free, and with phases within a turn."""
     projected = Projected(problem)
     cost, gram = problem.gram(x)
-    ceiling = cost * (1 + 1e-9) + 1e-24 * (gram.diagonal()[:-1] @ np.square(x))
+    ceiling = cost * (1 + 1e-9) + 1e-24 * (gram.diagonal()[:-1] @ np.square(x))  # for rounding
 
     def change(entries: dict[int, float]) -> list[float] | None:
         moved = [entries.get(j, value) for j, value in enumerate(x)]
         reduced = projected.reduced(clipped(moved, problem.bounds))
         return projected.completed(reduced) if projected.cost(reduced) <= ceiling else None
 
-    entries = [j for j in projected.curved if j in open_]
+    entries = [j for j in projected.curved if j in unstarted]
     periodic = any(data.curve.periodic for data in problem.sets)
     phases = [j for j in entries if periodic and change({j: x[j] + math.tau})]
     for j in entries:
@@ -73,8 +74,8 @@ def plainest(problem: Problem, x: list[float], open_: list[int]) -> list[float]:
     return x
 
 
-def _is_sound(outcome: Outcome) -> bool:
-    return outcome.status.converged and not undetermined(outcome.local)
+def _is_sound(found: Minimum) -> bool:
+    return found.status.converged and not found.information.undetermined
 
 
 def _is_aliased(problem: Problem, x: list[float]) -> bool:
@@ -83,11 +84,11 @@ def _is_aliased(problem: Problem, x: list[float]) -> bool:
         curve = data.curve
         if curve.periodic and len(curve.predictors) == 1 and data.rows > 2:
             (name,), values = curve.predictors, data.own(problem.parameters.values(x))
-            points = np.unique(data.columns[name])[:2000]
+            points = np.unique(data.columns[name])[:_MOST_PROBED]
             # At an irrational fraction of each gap, which no alias can also match.
             between = points[:-1] + np.diff(points) / math.e
             at, inside = (curve.right({name: p}, values) for p in (points, between))
             swing = inside - (at[:-1] + np.diff(at) / math.e)
-            if swing @ swing > 0.25 * len(at) * at.var():
+            if np.vdot(swing, swing).real > _ALIASED * len(at) * at.var():
                 return True
     return False

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence, Sized
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from arael._fit.curves.curve import Curve
 from arael._fit.errors import FitError, listed, suggestion
@@ -12,20 +15,43 @@ from arael._fit.errors import FitError, listed, suggestion
 Bounds = tuple[list[float], list[float]]
 
 
-class Parameters:
-    """`places[i][k]` is the position in `names` of parameter `k` of data set `i`.
+class Parameters(NamedTuple):
+    names: Sequence[str]
+    start: list[float]
+    free: Sequence[int]  # the positions of the unknowns
+    bounds: Bounds | None  # of the unknowns
+    given: Set[int]  # the positions whose start the caller chose
 
-    `free` lists the positions of the unknowns, and `bounds`, if there are any, are theirs.
-    `given` holds the positions whose start the caller chose.
-    """
+    def values(self, x: list[float]) -> list[float]:
+        """All parameters, from the unknowns."""
+        if len(x) == len(self.start):
+            return x
+        values = self.start.copy()
+        for k, value in zip(self.free, x, strict=True):
+            values[k] = value
+        return values
 
+
+def read_parameters(
+    curves: list[Curve], shared: Iterable[str] | None, start: Any, bounds: Any, fixed: Any
+) -> tuple[Parameters, list[Sequence[int]]]:
+    """The parameters that these settings describe, and each curve's positions among them."""
+    read = _Reader(curves, shared, start, bounds, fixed)
+    return Parameters(read.names, read.start, read.free, read.bounds, read.given), read.places
+
+
+def clipped(x: list[float], bounds: Bounds | None) -> list[float]:
+    return x if bounds is None else list(map(min, map(max, x, bounds[0]), bounds[1]))
+
+
+class _Reader:
     def __init__(
         self, curves: list[Curve], shared: Iterable[str] | None, start: Any, bounds: Any, fixed: Any
     ) -> None:
         self._lay_out(curves, shared)
         self.start = [1.0] * len(self.names)
         self.given: set[int] = set()
-        for curve in curves:
+        for curve in dict.fromkeys(curves):
             if curve.defaults:
                 self._set("start", {n: v for n, v in curve.defaults.items() if n in self._meanings})
         if start is not None:
@@ -40,15 +66,6 @@ class Parameters:
             raise FitError("there is nothing to fit: every name is a column or is fixed")
         unbounded = bounds is None or (isinstance(bounds, Sized) and not len(bounds))
         self.bounds = None if unbounded else self._bounds(bounds)
-
-    def values(self, x: list[float]) -> list[float]:
-        """All parameters, from the unknowns."""
-        if len(x) == len(self.start):
-            return x
-        values = self.start.copy()
-        for k, value in zip(self.free, x, strict=True):
-            values[k] = value
-        return values
 
     def _lay_out(self, curves: list[Curve], shared: Iterable[str] | None) -> None:
         if len(curves) == 1 and shared is None:
@@ -81,7 +98,7 @@ class Parameters:
         """`a[1]` comes after `a`, and so overrides it."""
         if len(self.places) == 1:
             return settings.items()
-        return sorted(settings.items(), key=lambda entry: entry[0] in self.names)
+        return sorted(settings.items(), key=lambda entry: str(entry[0]).endswith("]"))
 
     def _in_order(self, start: Any) -> dict[str, Any]:
         if not hasattr(start, "__len__") or isinstance(start, str) or len(start) != len(self.names):
@@ -90,11 +107,12 @@ class Parameters:
 
     def _set(self, option: str, settings: Mapping[str, Any]) -> None:
         for name, value in self._entries(settings):
-            positions, number = self._find(option, name), _number(value)
-            if not math.isfinite(number):
-                raise FitError(f"{option}: {name} must be a finite number, got {value!r}")
-            for k in positions:
-                self.start[k] = number
+            positions = self._find(option, name)
+            each = len(positions) > 1 and np.shape(value) == (len(positions),)
+            for k, own in zip(positions, value if each else repeat(value), strict=False):
+                self.start[k] = _number(own)
+                if not math.isfinite(self.start[k]):
+                    raise FitError(f"{option}: {name} must be a finite number, got {own!r}")
                 self.given.add(k)
 
     def _bounds(self, bounds: Mapping[str, Any]) -> Bounds:

@@ -2,38 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
 
-from arael._fit.curves.curve import Curve, Rows
-from arael._fit.inputs.data import Columns
+from arael._fit.curves.curve import Rows
+from arael._fit.curves.data_set import DataSet
 from arael._fit.solving.parameters import Bounds, Parameters
 from arael_lm.arrays import Doubles
 from arael_model import Loss
 
-
-class DataSet(NamedTuple):
-    curve: Curve
-    columns: Columns
-    places: Sequence[int]  # of the curve's parameters among all
-
-    @property
-    def rows(self) -> int:
-        return len(self.columns[self.curve.columns[0]])
-
-    def own(self, values: Sequence[float]) -> list[float]:
-        return [values[k] for k in self.places]
-
-    @np.errstate(all="ignore")
-    def sides(self, values: Sequence[float]) -> tuple[Doubles, Doubles]:
-        """The left and the right side in each row, given all parameters."""
-        own = self.own(values)
-        left, right = self.curve.left(self.columns, own), self.curve.right(self.columns, own)
-        return np.broadcast_to(left, self.rows), np.broadcast_to(right, self.rows)
+# The least singular value of the normalised J that stands above its errors.
+_EXACT_PRECISION = 1e-13
+_DIFFERENCED_PRECISION = 1e-8
+_SAMPLE_PER_PARAMETER = 20
 
 
 class Objective(Protocol):
@@ -52,25 +38,66 @@ class Objective(Protocol):
 
 
 class Problem:
+    """`blocks` holds each set's rows, and the positions in `x` of the unknowns that they take."""
+
     def __init__(self, sets: list[DataSet], parameters: Parameters, loss: Loss | None) -> None:
         self.sets, self.parameters, self.loss = sets, parameters, loss
         self.bounds, self.size = parameters.bounds, len(parameters.free)
-        self.count, self.precision = 0, 1e-13
-        self._blocks: list[tuple[Rows, list[int]]] = []
-        free = parameters.free
+        self.count, self.precision = 0, _EXACT_PRECISION
+        self.noise = sys.float_info.epsilon  # of the curves' values, relative to the largest
+        self.blocks: list[tuple[Rows, list[int]]] = []
+        self.unknown_at = unknown_at = {place: j for j, place in enumerate(parameters.free)}
         for data in sets:
-            moving = tuple([k for k, place in enumerate(data.places) if place in free])
-            rows = data.curve.bind(data.columns, data.own(parameters.start), moving, loss)
-            self._blocks.append((rows, [free.index(data.places[k]) for k in moving]))
-            self.count += data.rows
-            if not data.curve.exact:
-                self.precision = 1e-8
-        self.gram = self._blocks[0][0].gram if len(sets) == 1 else self._summed_gram
+            moving = self.moving(data)
+            rows = data.bind(data.own(parameters.start), moving, loss)
+            self.blocks.append((rows, [unknown_at[data.places[k]] for k in moving]))
+            self.count += data.size
+            if data.noise is not None:
+                self.noise = max(self.noise, data.noise)
+                self.precision = max(_DIFFERENCED_PRECISION, self.noise ** (2 / 3))
+        self.gram = self.blocks[0][0].gram if len(sets) == 1 else self._summed_gram
+
+    @property
+    def start(self) -> list[float]:
+        return [self.parameters.start[k] for k in self.parameters.free]
+
+    def moving(self, data: DataSet) -> tuple[int, ...]:
+        """Which of a set's own parameters are unknowns."""
+        return tuple([k for k, place in enumerate(data.places) if place in self.unknown_at])
+
+    def part(
+        self, sets: Sequence[DataSet], values: Sequence[float], held: Collection[int] = ()
+    ) -> tuple[Problem, list[int]]:
+        """The problem of some sets, and the positions that its parameters have here.
+
+        It starts from `values`, and keeps those at the positions `held`.
+        """
+        positions = sorted({place for data in sets for place in data.places})
+        new = {place: k for k, place in enumerate(positions)}
+        free = [place for place in positions if place in self.unknown_at and place not in held]
+        bounds = None
+        if self.bounds is not None:
+            lower, upper = ([ends[self.unknown_at[k]] for k in free] for ends in self.bounds)
+            bounds = lower, upper
+        parameters = Parameters(
+            names=[self.parameters.names[place] for place in positions],
+            start=[values[place] for place in positions],
+            free=[new[place] for place in free],
+            bounds=bounds,
+            given={new[place] for place in positions if place in self.parameters.given},
+        )
+        moved = [data._replace(places=[new[place] for place in data.places]) for data in sets]
+        return Problem(moved, parameters, self.loss), positions
+
+    def spread(self, x: list[float]) -> float:
+        """The cost of least squares if each set's curve were the mean of its data."""
+        values = self.parameters.values(x)
+        return sum(data.spread(data.own(values)) for data in self.sets)
 
     @cached_property
     def linear(self) -> list[int]:
         """Unknowns in which, taken together, every residual is linear."""
-        curved = {j for rows, at in self._blocks for k, j in enumerate(at) if k not in rows.linear}
+        curved = {j for rows, at in self.blocks for k, j in enumerate(at) if k not in rows.linear}
         return [j for j in range(self.size) if j not in curved]
 
     def triangle(self, x: list[float]) -> Doubles:
@@ -87,10 +114,11 @@ class Problem:
         """The same problem without a loss, on about `most` rows if it has more."""
         sets = []
         for data in self.sets:
-            kept = max(most // len(self.sets), 20 * len(data.places))
-            if data.rows > kept and data.curve.exact:
+            kept = max(most // len(self.sets), _SAMPLE_PER_PARAMETER * len(data.places))
+            if data.rows > kept and data.curve.exact and data.correlation is None:
                 rows = np.sort(np.random.default_rng(0).choice(data.rows, kept, replace=False))
-                data = data._replace(columns={n: c[rows] for n, c in data.columns.items()})
+                columns = {name: column[rows] for name, column in data.columns.items()}
+                data = DataSet(data.curve, columns, data.places)
             sets.append(data)
         return Problem(sets, self.parameters, None)
 
@@ -98,13 +126,13 @@ class Problem:
         return np.concatenate([slab[:, -1] for slab, _ in self._slabs(x)])
 
     def _slabs(self, x: list[float]) -> Iterator[tuple[Doubles, list[int]]]:
-        for rows, at in self._blocks:
+        for rows, at in self.blocks:
             for slab in rows.slabs([x[j] for j in at]):
                 yield slab, at
 
     def _summed_gram(self, x: list[float]) -> tuple[float, Doubles]:
         total, gram = 0.0, np.zeros((self.size + 1, self.size + 1))
-        for rows, at in self._blocks:
+        for rows, at in self.blocks:
             cost, part = rows.gram([x[j] for j in at])
             total += cost
             gram[np.ix_([*at, -1], [*at, -1])] += part

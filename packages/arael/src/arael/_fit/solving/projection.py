@@ -6,9 +6,12 @@ import math
 
 import numpy as np
 
-from arael._fit.solving.descent import clipped
+from arael._fit.solving.parameters import clipped
 from arael._fit.solving.problem import Problem
 from arael_lm.arrays import Doubles
+
+_NEGLIGIBLE = 1e-150  # a column whose squares are about to underflow
+_RANK_TOLERANCE = 1e-13
 
 
 class Projected:
@@ -20,7 +23,8 @@ class Projected:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._linear = problem, problem.linear
         self.curved = [j for j in range(problem.size) if j not in self._linear]
-        self.count, self.precision, self.bounds = problem.count, problem.precision, problem.bounds
+        self.count, self.precision, self.noise = problem.count, problem.precision, problem.noise
+        self.bounds = problem.bounds
         if self.bounds is not None:
             self.bounds = self.reduced(self.bounds[0]), self.reduced(self.bounds[1])
         self._last: tuple[list[float], Doubles] | None = None
@@ -62,6 +66,8 @@ def _solve(matrix: Doubles, targets: Doubles) -> Doubles:
     if not np.isfinite(matrix.sum() + targets.sum()):
         return np.full((matrix.shape[1], targets.shape[1]), np.nan)
     sizes = np.abs(matrix).max(axis=0)
-    sizes[sizes < 1e-150] = np.inf
-    solution: Doubles = np.linalg.lstsq(matrix / sizes, targets, 1e-13)[0] / sizes[:, None]
+    sizes[sizes < _NEGLIGIBLE] = np.inf
+    solution: Doubles = (
+        np.linalg.lstsq(matrix / sizes, targets, _RANK_TOLERANCE)[0] / sizes[:, None]
+    )
     return solution

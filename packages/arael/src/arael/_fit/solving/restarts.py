@@ -3,66 +3,71 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from arael._fit.solving.descent import Outcome, descend
+from arael._fit.solving.descent import descend
 from arael._fit.solving.guesses import guesses
 from arael._fit.solving.judging import is_better, is_trusted, plainest
+from arael._fit.solving.minimum import Minimum, nearest_minimum
 from arael._fit.solving.problem import Problem
 from arael._fit.solving.projection import Projected
+from arael._fit.solving.whiteness import is_white_noise
 
-_FIRST_LIMIT = 100  # a descent that needs more steps is crawling, and another route is quicker
-_LAST_LIMIT = 2000
+FIRST_LIMIT = 100  # a descent that needs more steps is crawling, and another route is quicker
+LAST_LIMIT = 2000
 _SAMPLE_ROWS = 1000
+_AS_GOOD_AS_THE_MEAN = 1.5  # a cost, as a multiple of the data's spread about their mean
 
 
-class Solution(NamedTuple):
-    outcome: Outcome | None  # None if no start has a finite cost
-    iterations: int
-    guessed: bool = False  # whether it began at values taken from the data
-
-
-def solve(problem: Problem, start: list[float]) -> Solution:
-    first = descend(problem, start, _FIRST_LIMIT)
-    given = problem.parameters.given
+def best_minimum(problem: Problem) -> Minimum | None:
+    """None if no start has a finite cost."""
+    start, given = problem.start, problem.parameters.given
+    first = nearest_minimum(problem, start, FIRST_LIMIT)
     # A start of 1 says nothing about the data, whoever chose it.
-    open_ = [
+    unstarted = [
         j
         for j, k in enumerate(problem.parameters.free)
         if k not in given or (first is not None and start[j] == 1)
     ]
-    if first is None and not open_:
-        return Solution(None, 0)
+    if first is None and not unstarted:
+        return None
     # Under a loss, a poor start can pass the data off as outliers, so that is never trusted.
-    if first is not None and problem.loss is None and is_trusted(problem, first, open_):
-        return Solution(first, first.iterations)
+    if first is not None and problem.loss is None and is_trusted(problem, first, unstarted):
+        return first
+    if first is not None and is_noise(problem, first.x):
+        if problem.loss is None and first.cost <= _AS_GOOD_AS_THE_MEAN * problem.spread(first.x):
+            return first
+        unstarted = []
 
-    search = _Search(problem, start, open_)
+    search = _Search(problem, unstarted)
     search.run(first)
-    iterations = search.iterations + (first.iterations if first else 0)
-    found, guessed = first, False
+    found, iterations = first, search.iterations + (first.iterations if first else 0)
     onward = [(first.x, False)] if first and problem.loss and not first.status.converged else []
     if search.best is not None:
-        onward.append((plainest(search.sample, search.best.x, open_), search.guessed))
-    for x, is_guess in onward:
-        if (outcome := descend(problem, x, _LAST_LIMIT)) is not None:
-            iterations += outcome.iterations
-            if is_better(problem, outcome, found):
-                found, guessed = outcome, is_guess
-    return Solution(found, iterations, guessed)
+        onward.append((plainest(search.sample, search.best.x, unstarted), search.guessed))
+    for x, guessed in onward:
+        if (finished := nearest_minimum(problem, x, LAST_LIMIT)) is not None:
+            iterations += finished.iterations
+            if is_better(problem, finished, found):
+                found = finished._replace(guessed=guessed)
+    return found and found._replace(iterations=iterations)
+
+
+def is_noise(problem: Problem, x: list[float]) -> bool:
+    values = problem.parameters.values(x)
+    return all(is_white_noise(data, data.own(values)) for data in problem.sets)
 
 
 class _Search:
     """Descents on a sample of the rows: by least squares, and from there under the loss."""
 
-    def __init__(self, problem: Problem, start: list[float], open_: list[int]) -> None:
+    def __init__(self, problem: Problem, unstarted: list[int]) -> None:
         self.sample = sample = problem.sample(_SAMPLE_ROWS)
         self._robust = problem.loss and Problem(sample.sets, problem.parameters, problem.loss)
-        self._projected, self._start, self._open = Projected(sample), start, open_
-        self.best: Outcome | None = None
+        self._projected, self._start, self._unstarted = Projected(sample), problem.start, unstarted
+        self.best: Minimum | None = None
         self.iterations, self.guessed, self._trusted = 0, False, False
 
-    def run(self, first: Outcome | None) -> None:
+    def run(self, first: Minimum | None) -> None:
         if first is not None:
             self._try(first.x)
             if self._robust and self._trusted:
@@ -70,19 +75,19 @@ class _Search:
         for x in self._detours(first):
             self._try(x)
         projected = self._projected
-        entries = [k for k, j in enumerate(projected.curved) if j in self._open]
+        entries = [k for k, j in enumerate(projected.curved) if j in self._unstarted]
         if entries and not self._trusted:
             for guess in guesses(self.sample, projected, projected.reduced(self._start), entries):
-                self.guessed |= self._try(self._project(guess, _FIRST_LIMIT // 2))
+                self.guessed |= self._try(self._project(guess, FIRST_LIMIT // 2))
 
-    def _detours(self, first: Outcome | None) -> Iterator[list[float]]:
+    def _detours(self, first: Minimum | None) -> Iterator[list[float]]:
         relative = [1 / (abs(value) or 1.0) for value in self._start]
-        if cautious := descend(self.sample, self._start, 5 * _FIRST_LIMIT, relative):
+        if cautious := descend(self.sample, self._start, 5 * FIRST_LIMIT, relative):
             self.iterations += cautious.iterations
             yield cautious.x
         if self.sample.linear:
             for x in [self._start, first.x] if first else [self._start]:
-                yield self._project(self._projected.reduced(x), 2 * _FIRST_LIMIT)
+                yield self._project(self._projected.reduced(x), 2 * FIRST_LIMIT)
 
     def _project(self, x: list[float], limit: int) -> list[float]:
         if x and (outcome := descend(self._projected, x, limit)):
@@ -92,13 +97,13 @@ class _Search:
 
     def _try(self, x: list[float]) -> bool:
         """Descend from `x`, and say whether that led to the best result so far."""
-        plain = outcome = descend(self.sample, x, _FIRST_LIMIT)
+        plain = found = nearest_minimum(self.sample, x, FIRST_LIMIT)
         if plain and self._robust:
             self.iterations += plain.iterations
-            outcome = descend(self._robust, plain.x, _FIRST_LIMIT)
-        if plain is None or outcome is None:
+            found = nearest_minimum(self._robust, plain.x, FIRST_LIMIT)
+        if plain is None or found is None:
             return False
-        self.iterations += outcome.iterations
-        if better := is_better(self.sample, outcome, self.best):
-            self.best, self._trusted = outcome, is_trusted(self.sample, plain, self._open)
+        self.iterations += found.iterations
+        if better := is_better(self.sample, found, self.best):
+            self.best, self._trusted = found, is_trusted(self.sample, plain, self._unstarted)
         return better
