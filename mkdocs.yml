@@ -44,6 +44,7 @@ nav:
       - losses.md
       - diagnostics.md
       - covariance.md
+      - marginalization.md
   - Solving:
       - solvers.md
       - backends.md

@@ -11,7 +11,7 @@ import sys
 import tempfile
 import timeit
 from time import perf_counter
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
@@ -43,13 +43,13 @@ def whitened_chain(rows: int, count: int) -> Any:
     @ar.model
     class State(ar.Item):
         pose: ar.Param[ar.SE3]
-        rest: ar.Param[Annotated[ar.Vec, rows - 6]]
+        rest: ar.Param[ar.Vec[rows - 6]]  # type: ignore[valid-type]
 
     @ar.model
     class Factor(ar.Item):
         a: ar.Ref[State]
         b: ar.Ref[State]
-        whitening: Annotated[ar.Mat, rows, rows]
+        whitening: ar.Mat[rows, rows]  # type: ignore[valid-type]
 
         @ar.constraint
         def error(self) -> Any:

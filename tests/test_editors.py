@@ -11,11 +11,11 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = ["README.md", "docs/tutorial.md", "docs/models.md"]
+PAGES = ["README.md", "docs/tutorial.md", "docs/models.md", "docs/marginalization.md"]
 
 # Each line that ends in "# wrong" must be reported, and no other.
 MISTAKES = """
-from typing import Annotated, assert_type
+from typing import Literal, assert_type
 
 import numpy as np
 
@@ -27,8 +27,8 @@ class Pose(ar.Item):
     pos: ar.Param[ar.Vec2]
     heading: ar.Param[float] = 0.0
     frame: ar.SE3 = ar.field((0, 0, 0, 0, 0, 0, 1))
-    bias: ar.Param[Annotated[ar.Vec, 4]] = ar.field((0, 0, 0, 0))
-    weights: Annotated[ar.Mat, 2, 4] = ar.field(np.ones((2, 4)))
+    bias: ar.Param[ar.Vec[Literal[4]]] = ar.field((0, 0, 0, 0))
+    weights: ar.Mat[Literal[2], Literal[4]] = ar.field(np.ones((2, 4)))
 
 
 @ar.model

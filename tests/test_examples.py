@@ -141,3 +141,12 @@ def test_sym(run):
 def test_user_function(run):
     found = run("user_function").inverses
     assert (found.x, found.y) == pytest.approx((math.log(4), erfinv(0.5)))
+
+
+def test_visual_inertial(run):
+    done = run("visual_inertial")
+    window = done.odometer
+    assert len(window.states) == done.WINDOW
+    window.marginalize(window.landmarks.refs[-6:])  # seen once, so they have no depth
+    sigmas = np.sqrt(np.diag(window.covariance().marginal(done.newest, "pose.translation")))
+    assert done.error < 3 * np.linalg.norm(sigmas) < 0.1

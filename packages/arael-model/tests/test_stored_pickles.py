@@ -60,3 +60,11 @@ def test_format_1(stored_classes):
     prior["goal"] = 9
     trip.solve()
     assert (second.speed, second.pose.translation.x) == pytest.approx((2, 1))
+
+
+def test_format_2_with_a_prior(stored_classes):
+    """Three poses a unit apart, of which the first was fixed and the middle one marginalised."""
+    trip = pickle.loads((Path(__file__).parent / "format-2.pickle").read_bytes())
+    (last,) = trip.poses
+    last.pose = sym.SE3((5, 1, 0), last.pose.rotation)
+    assert trip.calc_cost() == pytest.approx((3**2 + 1**2) / 2)

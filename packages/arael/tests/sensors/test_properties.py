@@ -1,6 +1,6 @@
 """What holds for every manifold and every camera, checked through a model's compiled kernels."""
 
-from typing import Annotated
+from typing import Literal
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ PROBES = np.array([(1.0, 2.0, 3.0), (-2.0, 0.5, 1.0), (0.5, -1.0, -2.0)])
 MANIFOLDS = {
     float: (0.7, lambda v: v),
     ar.Vec3: (TURN, lambda v: v),
-    Annotated[ar.Mat, 2, 3]: (PROBES[:2], lambda v: v),
+    ar.Mat[Literal[2], Literal[3]]: (PROBES[:2], lambda v: v),
     ar.UnitVec3: (ar.Vec3(TURN).normalized(), lambda v: v),
     ar.SimpleEulerAngles: (TURN, lambda v: v.rotation_matrix()),
     ar.EulerAngles: (TURN, lambda v: v.rotation_matrix()),

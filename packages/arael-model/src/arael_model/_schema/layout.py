@@ -28,7 +28,6 @@ from arael_model._schema.members import (
     SkippedField,
     TableField,
 )
-from arael_sym import Mat, Vec
 
 # Record fields that all parameters of an item share; no Python name can clash with them.
 STATE, FIXED, LOWER, UPPER = "@state", "@fixed", "@lower", "@upper"
@@ -165,7 +164,6 @@ class Layout:
             return SkippedField(name, title, options, False)
         if typing.get_origin(hint) is Annotated:
             hint, *marks = typing.get_args(hint)
-            hint = _sized(hint, [mark for mark in marks if isinstance(mark, int)], title)
             if PARAMETER in marks:
                 return self._add_parameter(common, float if isinstance(hint, TypeVar) else hint)
         origin = typing.get_origin(hint) or hint
@@ -253,15 +251,6 @@ def _indexed(name: str) -> str:
     """`pos.x` and `pos[0]` name the same component."""
     stem, dot, last = name.rpartition(".")
     return f"{stem}[{'xyz'.index(last)}]" if dot and last in ("x", "y", "z") else name
-
-
-def _sized(hint: Any, shape: list[int], title: str) -> Any:
-    """`Annotated[Vec, 9]` means `Vec[9]`, in a spelling that type checkers accept."""
-    if not shape or hint not in (Vec, Mat):
-        return hint
-    if len(shape) != (1 if hint is Vec else 2):
-        raise ModelError(f"{title}: write Annotated[Vec, size] or Annotated[Mat, rows, columns]")
-    return hint[shape[0] if hint is Vec else tuple(shape)]
 
 
 def _without_none(hint: Any) -> tuple[Any, bool]:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Annotated, Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -306,7 +306,7 @@ class ImuState(Item):
 
     pose: Param[SE3] = field(SE3.identity())
     velocity: Param[Vec3] = field(Vec3(0, 0, 0))
-    bias: Param[Annotated[Vec, 6]] = field(Vec([0.0] * 6))
+    bias: Param[Vec[Literal[6]]] = field(Vec([0.0] * 6))
 
 
 @model
