@@ -11,10 +11,10 @@ from numpy.typing import DTypeLike
 import arael as ar
 from arael.demos import _arguments as check
 from arael.demos._errors import LandmarkErrors, PoseErrors, landmark_errors, pose_errors
-from arael.demos._geometry import rotate, rotation
 from arael.demos._models import Localisation, Localisation32, Slam, Slam32
 from arael.demos._world import TILT_SIGMA, Truth, World, simulate
 from arael_lm.arrays import Doubles
+from arael_sym import Quat
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -137,5 +137,7 @@ def _along_a_ray(model: Slam, world: World) -> Doubles:
     counts = np.bincount(world.seen)
     middle = np.cumsum(counts) - (counts + 1) // 2
     pose = world.seer[middle]
-    ray = rotate(rotation(*model.poses["angles"][pose].T), world.features["frame"][middle, :, 0])
+    ray = Quat.rotate(
+        Quat.from_euler(model.poses["angles"][pose]), world.features["frame"][middle, :, 0]
+    )
     return np.asarray(model.poses["pos"][pose] + _START_DEPTH * ray)

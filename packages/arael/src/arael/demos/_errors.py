@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael import SingularError
-from arael.demos._geometry import rotation, unrotate
 from arael.demos._models import Localisation, Slam
-from arael.demos._world import Truth
+from arael.demos._world import Truth, in_robot_frame
 from arael_lm.arrays import Doubles
+from arael_sym import Mat3
 
 
 class PoseErrors(NamedTuple):
@@ -51,7 +51,7 @@ def pose_errors(model: Slam | Localisation, truth: Truth) -> PoseErrors:
     error = model.poses["pos"] - truth.positions
     offset = error.mean(axis=0)
     # Two rotations an angle t apart differ by 2 sqrt(2) sin(t / 2) in the Frobenius norm.
-    gap = rotation(*model.poses["angles"].T) - rotation(*truth.angles.T)
+    gap = Mat3.from_euler(model.poses["angles"]) - Mat3.from_euler(truth.angles)
     angle = 2 * np.arcsin(np.minimum(np.linalg.norm(gap, axis=(1, 2)) / np.sqrt(8), 1))
     return PoseErrors(
         offset, np.linalg.norm(error, axis=1), np.linalg.norm(error - offset, axis=1), angle
@@ -61,10 +61,10 @@ def pose_errors(model: Slam | Localisation, truth: Truth) -> PoseErrors:
 def landmark_errors(model: Slam, truth: Truth, count: int | None) -> LandmarkErrors:
     points = truth.landmarks[:count]
     nearest = np.array([np.square(truth.positions - p).sum(axis=1).argmin() for p in points], int)
-    true = unrotate(rotation(*truth.angles[nearest].T), points - truth.positions[nearest])
+    true = in_robot_frame(truth.angles[nearest], points - truth.positions[nearest])
     angles = model.poses["angles"][nearest]
     offsets = model.landmarks["pos"][:count] - model.poses["pos"][nearest]
-    error = unrotate(rotation(*angles.T), offsets) - true
+    error = in_robot_frame(angles, offsets) - true
     slope = _offset_jacobian(offsets, angles)
     covariance = slope @ _joint_covariance(model, nearest) @ slope.swapaxes(1, 2)
     return LandmarkErrors(nearest, np.linalg.norm(true, axis=1), error, covariance)
@@ -86,8 +86,8 @@ def _joint_covariance(model: Slam, poses: NDArray[np.intp]) -> Doubles:
 
 def _offset_jacobian(offsets: Doubles, angles: Doubles) -> Doubles:
     """The derivative of `R' (landmark - pos)` by `pos`, `angles` and `landmark`, (n, 3, 9)."""
-    turned = rotation(*angles.T)
-    heading = rotation(0, 0, angles[:, 2])
+    turned = np.asarray(Mat3.from_euler(angles))
+    heading = Mat3.from_euler(0, 0, angles[:, 2])
     axes = turned[:, :, 0], heading[:, :, 1], heading[:, :, 2]  # of roll, pitch and yaw
     by_angles = np.stack([np.cross(offsets, axis) for axis in axes], axis=2)
     back = turned.swapaxes(1, 2)

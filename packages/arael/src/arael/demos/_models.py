@@ -47,7 +47,7 @@ class PoseInfo(ar.Item):
     delta_angles_noise: Noise
     tilt: ar.Vec2
     gps: Gps | None
-    features: ar.Table[Feature]
+    features: ar.Table[Feature] = ar.field()
 
 
 @ar.model
@@ -120,7 +120,7 @@ class Landmark(ar.Item):
     """A point whose position is unknown."""
 
     pos: ar.Param[ar.Vec3]
-    sightings: ar.Table[Sighting]
+    sightings: ar.Table[Sighting] = ar.field()
 
     @ar.constraint
     def landmark_drift(self, root: "Track") -> Any:
@@ -133,14 +133,14 @@ class KnownLandmark(ar.Item):
     """A point of a given map."""
 
     pos: ar.Vec3
-    sightings: ar.Table[Sighting]
+    sightings: ar.Table[Sighting] = ar.field()
 
 
 class Track(ar.Root):
     """The fields that both problems have."""
 
-    poses: ar.Deque[Pose]
-    pose_pairs: ar.Table[PosePair]
+    poses: ar.Deque[Pose] = ar.field()
+    pose_pairs: ar.Table[PosePair] = ar.field()
     tilt_isigma: float
     gamma: float = ar.saturation_gamma(25)
     bearing_weight: float = 1.0
@@ -152,14 +152,14 @@ class Track(ar.Root):
 class Slam(Track):
     """Poses and landmarks, both unknown."""
 
-    landmarks: ar.Table[Landmark]
+    landmarks: ar.Table[Landmark] = ar.field()
 
 
 @ar.model(root=True)
 class Localisation(Track):
     """Poses in a known map. Only neighbours are coupled, so the Hessian is block-tridiagonal."""
 
-    landmarks: ar.Table[KnownLandmark]
+    landmarks: ar.Table[KnownLandmark] = ar.field()
 
 
 @ar.model(root=True, dtype="float32")

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 import arael as ar
 from arael.demos._errors import LandmarkErrors, landmark_errors, pose_errors
-from arael.demos._geometry import rotation
 from arael.demos._models import Localisation, Slam
 from arael.demos._world import Truth
 from arael_lm.arrays import Mask
+from arael_sym import Mat3
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0b63b6", "#e1701a", "#2a9d6f", "#9aa0a6"
 _MOST_ELLIPSES, _MAGNIFIED, _WIDEST_MAP = 500, 10, 120
@@ -89,7 +89,7 @@ def _map(axes: Any, model: Slam | Localisation, truth: Truth) -> None:
 
 
 def _ellipses(axes: Any, model: Slam, errors: LandmarkErrors) -> None:
-    level = rotation(*model.poses["angles"][errors.pose].T)[:, :2]
+    level = Mat3.from_euler(model.poses["angles"][errors.pose])[:, :2]
     sizes, directions = ar.ellipsoid(level @ errors.covariance @ level.swapaxes(1, 2), _MAGNIFIED)
     ellipses = EllipseCollection(
         2 * sizes[:, 0],
