@@ -7,28 +7,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from arael.io import BundleProblem, PoseGraph
+from arael.io import BundleProblem, PoseGraph, Reconstruction
+from arael.problems import bundle_model
+from arael.problems._bundle.colmap import reprojection_errors
 from arael_lm.arrays import Doubles, Indices
 
 if TYPE_CHECKING:
     from arael.problems import Solution
 
+_LEAST_ERROR = 1e-4  # pixels
 _PATH, _CLOSURE, _POINT, _FALSE = "#1f4e8c", "#8db4d9", "#e08a00", "#d62728"
 
 
-def draw(given: PoseGraph | BundleProblem, solution: Solution[Any]) -> Figure:
-    figure = Figure(figsize=(12, 6.4), dpi=130, layout="constrained")
-    panels = figure.subplots(1, 2)
+def draw(given: PoseGraph | BundleProblem | Reconstruction, solution: Solution[Any]) -> Figure:
+    is_graph = isinstance(given, PoseGraph)
+    figure = Figure(figsize=(12, 6.4 if is_graph else 8.6), dpi=130, layout="constrained")
     if isinstance(given, PoseGraph):
+        panels = figure.subplots(1, 2)
         view, labels = _view(solution.data.poses[:, : given.dimension])
         for axes, graph in zip(panels, (given, solution.data), strict=True):
             _draw_graph(axes, graph, solution.rejected, view)
             axes.set(**labels)
     else:
+        panels, histograms = figure.subplots(2, 2, height_ratios=[3, 1])
         scene = _core(solution.data.points)
         view = np.linalg.svd(scene - scene.mean(axis=0), full_matrices=len(scene) < 3)[2][:2].T
         for axes, problem in zip(panels, (given, solution.data), strict=True):
             _draw_bundle(axes, problem, view)
+        _draw_errors(histograms, [_pixel_errors(given), _pixel_errors(solution.data)])
     costs = {"Before": solution.start_cost, "After": solution.end_cost}
     for axes, (title, cost) in zip(panels, costs.items(), strict=True):
         axes.set_title(f"{title}: cost {cost:.7g}")
@@ -78,12 +84,35 @@ def _segments(axes: Any, ends: Doubles, **style: Any) -> None:
         style["label"] = None
 
 
-def _draw_bundle(axes: Any, problem: BundleProblem, view: Doubles) -> None:
+def _draw_bundle(axes: Any, problem: BundleProblem | Reconstruction, view: Doubles) -> None:
     points, cameras = _core(problem.points) @ view, problem.camera_centres() @ view
     size = 1.5 if len(points) > 500 else 6
     axes.plot(*points.T, ".", color=_PATH, markersize=size, markeredgewidth=0, label="points")
     axes.plot(*cameras.T, "^", color=_FALSE, markersize=3, label="cameras")
     axes.set(xlabel="first principal axis", ylabel="second principal axis")
+
+
+def _pixel_errors(problem: BundleProblem | Reconstruction) -> Doubles:
+    if isinstance(problem, Reconstruction):
+        errors = reprojection_errors(problem)
+    else:
+        errors = np.sqrt(bundle_model(problem).calc_residuals("observations").costs)
+    return np.asarray(errors[np.isfinite(errors)])
+
+
+def _draw_errors(panels: Any, errors: list[Doubles]) -> None:
+    """Histograms on one logarithmic axis, whose ends take in what lies beyond them."""
+    low, high = np.quantile(np.concatenate([*errors, [_LEAST_ERROR]]), [0.002, 1]).clip(
+        _LEAST_ERROR
+    )
+    bins = np.geomspace(low, max(high, 10 * low), 60)
+    for axes, values in zip(panels, errors, strict=True):
+        axes.hist(values.clip(bins[0], bins[-1]), bins, color=_PATH)
+        median = f"; the median is {np.median(values):.3g}" if len(values) else ""
+        axes.set(
+            xscale="log", xlabel=f"reprojection error in pixels{median}", ylabel="observations"
+        )
+        axes.spines[["top", "right"]].set_visible(False)
 
 
 def _core(points: Doubles) -> Doubles:

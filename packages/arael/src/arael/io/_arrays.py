@@ -10,6 +10,16 @@ from arael_lm.arrays import Doubles, Indices, Mask
 Ids = NDArray[np.integer[Any]]
 
 
+class Upgradable:
+    """Completes what an earlier version pickled with the fields that have been added since."""
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        if state.keys() >= self.__dataclass_fields__.keys():
+            vars(self).update(state)
+        else:
+            self.__init__(**state)
+
+
 def unset() -> NDArray[Any]:
     """The default of an optional column."""
     return np.empty(0)
@@ -20,9 +30,9 @@ def assign(frozen: object, **fields: object) -> None:
         object.__setattr__(frozen, name, value)
 
 
-def first(mask: NDArray[Any]) -> int:
+def first(mask: ArrayLike) -> int:
     """The first row of `mask` in which anything is set."""
-    return int(np.argmax(mask.reshape(len(mask), -1).any(axis=1)))
+    return int(np.argwhere(mask)[0, 0])
 
 
 def shaped(name: str, array: NDArray[Any], shape: tuple[int | None, ...]) -> NDArray[Any]:

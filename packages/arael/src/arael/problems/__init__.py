@@ -4,8 +4,7 @@ import sys
 
 from ._bundle.solve import bundle_config, bundle_model, solve_bundle
 from ._pose_graph import gnc as _gnc
-from ._pose_graph import planar as _planar
-from ._pose_graph import spatial as _spatial
+from ._pose_graph import models as _models
 from ._pose_graph.gnc import Gnc
 from ._pose_graph.models import pose_graph_model
 from ._pose_graph.solve import pose_graph_config, solve_pose_graph
@@ -24,5 +23,5 @@ __all__ = [
 
 # The modules that pickles of version 0.1 name.
 sys.modules.update(
-    {f"{__name__}._gnc": _gnc, f"{__name__}._planar": _planar, f"{__name__}._spatial": _spatial}
+    {f"{__name__}._gnc": _gnc, f"{__name__}._planar": _models, f"{__name__}._spatial": _models}
 )

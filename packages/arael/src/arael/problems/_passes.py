@@ -6,9 +6,6 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import DTypeLike
-
 import arael as ar
 
 from ._solution import Data, Solution
@@ -16,18 +13,6 @@ from ._solution import Data, Solution
 Callback = Callable[[ar.Iteration], object]
 _Model = TypeVar("_Model", bound=ar.Root)
 _PARTS = ("compile", "initialise", "structure", "analyze", "linearize", "cost", "factor")
-
-
-def is_single(dtype: DTypeLike) -> bool:
-    if dtype in ("float64", float, np.float64):
-        return False
-    if dtype in ("float32", np.float32):
-        return True
-    raise ValueError(f'dtype must be "float64" or "float32", got {dtype!r}')
-
-
-def by_precision(dtype: DTypeLike, double: type[_Model], single: type[_Model]) -> type[_Model]:
-    return single if is_single(dtype) else double
 
 
 class Passes:
@@ -60,6 +45,11 @@ class Passes:
         """An empty model. The first one resolves its classes, which is a step of compiling them."""
         with self.timing("compile"):
             return kind()
+
+    def set_loss(self, model: ar.Root, labels: Iterable[str], loss: ar.Loss | None) -> None:
+        with self.timing("compile"):
+            for label in labels if loss is not None else ():
+                model.set_loss(label, loss)
 
     def compile(self, model: ar.Root) -> None:
         """Call this before evaluating a model, or its compilation would count as solving."""

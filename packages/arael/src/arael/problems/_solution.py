@@ -1,18 +1,20 @@
 """What solving a ready-made problem gives."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arael import Status
+from arael.io._arrays import Upgradable
+from arael_lm.arrays import Indices
 
 Data = TypeVar("Data")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Solution(Generic[Data]):
+class Solution(Upgradable, Generic[Data]):
     """The outcome of a solve. Whatever the status, `data` holds the best values that were found."""
 
     data: Data
@@ -29,8 +31,13 @@ class Solution(Generic[Data]):
     """The number of unknowns."""
     init: str = "file"
     """The start that led to `data`: "file", "chordal" or "odometry"."""
-    rejected: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    rejected: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     """The rows of `data.edges` that `loss="gnc"` found to be false."""
+    ignored: Mapping[str, int] = field(default_factory=dict)
+    """How many measurements the solve had to leave out, by their tag or by the reason.
+
+    If there are any, the problem that was solved is not quite that of the file.
+    """
     warnings: tuple[str, ...]
     seconds: dict[str, float]
     """"compile" for making or loading kernels and back ends, and "solve" for all the rest.

@@ -9,9 +9,9 @@ from arael._wording import counted
 from arael.io._arrays import Ids, first
 from arael.io._errors import StrPath, quoted
 from arael.io._text.numbers import (
-    COMMENT_MARKS,
     has_decimal_commas,
     load,
+    numbered_records,
     parse_float,
     parse_records,
 )
@@ -40,7 +40,7 @@ def write_bal(problem: BundleProblem, path: StrPath) -> None:
 
 
 def parse_bal(source: Source, text: str) -> BundleProblem:
-    records, lines = _records(text)
+    records, lines = numbered_records(text)
     cameras, points, count = _header(source, records, lines)
     if "," in text and has_decimal_commas(source, records, lines):
         records = [record.replace(",", ".") for record in records]
@@ -67,18 +67,6 @@ def parse_bal(source: Source, text: str) -> BundleProblem:
         lines=np.array(lines[seen]),
         warnings=tuple(source.warnings),
     )
-
-
-def _records(text: str) -> tuple[list[str], Sequence[int]]:
-    """The lines that are neither blank nor comments, and their numbers."""
-    texts = text.rstrip().split("\n")
-    for mark in COMMENT_MARKS:
-        if mark in text:
-            texts = [line.partition(mark)[0] for line in texts]
-    if all(map(str.strip, texts)):
-        return texts, range(1, len(texts) + 1)
-    lines = [line for line, record in enumerate(texts, 1) if record.strip()]
-    return [texts[line - 1] for line in lines], lines
 
 
 def _header(source: Source, records: list[str], lines: Sequence[int]) -> tuple[int, int, int]:

@@ -1,17 +1,22 @@
 """A bundle adjustment problem as NumPy arrays."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arael._wording import counted
 from arael.io import _arrays
-from arael.io._arrays import assign, unset
+from arael.io._arrays import Upgradable, assign, unset
 from arael_lm.arrays import Doubles, Indices
+from arael_sym import Quat
+
+_GREY = 160
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BundleProblem:
+class BundleProblem(Upgradable):
     """Cameras, points and the pixels at which the cameras saw the points.
 
     Lists are accepted for arrays. Shapes, row numbers and finiteness are checked (`ValueError`).
@@ -23,6 +28,9 @@ class BundleProblem:
         pixels: (m, 2) image positions, measured from the centre of the image.
         lines: (m,) line numbers of the observations, 0 where there is none.
         warnings: what the reader noticed.
+        colours: (p, 3) 8-bit colours of the points, or empty.
+        keys: (m,) the number of each observation's keypoint in its image, or empty.
+        format: the format that the problem was read from.
     """
 
     cameras: Doubles
@@ -32,6 +40,10 @@ class BundleProblem:
     pixels: Doubles
     lines: Indices = field(default_factory=unset)
     warnings: tuple[str, ...] = ()
+    _: KW_ONLY
+    colours: NDArray[np.uint8] = field(default_factory=unset)
+    keys: Indices = field(default_factory=unset)
+    format: Literal["bal", "bundler"] = "bal"
 
     def __post_init__(self) -> None:
         cameras = _arrays.floats("cameras", self.cameras, (None, 9))
@@ -53,19 +65,25 @@ class BundleProblem:
             ),
             lines=_arrays.line_numbers("lines", self.lines, count),
         )
+        if np.size(self.colours):
+            colours = _arrays.integers("colours", self.colours, (len(points), 3))
+            assign(self, colours=colours.clip(0, 255).astype(np.uint8))
+        if np.size(self.keys):
+            assign(self, keys=_arrays.integers("keys", self.keys, (count,)))
 
     def camera_centres(self) -> Doubles:
         """(c, 3) positions of the cameras in the world: -R't."""
-        axis, t = self.cameras[:, :3], self.cameras[:, 3:6]
-        turns = np.linalg.norm(axis, axis=1, keepdims=True) / np.pi
-        # Rodrigues' formula; sinc keeps it exact at zero angle.
-        across = np.cross(axis, t)
-        bend = np.sinc(turns / 2) ** 2 / 2 * np.cross(axis, across)
-        centres: Doubles = np.sinc(turns) * across - bend - t
-        return centres
+        back = Quat.exp(-self.cameras[:, :3])
+        return np.asarray(-Quat.rotate(back, self.cameras[:, 3:6]))
 
     def __repr__(self) -> str:
         return f"<BundleProblem: {sizes(len(self.cameras), len(self.points), len(self.pixels))}>"
+
+
+def colours_of(problem: BundleProblem) -> NDArray[np.uint8]:
+    """The colours of the points; grey if they have none."""
+    grey = np.full((len(problem.points), 3), _GREY, np.uint8)
+    return problem.colours if len(problem.colours) else grey
 
 
 def sizes(cameras: int, points: int, observations: int) -> str:

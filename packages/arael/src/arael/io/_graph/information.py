@@ -22,7 +22,7 @@ def sqrt_information(information: ArrayLike) -> tuple[Doubles, int]:
     factors, definite = np.empty_like(matrices, order="C"), np.empty(len(matrices), dtype=bool)
     slab = max(_CACHED_VALUES // max(size, 1) ** 2, 1)
     for part in (slice(begin, begin + slab) for begin in range(0, len(matrices), slab)):
-        factors[part], definite[part] = _cholesky(matrices[part])
+        factors[part], definite[part] = cholesky(matrices[part])
     if definite.all():
         return factors, 0
     values, vectors = np.linalg.eigh(matrices[~definite], UPLO="U")
@@ -31,7 +31,7 @@ def sqrt_information(information: ArrayLike) -> tuple[Doubles, int]:
     return factors, int(np.count_nonzero(values[:, 0] < -_ROUNDING * np.abs(values[:, -1])))
 
 
-def _cholesky(matrices: Doubles) -> tuple[Doubles, Mask]:
+def cholesky(matrices: Doubles) -> tuple[Doubles, Mask]:
     """Row by row across all matrices at once; a factor is valid where the flag is set."""
     count, size, _ = matrices.shape
     entries = matrices.transpose(1, 2, 0)

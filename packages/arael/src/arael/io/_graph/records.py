@@ -1,8 +1,8 @@
-"""From the text of a g2o or TORO file to arrays of records, still named by their ids."""
+"""From the text of a pose graph file to arrays of records, still named by their ids."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,18 +20,26 @@ from arael.io._text.numbers import (
 )
 from arael.io._text.source import Source
 from arael_lm.arrays import Doubles, Indices
+from arael_sym.spelling import did_you_mean
 
-from .data import GROUPS, GraphFormat
-from .rotations import squared_norms, zero_quaternions
-from .tags import TAGS, Tag, tag_for
+from . import codings, dialects
+from .data import GraphFormat, Space
+from .tags import TAGS, Tag
 
-_KNOWN = {*TAGS, "FIX", "EQUIV"}
+_KEPT_AS_TEXT = {"EDGE_SWITCH_PRIOR"}  # a switch is held, so its prior is a constant
+_KNOWN = {*TAGS, *_KEPT_AS_TEXT, "FIX", "EQUIV"}
+# Unknown tags that declare a vertex or a parameter, or attach raw sensor data to a vertex.
+_NO_MEASUREMENT = re.compile(r"(TUTORIAL_)?(VERTEX|PARAM)|.*LASER|.*IMAGE|.*DATA")
 _RUN_OF_ONE_TAG = re.compile(r"(\S+)[^\n]*+(?:\n\1[ \t][^\n]*+)*+")
+_LINK_TYPES = frozenset("0123456789")  # RTAB-Map's Link::Type
+_ODOMETRY_LINKS = frozenset("06")  # its kNeighbor and kNeighborMerged
+_LENGTH_TOLERANCE = 0.1  # of a quaternion's squared length; rounding explains far less
+_SPACE_NAMES = {"SE2": "2D", "SE3": "3D", "Sim3": "3D with a scale"}
 
 
 @dataclass
 class Records:
-    """The lines that fill one field of `PoseGraph`, in the order of the file."""
+    """Lines of the file, with the ids, the value and the information matrix of each."""
 
     lines: Indices
     ids: Ids
@@ -43,34 +51,46 @@ class Records:
 
 
 class GraphText:
-    """A parsed file: `records` by field of `PoseGraph` and for FIX and EQUIV, and `kept` lines."""
+    """A parsed file.
+
+    Attributes:
+        records: by tag; `fixed` and `equivalences` are those of FIX and EQUIV.
+        kept: (line number, text) of what is only carried over to the output.
+        ignored: by tag, the number of kept lines that may be measurements.
+        originals: by line number, the text of the records that are in some exporter's dialect.
+        odometry_lines: those whose link type says that they are odometry.
+    """
 
     def __init__(self, source: Source, text: str) -> None:
         self.source = source
         self.kept: list[tuple[int, str]] = []
+        self.ignored: Counter[str] = Counter()
+        self.originals: dict[int, str] = {}
+        self.odometry_lines: list[int] = []
         self.has_unknown_tags = False
         self._text = ["", *text.split("\n")]  # indexed by line number
         if "#" in text:
             self._set_comments_aside()
         self._lines = self._lines_by_tag()
-        tags = [TAGS[name] for name in self._lines if name in TAGS]
-        self.dimension = self._common_dimension(tags)
-        self.format: GraphFormat = "toro" if all(t.format == "toro" for t in tags) else "g2o"
+        tags = [self._tag_named(name) for name in self._lines if name in TAGS]
+        self.space = self._common_space(tags)
+        self.format = _format_of(tags)
         if "," in text:
             self._replace_decimal_commas()
         self._complete_bare_edges()
-        self.records = {
-            field: self._merged(field, [tag for tag in tags if tag.field == field])
-            for field in ("poses", "landmarks", "offsets", *GROUPS)
-        }
-        self.records["FIX"] = self._fixed()
-        self.records["EQUIV"] = _bare(*self._parse("EQUIV", 2, 0)[:2])
+        self.records = self._records_of(tags)
+        self.fixed = self._fixed()
+        self.equivalences = _bare(*self._parse("EQUIV", 2, 0)[:2])
         self._unify_id_types()
 
-    def keep(self, lines: Indices, what: str, reason: str) -> None:
+    def keep(self, lines: Indices) -> None:
+        """Carry records over to the output as they are."""
+        self.kept += [(n, self.originals.pop(n, self._text[n].strip())) for n in lines.tolist()]
+
+    def ignore(self, lines: Indices, what: str, reason: str) -> None:
         """Leave records out of the graph but in the output, with a warning."""
         if len(lines):
-            self.kept += [(line, self._text[line].strip()) for line in lines.tolist()]
+            self.keep(lines)
             self.source.warn(lines[0], f"ignored {counted(len(lines), what)} {reason}")
 
     def _set_comments_aside(self) -> None:
@@ -90,9 +110,10 @@ class GraphText:
             line, counted_to = begin + text.count("\n", *run.span()), run.end()
             lines[run[1]] += range(begin, line + 1)
         others = {name: lines.pop(name) for name in list(lines) if name not in _KNOWN}
-        self.kept += [(n, self._text[n].strip()) for found in others.values() for n in found]
+        for found in (*others.values(), *(lines.get(name, []) for name in _KEPT_AS_TEXT)):
+            self.keep(np.array(found))
         unknown = {k: found for k, found in others.items() if not k.startswith(COMMENT_MARKS)}
-        if not lines.keys() & TAGS.keys():
+        if not lines.keys() & (TAGS.keys() - {"VERTEX_SWITCH"}):
             name = next(iter(unknown), None)
             raise self.source.error(
                 unknown[name][0] if name else None,
@@ -107,22 +128,34 @@ class GraphText:
             if STARTS_AS_NUMBER.match(name):
                 cause = f"the line starts with the number {quoted(name)}, not with a tag"
                 raise self.source.error(lines[0], cause, "put each record on one line")
+            if not _NO_MEASUREMENT.match(name):
+                self.ignored[name] = len(lines)
         if unknown:
             self.has_unknown_tags = True
             counts = listed([f"{quoted(name)} ({len(lines)})" for name, lines in unknown.items()])
-            line = next(iter(unknown.values()))[0]
-            self.source.warn(line, f"ignored lines with unknown tags: {counts}")
+            name, lines = next(iter(unknown.items()))
+            hint = "" if name.startswith(tuple(TAGS)) else did_you_mean(name, TAGS)
+            message = f"ignored lines with unknown tags: {counts}"
+            self.source.warn(lines[0], f"{message}; {hint}" if hint else message)
 
-    def _common_dimension(self, tags: list[Tag]) -> int:
-        for tag in tags:
-            if tag.dimension != tags[0].dimension:
+    def _tag_named(self, name: str) -> Tag:
+        tags = TAGS[name]
+        if name == "EDGE_SE2_XY" and "PARAMS_SE2OFFSET" in self._lines:  # an early tutorial's
+            tags = [*tags, replace(tags[0], parameter="planar_offsets", dialect=True)]
+        words = len(self._text[self._lines[name][0]].split())
+        return next((tag for tag in tags if tag.word_count == words), tags[0])
+
+    def _common_space(self, tags: list[Tag]) -> Space:
+        leading, *others = (tag for tag in tags if tag.field != "switches")
+        for tag in others:
+            if tag.space != leading.space:
                 raise self.source.error(
                     self._lines[tag.name][0],
-                    f"{tag.name} is {tag.dimension}D, but {tags[0].name} on line "
-                    f"{self._lines[tags[0].name][0]} is {tags[0].dimension}D",
-                    "keep 2D and 3D graphs in separate files",
+                    f"{tag.name} is {_SPACE_NAMES[tag.space]}, but {leading.name} on line "
+                    f"{self._lines[leading.name][0]} is {_SPACE_NAMES[leading.space]}",
+                    "keep such graphs in separate files",
                 )
-        return tags[0].dimension
+        return leading.space
 
     def _replace_decimal_commas(self) -> None:
         lines = [line for name, found in self._lines.items() if name in TAGS for line in found]
@@ -132,13 +165,34 @@ class GraphText:
 
     def _complete_bare_edges(self) -> None:
         """TORO reads an EDGE3 without information as having the identity. One alone is cut off."""
-        lines, tag = self._lines.get("EDGE3", []), TAGS["EDGE3"]
+        lines, (tag,) = self._lines.get("EDGE3", []), TAGS["EDGE3"]
         words = 1 + tag.id_count + tag.width
         if len(lines) > 1 and all(len(self._text[line].split()) == words for line in lines):
             self.source.warn(lines[0], "no EDGE3 has an information matrix; the identity is used")
             identity = "".join(f" {entry}" for entry in np.eye(6)[np.triu_indices(6)])
             for line in lines:
                 self._text[line] += identity
+
+    def _cut_after(self, line: int, count: int) -> None:
+        self.originals[line] = self._text[line].strip()
+        self._text[line] = " ".join(self._text[line].split()[:count])
+
+    def _cut_link_types(self, tag: Tag) -> None:
+        """RTAB-Map ends each edge in its type. A digit on just a few lines is a fault instead."""
+
+        def link_type(line: int) -> str | None:
+            words = self._text[line].split()
+            is_typed = len(words) == tag.word_count + 1 and words[-1] in _LINK_TYPES
+            return words[-1] if is_typed else None
+
+        lines = self._lines[tag.name]
+        if link_type(lines[0]) is None:
+            return
+        types = {line: kind for line in lines if (kind := link_type(line))}
+        if 2 * len(types) > len(lines):
+            self.odometry_lines += [line for line, kind in types.items() if kind in _ODOMETRY_LINKS]
+            for line in types:
+                self._cut_after(line, tag.word_count)
 
     def _parse(self, name: str, integers: int, floats: int) -> tuple[Indices, Ids, Doubles]:
         lines = self._lines.get(name, [])
@@ -148,28 +202,31 @@ class GraphText:
         )
         return np.array(lines, dtype=np.int64), ids, numbers
 
-    def _records_of(self, tag: Tag) -> Records:
-        lines, ids, numbers = self._parse(tag.name, tag.id_count, tag.number_count)
-        records = Records(lines, ids, *tag.unpack(numbers))
-        if tag.width == 7:
-            self._check_quaternions(tag, records)
-        if tag.size and len(lines):
-            self._check_information(tag, records)
+    def _records_of(self, tags: list[Tag]) -> dict[Tag, Records]:
+        records, has_square_roots = {}, False
+        for tag in sorted(tags, key=lambda tag: tag.name == "LANDMARK"):  # it follows ODOMETRY
+            if tag.tail:
+                for line in self._lines[tag.name]:
+                    self._cut_after(line, tag.word_count)
+            elif tag.size and tag.format == "g2o":
+                self._cut_link_types(tag)
+            lines, ids, numbers = self._parse(tag.name, tag.id_count, tag.number_count)
+            tag = dialects.with_true_order(self.source, lines[0], tag, numbers)
+            if tag.name == "ODOMETRY" and (has_square_roots := dialects.has_square_roots(numbers)):
+                self.source.warn(
+                    lines[0],
+                    "these numbers are too large for covariances, and were read as iSAM writes "
+                    "them: as square roots of information",
+                )
+            if has_square_roots and tag.coding is codings.COVARIANCE:
+                tag = replace(tag, coding=codings.SQUARE_ROOT)
+            elif tag.name == "LANDMARK":
+                tag = dialects.as_gtsam_reads(tag, numbers)
+            if tag.dialect:
+                self.originals = {n: self._text[n].strip() for n in lines.tolist()} | self.originals
+            records[tag] = Records(lines, ids, *tag.unpack(numbers))
+            self._check(tag, records[tag])
         return records
-
-    def _merged(self, field: str, tags: list[Tag]) -> Records:
-        # The tag of a field that the file lacks gives its empty arrays their shapes.
-        tags = tags or [tag_for(field, self.dimension, "g2o") or TAGS["PARAMS_SE3OFFSET"]]
-        parts = [self._records_of(tag) for tag in tags]
-        if len(parts) == 1:
-            return parts[0]
-        merged = Records(
-            np.concatenate([part.lines for part in parts]),
-            np.concatenate([part.ids.astype(object) for part in parts]),
-            np.concatenate([part.values for part in parts]),
-            np.concatenate([part.information for part in parts]),
-        )
-        return merged[np.argsort(merged.lines)]
 
     def _fixed(self) -> Records:
         lines, ids = [], []
@@ -181,37 +238,51 @@ class GraphText:
             ids += [parse_integer(self.source, line, word) for word in words]
         return _bare(np.array(lines, dtype=np.int64), np.array(ids, dtype=object).reshape(-1, 1))
 
-    def _check_quaternions(self, tag: Tag, records: Records) -> None:
-        if (zero := zero_quaternions(records.values)).any():
-            remedy = "write 0 0 0 1 for no rotation"
-            raise self.source.error(records.lines[first(zero)], "the quaternion is zero", remedy)
-        if (far := np.abs(squared_norms(records.values) - 1) > 0.1).any():
-            count = counted(int(far.sum()), f"{tag.name} quaternion")
-            self.source.warn(records.lines[first(far)], f"normalised {count} far from length 1")
+    def _check(self, tag: Tag, records: Records) -> None:
+        def refuse(faulty: Any, cause: str, remedy: str) -> None:
+            if faulty.any():
+                raise self.source.error(records.lines[first(faulty)], cause, remedy)
 
-    def _check_information(self, tag: Tag, records: Records) -> None:
-        information = records.information
-        if tag.format == "toro" and (huge := np.isinf(information)).any():
-            cause = "the information is too large to convert"
-            raise self.source.error(records.lines[first(huge)], cause, "scale it down")
-        # A diagonal matrix in the other format's order has a zero diagonal entry beside these.
-        i, j = (1, 2) if tag.format == "toro" else (2, 0)
-        if tag.size == 3 and not information[:, i, i].any() and information[:, i, j].all():
-            order = "11 12 22 33 13 23" if tag.format == "toro" else "11 12 13 22 23 33"
-            self.source.warn(
-                records.lines[0],
-                f"no {tag.name} information matrix is valid in that tag's order ({order}); "
-                "the file seems to mix up the orders of g2o and TORO",
+        values = records.values
+        if tag.coding is not codings.PLAIN:
+            out_of_range = np.hstack([~np.isfinite(values), values[:, 7:] <= 0])
+            refuse(out_of_range, "the value is too large to convert", "correct it")
+            refuse(
+                ~np.isfinite(records.information),
+                "the information that these numbers stand for is negative or too large",
+                "give positive variances, and weights of a smaller size",
             )
+        if tag.field in ("planes", "plane_edges", "normal_priors", "direction_priors"):
+            refuse(~values[:, :3].any(axis=1), "the direction is zero", "give one, such as 0 0 1")
+        if tag.field == "direction_priors":
+            refuse(~values[:, 3:].any(axis=1), "the direction is zero", "give one, such as 0 0 1")
+        if tag.field == "orientation_priors":
+            refuse(~values.any(axis=1), "the quaternion is zero", "write 1 0 0 0 for no rotation")
+        if values.shape[1] >= 7:
+            zero = ~values[:, 3:7].any(axis=1)
+            refuse(zero, "the quaternion is zero", "write 0 0 0 1 for no rotation")
+            with np.errstate(over="ignore"):
+                squared_lengths = np.einsum("ij,ij->i", values[:, 3:7], values[:, 3:7])
+            if (far := np.abs(squared_lengths - 1) > _LENGTH_TOLERANCE).any():
+                count = counted(int(far.sum()), f"{tag.name} quaternion")
+                self.source.warn(records.lines[first(far)], f"normalised {count} far from length 1")
 
     def _unify_id_types(self) -> None:
-        present = [records for records in self.records.values() if len(records.lines)]
-        wide = any(int(records.ids.max()) >= 2**63 for records in present)
-        for records in self.records.values():
+        everything = [*self.records.values(), self.fixed, self.equivalences]
+        wide = any(int(records.ids.max(initial=0)) >= 2**63 for records in everything)
+        for records in everything:
             if wide and (negative := records.ids < 0).any():
                 cause = "this id is negative, and others need all 64 bits"
                 raise self.source.error(records.lines[first(negative)], cause, "renumber it")
             records.ids = records.ids.astype(np.uint64 if wide else np.int64)
+
+
+def _format_of(tags: list[Tag]) -> GraphFormat:
+    """TORO has no landmarks, so GTSAM declares those that its own tags observe with g2o's."""
+    foreign = {tag.name for tag in tags if tag.format != "toro"}
+    if any(tag.name in ("LANDMARK", "BR") for tag in tags):
+        foreign.discard("VERTEX_XY")
+    return "g2o" if foreign else "toro"
 
 
 def _bare(lines: Indices, ids: Ids) -> Records:

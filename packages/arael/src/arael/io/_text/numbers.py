@@ -36,6 +36,18 @@ def load(lines: Iterable[str], dtype: DTypeLike, **options: Any) -> NDArray[Any]
             return None
 
 
+def numbered_records(text: str) -> tuple[list[str], Sequence[int]]:
+    """The lines that are neither blank nor comments, and their numbers."""
+    texts = text.rstrip().split("\n")
+    for mark in COMMENT_MARKS:
+        if mark in text:
+            texts = [line.partition(mark)[0] for line in texts]
+    if all(map(str.strip, texts)):
+        return texts, range(1, len(texts) + 1)
+    lines = [line for line, record in enumerate(texts, 1) if record.strip()]
+    return [texts[line - 1] for line in lines], lines
+
+
 def has_decimal_commas(source: Source, records: Sequence[str], lines: Sequence[int]) -> bool:
     """Whether commas in `records` are decimal marks; an error if they may group thousands."""
     text = "\n".join(records)

@@ -26,7 +26,7 @@ def atomic_write(path: StrPath) -> Iterator[IO[bytes]]:
     """
     name = os.fspath(path)
     compression = _COMPRESSIONS.get(os.path.splitext(name)[1].lower())
-    with _explained(name), contextlib.ExitStack() as stack:
+    with explained(name), contextlib.ExitStack() as stack:
         stream = stack.enter_context(_direct(name) if _is_stream(name) else replacing(name))
         if compression:
             stream = stack.enter_context(importlib.import_module(compression).open(stream, "wb"))
@@ -36,7 +36,7 @@ def atomic_write(path: StrPath) -> Iterator[IO[bytes]]:
 def check_writable(path: StrPath) -> None:
     """Raise now the `FileFormatError` that opening `path` for writing would; change nothing."""
     name = os.fspath(path)
-    with _explained(name):
+    with explained(name):
         if not _is_stream(name):
             check_replaceable(name)
 
@@ -64,7 +64,8 @@ def content_suffix(path: StrPath) -> str:
 
 
 @contextlib.contextmanager
-def _explained(name: str) -> Iterator[None]:
+def explained(name: str) -> Iterator[None]:
+    """Turns what keeps the file `name` from being written into a `FileFormatError`."""
     if not os.path.basename(name) or os.path.isdir(name):
         raise FileFormatError(name, None, "this is a folder", "name a file inside it")
     if not os.path.isdir(os.path.dirname(name) or "."):

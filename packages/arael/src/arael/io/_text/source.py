@@ -77,7 +77,7 @@ class Source:
                 f"if that is intended, raise the limit with max_bytes or {_LIMIT_VARIABLE}",
             )
 
-    def read_bytes(self) -> bytes:
+    def read_bytes(self, decompress: bool = True) -> bytes:
         """The content, decompressed if it is gzip, bzip2 or xz."""
         try:
             with open(self.path, "rb") as file:
@@ -88,7 +88,7 @@ class Source:
         except (OSError, ValueError) as error:
             raise self._unreadable(error) from None
         for module, magic in _COMPRESSIONS.items():
-            if magic.match(data):
+            if decompress and magic.match(data):
                 return self._decompress(module, data)
         return data
 

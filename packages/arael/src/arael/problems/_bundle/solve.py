@@ -1,55 +1,19 @@
-"""Bundle adjustment with the camera of "Bundle Adjustment in the Large"."""
+"""Bundle adjustment of a BAL or Bundler problem, or of a COLMAP reconstruction."""
 
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import DTypeLike
 
 import arael as ar
-from arael.io import BundleProblem
-from arael.problems._passes import Callback, Passes, by_precision
-from arael.problems._rotations import quaternions_from_vectors, vectors_from_quaternions
+from arael.io import BundleProblem, Reconstruction
+from arael.io._colmap.pycolmap import from_pycolmap, is_pycolmap, update_pycolmap
+from arael.problems._classes import is_single
+from arael.problems._passes import Callback, Passes
 from arael.problems._solution import Solution
 
-
-@ar.model
-class Camera:
-    pose: ar.Param[ar.SE3]  # from the world to the camera
-    focal: ar.Param[float]
-    distortion: ar.Param[ar.Vec2]
-
-
-@ar.model
-class Point:
-    position: ar.Param[ar.Vec3]
-
-
-@ar.model
-class Observation:
-    camera: ar.Ref[Camera]
-    point: ar.Ref[Point]
-    pixel: ar.Vec2
-
-    @ar.constraint
-    def observations(self) -> Any:
-        camera = self.camera
-        local = camera.pose * self.point.position
-        ray = local[:2] * (-1 / local.z)
-        r2, (k1, k2) = ray.squared_norm(), camera.distortion
-        return camera.focal * (1 + r2 * (k1 + r2 * k2)) * ray - self.pixel
-
-
-@ar.model(root=True)
-class Bundle(ar.Root):
-    cameras: ar.Table[Camera]
-    points: ar.Table[Point]
-    observations: ar.Table[Observation]
-
-
-@ar.model(root=True, dtype="float32")
-class Bundle32(Bundle):
-    pass
+from .bal import bal_model, solve_bal
+from .scene import Refined
 
 
 class _Brisk(ar.lm.Nielsen):
@@ -73,19 +37,34 @@ def bundle_config(**overrides: Any) -> ar.LmConfig:
     return replace(preset, **overrides)
 
 
-def bundle_model(problem: BundleProblem, *, dtype: DTypeLike = "float64") -> Bundle:
-    """The model of `problem` at its own values. Only what is in no observation is held.
+def bundle_model(
+    problem: BundleProblem | Reconstruction | Any,
+    *,
+    dtype: DTypeLike = "float64",
+    refine_focal_length: bool = True,
+    refine_principal_point: bool = False,
+    refine_distortion: bool = True,
+    refine_rigs: bool = False,
+) -> Any:
+    """The model of `problem` at its own values, with that held which `solve_bundle` holds.
 
-    Its tables are `cameras` (fields `pose`, `focal` and `distortion`), `points` (field `position`)
-    and `observations`, which is also the label of the constraint.
+    For a `BundleProblem` the tables are `cameras` (fields `pose`, `focal` and `distortion`),
+    `points` (field `position`) and `observations`. For a reconstruction they are `frames` and
+    `sensors` (field `pose`), `cameras` (field `params`), `points`, `observations` and
+    `rig_observations`; mixed camera models each have their own, such as `cameras_opencv`.
+    The label of the constraint is always "observations".
     """
-    model = by_precision(dtype, Bundle, Bundle32)()
-    _fill(model, problem)
-    return model
+    refined = Refined(refine_focal_length, refine_principal_point, refine_distortion, refine_rigs)
+    data = _checked(problem, refined)
+    if isinstance(data, BundleProblem):
+        return bal_model(data, refined, is_single(dtype))
+    from .colmap import colmap_model  # the camera models take a while to import
+
+    return colmap_model(data, refined, is_single(dtype))
 
 
 def solve_bundle(
-    problem: BundleProblem,
+    problem: BundleProblem | Reconstruction | Any,
     *,
     loss: ar.Loss | None = None,
     config: ar.LmConfig | None = None,
@@ -93,48 +72,50 @@ def solve_bundle(
     threads: int = 1,
     dtype: DTypeLike = "float64",
     callback: Callback | None = None,
-) -> Solution[BundleProblem]:
-    """Refine all cameras and points from their given values. `problem` is left unchanged.
+    refine_focal_length: bool = True,
+    refine_principal_point: bool = False,
+    refine_distortion: bool = True,
+    refine_rigs: bool = False,
+    update: bool = False,
+) -> Solution[Any]:
+    """Refine the cameras and points of `problem` from their given values.
 
-    The scale of `loss` is in pixels. The other arguments are those of `solve_pose_graph`.
+    The arguments that are not listed here are those of `solve_pose_graph`.
+
+    Args:
+        problem: A `BundleProblem`, a `Reconstruction`, or a `pycolmap.Reconstruction`, for which
+            the solution's data is a `Reconstruction`.
+        loss: A robust loss, whose scale is in pixels.
+        refine_rigs: Whether the poses of a rig's cameras within it may change.
+        update: Write the solution into a `pycolmap.Reconstruction`. Otherwise `problem` is left
+            unchanged.
     """
     if not (loss is None or isinstance(loss, ar.Loss)):
         raise ValueError(f"loss must be None or a loss such as Huber(1.0), got {loss!r}")
+    if update and not is_pycolmap(problem):
+        raise ValueError("update is for a pycolmap.Reconstruction; use the solution's data instead")
     passes = Passes(bundle_config() if config is None else config, backend, threads, callback)
-    model = passes.new(by_precision(dtype, Bundle, Bundle32))
-    unseen = _fill(model, problem)
-    if loss is not None:
-        with passes.timing("compile"):
-            model.set_loss("observations", loss)
-    result = passes.run(model)
-    poses, focal, distortion = (model.cameras[name] for name in ("pose", "focal", "distortion"))
-    rotations = vectors_from_quaternions(poses[:, 3:])
-    solved = replace(
-        problem,
-        cameras=np.column_stack([rotations, poses[:, :3], focal, distortion]),
-        points=np.array(model.points["position"]),
-    )
-    notes = [f"cameras and points in no observation stay where they are: {unseen}"] * bool(unseen)
-    warnings = [*problem.warnings, *notes, *result.warnings]
-    return passes.solution(solved, result, result.start_cost, warnings)
+    refined = Refined(refine_focal_length, refine_principal_point, refine_distortion, refine_rigs)
+    data = _checked(problem, refined)
+    if isinstance(data, BundleProblem):
+        return solve_bal(data, refined, is_single(dtype), loss, passes)
+    with passes.timing("compile"):
+        from .colmap import solve_colmap
+
+    solution = solve_colmap(data, refined, is_single(dtype), loss, passes)
+    if update:
+        update_pycolmap(problem, solution.data)
+    return solution
 
 
-def _fill(model: Bundle, problem: BundleProblem) -> int:
-    """Returns the number of cameras and points that are in no observation."""
-    if not isinstance(problem, BundleProblem):
+def _checked(problem: object, refined: Refined) -> BundleProblem | Reconstruction:
+    if is_pycolmap(problem):
+        return from_pycolmap(problem)
+    if not isinstance(problem, BundleProblem | Reconstruction):
         raise TypeError(
-            f"expected a BundleProblem, got {type(problem).__name__}; "
-            "read a file with arael.io.read_bal"
+            f"expected a BundleProblem or a Reconstruction, got {type(problem).__name__}; "
+            "read one with arael.io.read"
         )
-    cameras = problem.cameras
-    poses = np.hstack([cameras[:, 3:6], quaternions_from_vectors(cameras[:, :3])])
-    model.cameras.extend(pose=poses, focal=cameras[:, 6], distortion=cameras[:, 7:])
-    model.points.extend(position=problem.points)
-    model.observations.extend(
-        camera=problem.camera_rows, point=problem.point_rows, pixel=problem.pixels
-    )
-    idle_cameras = np.bincount(problem.camera_rows, minlength=len(cameras)) == 0
-    idle_points = np.bincount(problem.point_rows, minlength=len(problem.points)) == 0
-    model.cameras.fix(where=idle_cameras)
-    model.points.fix(where=idle_points)
-    return int(idle_cameras.sum() + idle_points.sum())
+    if isinstance(problem, BundleProblem) and (refined.principal_point or refined.rigs):
+        raise ar.ModelError("only a COLMAP model has principal points and rigs to refine")
+    return problem

@@ -15,6 +15,10 @@ class Pulls(NamedTuple):
     weights: Doubles
     targets: Doubles
 
+    @classmethod
+    def none(cls, size: int) -> "Pulls":
+        return cls(np.empty(0, np.int64), np.empty(0), np.empty((0, size, 1)))
+
 
 class LinearGraph:
     """Nodes that each hold a (d, k) matrix X. One analysis of the links serves every solve."""
@@ -39,17 +43,18 @@ class LinearGraph:
     ) -> Doubles:
         """Minimise the pulls and, over links, `weight |X[second] - turn X[first] - shift|^2`.
 
-        Turns are rotations, by default none. Held nodes keep their `values`, and so do all nodes
-        if the equations cannot be factored.
+        Turns are rotations, by default none; with a weight for each row of X they may be any
+        matrices. Held nodes keep their `values`, and so do all if there is no single solution.
         """
         first, second, pattern = self._first, self._second, self._pattern
         count, size, _ = values.shape
-        forward = weights[:, None, None] * (np.eye(size) if turns is None else turns)
+        by_row = weights if weights.ndim == 2 else weights[:, None]
+        forward = by_row[:, :, None] * (np.eye(size) if turns is None else turns)
         backward = forward.transpose(0, 2, 1)
 
         right = summed(pulls.nodes, pulls.weights[:, None, None] * pulls.targets, count)
         if shifts is not None:
-            right += summed(second, weights[:, None, None] * shifts, count)
+            right += summed(second, by_row[:, :, None] * shifts, count)
             right -= summed(first, backward @ shifts, count)
         for known, other, coupling in (first, second, forward), (second, first, backward):
             at = np.flatnonzero(held[known])
@@ -58,9 +63,16 @@ class LinearGraph:
         below = np.where((second > first)[:, None, None], -forward, -backward)
         below[held[first] | held[second]] = 0
         matrix = summed(self._blocks, below, len(pattern.block_rows)).ravel()
-        degrees = np.bincount(first, weights, count) + np.bincount(second, weights, count)
-        degrees = degrees + np.bincount(pulls.nodes, pulls.weights, count)
-        matrix[pattern.diagonal] = np.repeat(np.where(held, 1, degrees), size)
+        degrees = summed(second, by_row[:, :, None], count)[:, :, 0]
+        degrees += np.bincount(pulls.nodes, pulls.weights, count)[:, None]
+        if turns is None or weights.ndim == 1:  # then turn' weight turn is the weight itself
+            degrees += np.bincount(first, by_row[:, 0], count)[:, None]
+        else:
+            free = np.flatnonzero(~held[first])
+            blocks = pattern.locate(first[free], first[free]) // size**2
+            matrix += summed(blocks, (backward @ turns)[free], len(pattern.block_rows)).ravel()
+        degrees[held] = 1
+        matrix[pattern.diagonal] += np.broadcast_to(degrees, (count, size)).ravel()
         if not self._solver.factor(ar.lm.BlockMatrix(pattern, matrix), None):
             return values
         columns = right.reshape(count * size, -1).T.copy()

@@ -5,18 +5,24 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from arael._wording import listed
 from arael.io import Edges, PoseGraph, sqrt_information
+from arael.io._graph.data import GROUPS, VERTEX_FIELDS, vertices
+from arael.problems._components import components
 from arael_lm.arrays import Doubles, Indices, Mask
 
-GROUPS = ("edges", "landmark_edges", "priors", "position_priors")
+_NAMED_IDS = 5  # the most that a warning lists
+_LEAST_PIVOT = 1e-6  # as a share of the largest; its square is lost in single precision
 
 
 class Network:
-    """A graph's vertices as nodes, poses first and then landmarks.
+    """A graph's vertices as nodes, poses first, then landmarks, then planes.
 
     Attributes:
         roots: the square roots of the information of each group that has edges.
+        fixed, missing: by node, the graph's flags.
         held: by node, whether a solve leaves it where it is.
         determined: whether the structure alone proves that no free direction is left.
     """
@@ -28,6 +34,11 @@ class Network:
                 "read a file with arael.io.read_pose_graph"
             )
         self.graph = graph
+        tables = [vertices(graph, name) for name in VERTEX_FIELDS]
+        self.fixed = np.concatenate([table.fixed for table in tables])
+        self.missing = np.concatenate([table.missing for table in tables])
+        ends = np.cumsum([len(table.ids) for table in tables]).tolist()
+        self._nodes = dict(zip(VERTEX_FIELDS, map(slice, [0, *ends], ends), strict=False))
         self.warnings: list[str] = []
         self.roots = self._square_roots()
         definite = all(map(_is_definite, self.roots.values()))
@@ -57,18 +68,21 @@ class Network:
 
     def nodes(self, name: str) -> Indices:
         """The nodes that each edge of a group joins."""
-        rows = self.group(name).rows
-        return rows + np.array([0, len(self.graph.poses)]) if name == "landmark_edges" else rows
+        starts = [self._nodes[end].start for end in GROUPS[name].ends]
+        return self.group(name).rows + np.array(starts, dtype=np.int64)
+
+    def by_table(self, column: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """Split a column that has a row for each node."""
+        return {name: column[nodes] for name, nodes in self._nodes.items()}
 
     def leaders(self, links: Indices) -> Indices:
         """For each node, the one with the lowest id in the part that `links` connect it to."""
-        graph = self.graph
-        count = len(graph.poses) + len(graph.landmarks)
+        graph, count = self.graph, len(self.fixed)
         order = np.arange(count)
         order[: len(graph.ids)] = np.argsort(graph.ids, kind="stable")
         rank = np.empty_like(order)
         rank[order] = np.arange(count)
-        return order[_lowest_connected(count, rank[links[:, 0]], rank[links[:, 1]])[rank]]
+        return order[components(count, rank[links[:, 0]], rank[links[:, 1]])[rank]]
 
     def unanchored(self, links: Indices, anchored: Mask) -> Mask:
         """Marks the leader of each part that has no anchored node."""
@@ -91,8 +105,7 @@ class Network:
         return roots
 
     def _gauge(self) -> Mask:
-        graph = self.graph
-        fixed = np.concatenate([graph.fixed, graph.fixed_landmarks])
+        graph, fixed = self.graph, self.fixed
         anchored, touched = fixed.copy(), np.zeros_like(fixed)
         links = np.empty((0, 2), np.int64)
         for name, informative in self._informative.items():
@@ -107,27 +120,14 @@ class Network:
             self.warnings.append(f"vertices that no edge constrains stay where they are: {alone}")
         ids = graph.ids[np.flatnonzero(leads & touched)]
         if len(ids) > 1 or (len(ids) and (anchored & touched).any()):
-            listed = ", ".join(map(str, np.sort(ids)[:5])) + (", ..." if len(ids) > 5 else "")
+            names = listed([str(id) for id in np.sort(ids)], _NAMED_IDS)
             self.warnings.append(
                 f"the graph has several connected components; one pose is held in each of the "
-                f"{len(ids)} that no FIX or prior anchors: {listed}"
+                f"{len(ids)} that no FIX or prior anchors: {names}"
             )
         return fixed | leads
 
 
 def _is_definite(roots: Doubles) -> bool:
     pivots = np.abs(np.einsum("kii->ki", roots))
-    return bool(pivots.min() > 1e-6 * pivots.max())
-
-
-def _lowest_connected(count: int, first: Indices, second: Indices) -> Indices:
-    """For each node the lowest one of its component, by hooking and pointer jumping."""
-    lowest = np.arange(count)
-    while len(first):
-        np.minimum.at(lowest, np.maximum(first, second), np.minimum(first, second))
-        while not np.array_equal(jumped := lowest[lowest], lowest):
-            lowest = jumped
-        first, second = lowest[first], lowest[second]
-        apart = first != second
-        first, second = first[apart], second[apart]
-    return lowest
+    return bool(pivots.min() > _LEAST_PIVOT * pivots.max())

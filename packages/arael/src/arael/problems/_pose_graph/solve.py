@@ -9,16 +9,22 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 import arael as ar
+from arael._wording import listed
 from arael.io import PoseGraph
-from arael.problems._passes import Callback, Passes, is_single
+from arael.problems._classes import is_single
+from arael.problems._passes import Callback, Passes
 from arael.problems._solution import Solution
-from arael_lm.arrays import Mask
+from arael_lm.arrays import Indices
 
+from .chordal import rotation_matrices
 from .gnc import Gnc, reject_false_closures
 from .models import GraphModel, Values, cost_at, fill, model_class, set_values, values_of
 from .network import Network
 from .origin import absolute, local_origin, relative_to
 from .starts import own_start, starts_for
+
+_HALF_TURN_TOLERANCE = 1e-2  # radians
+_SAME_MINIMUM = 1e-5  # the relative difference in cost within which two results are one
 
 
 def pose_graph_config(**overrides: Any) -> ar.LmConfig:
@@ -65,35 +71,32 @@ def solve_pose_graph(
     model = passes.new(model_class(graph, dtype))
     fill(model, network)
     if isinstance(loss, ar.Loss):
-        with passes.timing("compile"):
-            for label in network.roots:
-                model.set_loss(label, loss)
+        passes.set_loss(model, network.roots, loss)
     passes.compile(model)
 
     own = own_start(network, passes)
-    starts = starts_for(network, own, init, loss is not None, passes)
-    if init == "file" and "file" not in starts:
+    if init == "file" and graph.missing.all():
         network.warnings.append("the poses have no values to start from, so the start is chordal")
-    # A lone pass from the graph's own values reports their cost itself.
-    direct = len(starts) == 1 and own is next(iter(starts.values())) and not isinstance(loss, Gnc)
-    start_cost = None if direct else cost_at(model, own)
-    rejected = np.empty(0, np.int64)
+    start_cost, rejected = None, np.empty(0, np.int64)
     if isinstance(loss, Gnc) and len(graph.edges):
-        name, result, rejected = reject_false_closures(
-            model, network, passes, starts, loss, restart=init != "file"
-        )
+        start_cost = cost_at(model, own)
+        name, result, rejected = reject_false_closures(model, network, passes, own, loss, init)
     else:
+        starts = starts_for(model, network, own, init, loss is not None, passes)
+        if any(start is not own for start in starts.values()):  # else the one pass reports it
+            start_cost = cost_at(model, own)
         name, result = _descend(model, network, passes, starts, robust=loss is not None)
     warnings = [*graph.warnings, *network.warnings, *(_with_ids(w, graph) for w in result.warnings)]
     start_cost = result.start_cost if start_cost is None else start_cost
-    if result.status is ar.Status.STALLED:
-        warnings.append(
-            "the cost jumps where an edge is half a turn off, as a false closure can be; "
-            "if the graph may have any, try the loss gnc"
-        )
-    values = values_of(model) if origin is None else absolute(origin, graph, values_of(model))
-    solved = _solved(graph, network.held, values)
-    return passes.solution(solved, result, start_cost, warnings, init=name, rejected=rejected)
+    values = values_of(model, network.graph)
+    if origin is not None:
+        values = absolute(origin, graph, values)
+    solved = _solved(graph, network, values)
+    if not _is_plausible(result, network) or isinstance(loss, ar.Loss):
+        warnings += _half_turns(solved, rejected)
+    return passes.solution(
+        solved, result, start_cost, warnings, init=name, rejected=rejected, ignored=graph.ignored
+    )
 
 
 def _descend(
@@ -112,10 +115,10 @@ def _descend(
     for other in others:
         if passes.interrupted:
             break
-        values = values_of(model)
+        values = values_of(model, network.graph)
         set_values(model, starts[other])
         result = passes.run(model)
-        if result.end_cost < best.end_cost * (1 - 1e-5 if best.converged else 1):
+        if result.end_cost < best.end_cost * (1 - _SAME_MINIMUM if best.converged else 1):
             name, best = other, result
         else:
             set_values(model, values)
@@ -128,10 +131,35 @@ def _is_plausible(result: ar.LmResult, network: Network) -> bool:
     return result.converged and result.end_cost <= freedom + 4 * math.sqrt(2 * freedom)
 
 
-def _solved(graph: PoseGraph, held: Mask, values: Values) -> PoseGraph:
+def _half_turns(graph: PoseGraph, rejected: Indices) -> list[str]:
+    """A warning about the edges whose error in rotation rests on the jump at pi, if any does."""
+    edges = graph.edges
+    if not len(edges):
+        return []
+    first, second, measured = map(
+        rotation_matrices, (*graph.poses[edges.rows.T], edges.measurements)
+    )
+    # The trace of a rotation by an angle a is 2 cos(a), and 1 more in space.
+    cosines = (np.einsum("kij,kij->k", first @ measured, second) + 2 - graph.dimension) / 2
+    rows = np.setdiff1d(np.flatnonzero(cosines < -math.cos(_HALF_TURN_TOLERANCE)), rejected)
+    names = [
+        f"{a} -> {b}" + (f" (line {line})" if line else "")
+        for (a, b), line in zip(graph.ids[edges.rows[rows]], edges.lines[rows], strict=True)
+    ]
+    if not names:
+        return []
+    return [
+        f"the cost jumps where an edge is half a turn off, as these are: {listed(names, 5)}; "
+        "if they may be false closures, try the loss gnc"
+    ]
+
+
+def _solved(graph: PoseGraph, network: Network, values: Values) -> PoseGraph:
+    held = network.by_table(network.held)
+    values = values._replace(planes=np.where(held["planes"][:, None], graph.planes, values.planes))
     if graph.dimension == 2:
         headings = values.poses[:, 2]
-        turns = np.where(held[: len(headings)], 0, np.round(headings / math.tau))
+        turns = np.where(held["poses"], 0, np.round(headings / math.tau))
         headings -= math.tau * turns
     return graph.with_values(*values)
 

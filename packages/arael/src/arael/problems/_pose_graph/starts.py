@@ -6,24 +6,24 @@ from arael.problems._passes import Passes
 from arael_lm.arrays import Mask
 
 from .chordal import chordal
-from .models import Values
+from .evidence import odometry_edges
+from .models import GraphModel, Values, cost_at
 from .network import Network
+
+_FAINT = 1e-10  # the weight with which closures still place the stretches of odometry
 
 
 def own_start(network: Network, passes: Passes) -> Values:
     """The graph's values, with the missing ones estimated from the rest."""
-    graph = network.graph
-    given = Values(graph.poses, graph.landmarks)
-    known = ~np.concatenate([graph.missing, graph.missing_landmarks])
-    if known.all():
+    given = Values.given_by(network.graph)
+    if not network.missing.any():
         return given
     # The pose that is held by default must not stay at the origin if its neighbours lie elsewhere.
-    known |= np.concatenate([graph.fixed, graph.fixed_landmarks])
-    return estimate(network, given, known, passes)
+    return estimate(network, given, network.fixed | ~network.missing, passes)
 
 
 def starts_for(
-    network: Network, own: Values, init: str, robust: bool, passes: Passes
+    model: GraphModel, network: Network, own: Values, init: str, robust: bool, passes: Passes
 ) -> dict[str, Values]:
     """The candidates by name, the graph's own first."""
     has_values = not network.graph.missing.all()
@@ -32,23 +32,19 @@ def starts_for(
         starts["file"] = own
     if not has_values or init != "file":
         starts["chordal"] = estimate(network, own, network.held, passes) if has_values else own
+        if network.roots.keys() & {"landmark_edges", "bearing_ranges"}:
+            joint = estimate(network, own, network.held, passes, by_landmarks=True)
+            if cost_at(model, joint) < cost_at(model, starts["chordal"]):
+                starts["chordal"] = joint
     # One false closure is enough to spoil the chordal estimate of all edges.
-    if robust and init == "auto" and (trusted := odometry_edges(network)).any():
-        chain = network.reweighted(np.where(trusted, 1, 1e-10))
+    if robust and init == "auto" and (trusted := odometry_edges(network.graph)).any():
+        chain = network.reweighted(np.where(trusted, 1, _FAINT))
         starts["odometry"] = estimate(chain, own, network.held, passes)
     return starts
 
 
-def estimate(network: Network, given: Values, held: Mask, passes: Passes) -> Values:
+def estimate(
+    network: Network, given: Values, held: Mask, passes: Passes, by_landmarks: bool = False
+) -> Values:
     with passes.timing("initialise"), np.errstate(all="ignore"):
-        return chordal(network, given, held, passes.backend, passes.threads)
-
-
-def odometry_edges(network: Network) -> Mask:
-    """Edges that alone join two poses next in order of id, if most poses have such an edge."""
-    graph = network.graph
-    ranks = np.argsort(np.argsort(graph.ids))[graph.edges.rows]
-    earlier, adjacent = ranks.min(axis=1), np.abs(ranks[:, 0] - ranks[:, 1]) == 1
-    counts = np.bincount(earlier[adjacent], minlength=len(graph.ids))
-    chained = 2 * np.count_nonzero(counts) >= len(counts)
-    return np.asarray(adjacent & (counts[earlier] == 1) & chained)
+        return chordal(network, given, held, passes.backend, passes.threads, by_landmarks)

@@ -1,0 +1,1 @@
+"""COLMAP's sparse models, in text and in binary."""
