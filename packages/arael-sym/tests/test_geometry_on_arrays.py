@@ -146,6 +146,9 @@ MOVED = np.array(SE3.exp(random(6)).matrix())
         (lambda: Quat.rotate(np.ones((2, 4)), np.ones((3, 3))), "equally many"),
         (lambda: SE2((0, 0), Rotation.from_rotvec([1, 0, 0])), "about z"),
         (lambda: Quat(Rotation.identity(2)), "one rotation"),
+        (lambda: Quat.identity() @ Mat3.identity(), "ambiguous"),
+        (lambda: Quat.identity() @ SE2.identity(), "expected a Vec3, got a SE2"),
+        (lambda: Quat.exp(0.5), "expected 3 scalars"),
         (lambda: SE3.identity() * SE2.identity(), "cannot compose SE3 with SE2"),
         (lambda: sym.sqrt_information([np.eye(2), np.ones((2, 2))]), "1 is not positive definite"),
         (lambda: sym.sqrt_information([[1, 0.5], [0, 1]]), "not symmetric"),
@@ -186,6 +189,14 @@ def test_a_users_function_is_batched():
     assert is_near(points, np.array([[0.1], [3]])).tolist() == [[False, False], [True, True]]
     with pytest.raises(ShapeError, match="Vec3"):
         is_near(np.ones((2, 2)))
+
+
+def test_a_subclass_composes_with_its_base():
+    class Placement(SE3):
+        pass
+
+    moved = SE3.exp(random(6))
+    close(Placement.identity() * moved, moved)
 
 
 def test_a_literal_type_gives_a_size():

@@ -8,7 +8,8 @@ from arael_sym._functions.elementary import acos, asin, atan2, floor, log, log1p
 from arael_sym._functions.function import function
 
 # The safe functions hold their squared denominators above this, which caps slopes at 1e6.
-_FLOOR = 1e-12
+_LEAST_SQUARE = 1e-12
+_ASINH_IS_LOG = 1e9  # beyond this, asinh(x) is log(2 x) to rounding
 
 
 @elementwise
@@ -86,7 +87,9 @@ def wrap_angle(angle: Any) -> Any:
 def asinh(x: Any) -> Any:
     """The inverse hyperbolic sine."""
     size = abs(x)
-    result = where(size > 1e9, log(size) + math.log(2), log1p(size + x * x / (1 + hypot(x, 1))))
+    result = where(
+        size > _ASINH_IS_LOG, log(size) + math.log(2), log1p(size + x * x / (1 + hypot(x, 1)))
+    )
     return where(x < 0, -result, result)
 
 
@@ -103,7 +106,7 @@ def atanh(x: Any) -> Any:
 
 
 def _inverse_root(x: Any) -> Any:
-    return where(x < 0, 0, 1 / sqrt(maximum(x, _FLOOR)))
+    return where(x < 0, 0, 1 / sqrt(maximum(x, _LEAST_SQUARE)))
 
 
 @function(derivs=lambda x: 0.5 * _inverse_root(x))
@@ -125,7 +128,7 @@ def safe_acos(x: Any) -> Any:
 
 
 def _safe_angle_partials(y: Any, x: Any) -> Any:
-    reciprocal = 1 / maximum(x * x + y * y, _FLOOR)
+    reciprocal = 1 / maximum(x * x + y * y, _LEAST_SQUARE)
     return x * reciprocal, -y * reciprocal
 
 

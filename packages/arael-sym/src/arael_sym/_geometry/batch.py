@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael_sym._errors import ShapeError
-from arael_sym._graph.aggregate import Aggregate
+from arael_sym._graph.aggregate import Aggregate, is_scalar
 from arael_sym._graph.evaluate import Program
 from arael_sym._graph.expr import Expr, as_scalar, hooks, symbol
 from arael_sym._graph.ops import CONDITIONS
@@ -48,9 +48,11 @@ def _single(kind: Any, value: Any) -> Any:
         return value
     if len(kind.shape) > 1:
         return kind(value)
-    if isinstance(value, Aggregate) and not isinstance(value, Iterable):
-        raise TypeError(f"expected a {kind.__name__}, got a {type(value).__name__}")
-    return kind.from_flat(value)
+    if isinstance(value, Aggregate) and not isinstance(value, Iterable):  # a transform
+        if value.shape != kind.shape or issubclass(kind, Iterable):
+            raise TypeError(f"expected a {kind.__name__}, got a {type(value).__name__}")
+        return kind.from_flat(value.flat())
+    return kind.from_flat([value] if is_scalar(value) else value)
 
 
 def _result_shape(result: Any) -> tuple[int, ...]:

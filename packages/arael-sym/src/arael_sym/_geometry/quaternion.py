@@ -101,6 +101,11 @@ class Quat(Aggregate):
         )
 
     def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Mat3):
+            raise TypeError(
+                "Quat @ Mat3 is ambiguous: compose with q.rotation_matrix() @ m, "
+                "or turn each row with q.rotate(m)"
+            )
         return self * other if isinstance(other, Quat) else self.rotate(other)
 
     @batched_method(Vec3)

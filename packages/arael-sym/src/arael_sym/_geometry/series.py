@@ -49,6 +49,7 @@ def sine_remainder(squared: Scalar) -> Scalar:
 def cotangent_remainder(squared: Scalar) -> Scalar:
     """(1 - (a/2) cot(a/2)) / a^2"""
     product = 0.5 * quotient(half_cosine(squared), half_sine_ratio(squared))
+    # |B(2k)| / (2k)! for the Bernoulli numbers B: Abramowitz and Stegun 4.3.70.
     coefficients = [1 / 12, 1 / 720, 1 / 30240, 1 / 1209600, 1 / 47900160]
     return _blend(squared, coefficients, quotient(1 - product, squared))
 

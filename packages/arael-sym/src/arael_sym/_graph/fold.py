@@ -22,6 +22,10 @@ def _negative(a: Expr) -> bool:
     return a.op == "neg" or (a.op == "const" and a.value < 0)
 
 
+def _factor_order(a: Expr) -> tuple[int, tuple[str, int]]:
+    return _FACTOR_RANK.get(a.op, len(_FACTOR_RANK)), a._order
+
+
 def _power_of_two(a: Expr) -> bool:
     return math.frexp(a.value)[0] == 0.5
 
@@ -73,7 +77,7 @@ def mul(a: Expr, b: Expr) -> Expr:
         return neg(mul(neg(a), b))
     if _negative(b):
         return neg(mul(a, neg(b)))
-    if (_FACTOR_RANK.get(b.op, 3), b._order) < (_FACTOR_RANK.get(a.op, 3), a._order):
+    if _factor_order(b) < _factor_order(a):
         a, b = b, a
     if a.op == "const" and b.op == "mul" and b.args[0].op == "const":
         inner, rest = b.args

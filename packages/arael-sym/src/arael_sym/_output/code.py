@@ -21,6 +21,8 @@ from arael_sym._output.printer import COMPARISON, LOWEST, Phrase, Printer, call
 
 Arguments = Iterable[Expr | str] | None
 
+_WHOLE_POWERS = range(-8, 9)  # Rust's powi multiplies, so larger ones would lose digits
+
 
 class _Code(Printer):
     """The parts of one function, in the spelling of a subclass."""
@@ -121,7 +123,7 @@ class _Rust(_Code):
     def apply(self, node: Expr, args: list[Phrase]) -> Phrase:
         if node.op == "where":
             return Phrase("if {} {{ {} }} else {{ {} }}".format(*(a.text for a in args)), LOWEST)
-        if node.op == "pow" and (exponent := node.args[1].value) in range(-8, 9):
+        if node.op == "pow" and (exponent := node.args[1].value) in _WHOLE_POWERS:
             return call(f"{self.real}::powi", [args[0], Phrase(str(int(exponent)))])
         return call(self.name(node), args)
 

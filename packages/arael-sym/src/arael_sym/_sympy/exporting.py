@@ -18,6 +18,9 @@ from arael_sym._graph.aggregate import is_scalar
 from arael_sym._graph.expr import Expr, symbol
 from arael_sym._graph.walk import flatten, topological
 
+_LARGEST_EXACT = 1e6  # a larger constant is taken to be a measurement
+_EXACT_DENOMINATOR = 8  # halves, quarters and eighths
+_ANGLE_DENOMINATOR = 12  # multiples of pi down to 15 degrees
 _IDENTITY = Function(lambda x: x, derivs=lambda x: 1, name="identity")
 
 
@@ -70,10 +73,10 @@ def _as_numeric(value: Any) -> Any:
 def _constant(value: float) -> Any:
     """Exact where the number was evidently meant exactly: 3, 1/2, pi/2."""
     sympy = import_sympy()
-    if abs(value) <= 1e6:
-        if (8 * value).is_integer():
+    if abs(value) <= _LARGEST_EXACT:
+        if (_EXACT_DENOMINATOR * value).is_integer():
             return sympy.Rational(value)
-        turns = Fraction(value / math.pi).limit_denominator(12)
+        turns = Fraction(value / math.pi).limit_denominator(_ANGLE_DENOMINATOR)
         if math.pi * turns.numerator / turns.denominator == value:
             return sympy.Rational(turns.numerator, turns.denominator) * sympy.pi
     return sympy.Float(value)

@@ -235,7 +235,9 @@ class Imu:
             )
         if (repeated := np.flatnonzero(np.diff(limits) == 0)).size:
             raise ValueError(f"keyframes {repeated[0]} and {repeated[0] + 1} have the same time")
-        edges = np.union1d(starts[(starts > limits[0]) & (starts < limits[-1])], limits)
+        inner = starts[(starts > limits[0]) & (starts < limits[-1])]
+        edges = np.sort(np.concatenate([inner, limits]), kind="stable")
+        edges = edges[np.diff(edges, prepend=-np.inf) > 0]
         used = np.searchsorted(starts, edges[:-1], side="right") - 1
         samples = samples[used]
         steps = np.diff(edges)
