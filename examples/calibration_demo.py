@@ -28,8 +28,8 @@ class Corner(ar.Item):
 @ar.model
 class Calibration(ar.Root):
     camera: ar.Param[sensors.OpenCV]
-    views: ar.Table[View]
-    corners: ar.Table[Corner]
+    views: ar.Table[View] = ar.field()
+    corners: ar.Table[Corner] = ar.field()
 
 
 random = np.random.default_rng(0)

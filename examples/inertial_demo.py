@@ -20,8 +20,8 @@ class Keyframe(sensors.ImuState):
 
 @ar.model
 class Drive(ar.Root):
-    keyframes: ar.Table[Keyframe]
-    motions: ar.Table[sensors.ImuConstraint]
+    keyframes: ar.Table[Keyframe] = ar.field()
+    motions: ar.Table[sensors.ImuConstraint] = ar.field()
 
 
 imu = sensors.Imu(

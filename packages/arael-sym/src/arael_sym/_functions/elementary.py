@@ -1,100 +1,134 @@
 """The functions that are single nodes. Each takes expressions, numbers, arrays or geometry."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar, cast, overload
 
 from arael_sym._functions.broadcast import broadcast
+from arael_sym._graph.aggregate import Aggregate
 from arael_sym._graph.expr import Expr, Scalar
 from arael_sym._graph.fold import build
 from arael_sym._graph.ops import compute
 
-T = TypeVar("T")
+A = TypeVar("A", bound=Aggregate)
 
 
-def apply(op: str, *args: T) -> T:
+class Unary(Protocol):
+    """For type checkers: what a function of one argument gives for each kind of argument."""
+
+    @overload
+    def __call__(self, x: float) -> float: ...
+    @overload
+    def __call__(self, x: Expr) -> Expr: ...
+    @overload
+    def __call__(self, x: A) -> A: ...
+    @overload
+    def __call__(self, x: Any) -> Any: ...
+
+
+def _unary(function: Callable[[Any], Any]) -> Unary:
+    return cast(Unary, function)
+
+
+def apply(op: str, *args: Any) -> Any:
     if all(isinstance(arg, float | int) for arg in args):
-        numbers: Any = args
         # Adding zero drops the sign of a zero, as a constant node does.
-        return compute(op, *(number + 0.0 for number in numbers)) + 0.0  # type: ignore[return-value]
-    return broadcast(partial(build, op), *args)  # type: ignore[no-any-return]
+        return compute(op, *(arg + 0.0 for arg in args)) + 0.0
+    return broadcast(partial(build, op), *args)
 
 
-def sqrt(x: T) -> T:
+@_unary
+def sqrt(x: Any) -> Any:
     """The square root."""
     return apply("sqrt", x)
 
 
-def exp(x: T) -> T:
+@_unary
+def exp(x: Any) -> Any:
     """The exponential."""
     return apply("exp", x)
 
 
-def expm1(x: T) -> T:
+@_unary
+def expm1(x: Any) -> Any:
     """`exp(x) - 1`, accurate near 0."""
     return apply("expm1", x)
 
 
-def log(x: T) -> T:
+@_unary
+def log(x: Any) -> Any:
     """The natural logarithm."""
     return apply("log", x)
 
 
-def log1p(x: T) -> T:
+@_unary
+def log1p(x: Any) -> Any:
     """`log(1 + x)`, accurate near 0."""
     return apply("log1p", x)
 
 
-def sin(x: T) -> T:
+@_unary
+def sin(x: Any) -> Any:
     """The sine of radians."""
     return apply("sin", x)
 
 
-def cos(x: T) -> T:
+@_unary
+def cos(x: Any) -> Any:
     """The cosine of radians."""
     return apply("cos", x)
 
 
-def tan(x: T) -> T:
+@_unary
+def tan(x: Any) -> Any:
     """The tangent of radians."""
     return apply("tan", x)
 
 
-def asin(x: T) -> T:
+@_unary
+def asin(x: Any) -> Any:
     """The inverse sine, in [-pi/2, pi/2]."""
     return apply("asin", x)
 
 
-def acos(x: T) -> T:
+@_unary
+def acos(x: Any) -> Any:
     """The inverse cosine, in [0, pi]."""
     return apply("acos", x)
 
 
-def atan(x: T) -> T:
+@_unary
+def atan(x: Any) -> Any:
     """The inverse tangent, in (-pi/2, pi/2)."""
     return apply("atan", x)
 
 
-def sinh(x: T) -> T:
+@_unary
+def sinh(x: Any) -> Any:
     """The hyperbolic sine."""
     return apply("sinh", x)
 
 
-def cosh(x: T) -> T:
+@_unary
+def cosh(x: Any) -> Any:
     """The hyperbolic cosine."""
     return apply("cosh", x)
 
 
-def tanh(x: T) -> T:
+@_unary
+def tanh(x: Any) -> Any:
     """The hyperbolic tangent."""
     return apply("tanh", x)
 
 
-def floor(x: T) -> T:
+@_unary
+def floor(x: Any) -> Any:
     """The largest integer not above `x`. Its derivative is 0."""
     return apply("floor", x)
 
 
-def identity(x: T) -> T:
+@_unary
+def identity(x: Any) -> Any:
     """`x` itself, as a barrier that no folding or simplification reaches across."""
     return apply("identity", x)
 

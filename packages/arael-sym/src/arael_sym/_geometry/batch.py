@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, update_wrapper, wraps
 from inspect import signature
 from types import MethodType
-from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from arael_sym._graph.expr import Expr, as_scalar, hooks, symbol
 from arael_sym._graph.ops import CONDITIONS
 from arael_sym._graph.walk import flatten, substitute
 
-F = TypeVar("F", bound=Callable[..., Any])
+Made = TypeVar("Made", covariant=True)
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -180,16 +180,36 @@ def batched_method(
     return lambda function: BatchedMethod(function, kinds)
 
 
-def batched_constructor(kind: Any) -> Callable[[F], F]:
+class _BoundConstructor(Protocol[Made]):
+    @overload
+    def __call__(self, values: NDArray[Any], /, *more: Any) -> Any: ...
+    @overload
+    def __call__(self, roll: Any, pitch: Any, yaw: NDArray[Any], /) -> Any: ...
+    @overload
+    def __call__(self, *values: Any, **named: Any) -> Made: ...
+
+
+class Constructor(Protocol):
+    """For type checkers: a class method that gives an instance, or an array for an array."""
+
+    def __get__(self, instance: object, owner: type[R]) -> _BoundConstructor[R]: ...
+
+
+def constructor(function: Callable[..., Any]) -> Constructor:
+    """A class method that hands arrays on to a batched one."""
+    return cast(Constructor, classmethod(function))
+
+
+def batched_constructor(kind: Any) -> Callable[[Callable[..., Any]], Constructor]:
     """`batched` for a class method of one argument."""
 
-    def decorate(function: Any) -> Any:
+    def decorate(function: Callable[..., Any]) -> Constructor:
         @wraps(function)
         def lifted(cls: type, *args: Any, **named: Any) -> Any:
             if named or len(args) != 1:
                 args = signature(function).bind(cls, *args, **named).args[1:]
             return _apply(function, (cls,), (kind,), args)
 
-        return lifted
+        return constructor(lifted)
 
     return decorate

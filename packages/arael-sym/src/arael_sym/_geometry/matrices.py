@@ -21,7 +21,7 @@ from arael_sym._errors import ShapeError
 from arael_sym._functions.derivative import partials
 from arael_sym._functions.elementary import atan2, cos, sin, sqrt, where
 from arael_sym._geometry import closed_forms, rotations
-from arael_sym._geometry.batch import batched_constructor, batched_method, depth
+from arael_sym._geometry.batch import batched_constructor, batched_method, constructor, depth
 from arael_sym._geometry.linear import Linear
 from arael_sym._graph.aggregate import Aggregate, is_scalar
 from arael_sym._graph.expr import Element, Expr, Scalar, as_scalar, provide
@@ -313,10 +313,10 @@ class Mat2(Mat):
 
     __slots__ = ()
     shape = (2, 2)
+    T: Mat2
 
-    @classmethod
     @batched_constructor(float)
-    def rotation(cls, angle: Any) -> Self:
+    def rotation(cls: Any, angle: Any) -> Any:
         """The anticlockwise rotation by `angle`."""
         s, c = sin(angle), cos(angle)
         return cls.from_flat((c, -s, s, c))
@@ -333,22 +333,21 @@ class Mat3(Mat):
 
     __slots__ = ()
     shape = (3, 3)
+    T: Mat3
 
-    @classmethod
     @batched_constructor(Vec3)
-    def skew(cls, vector: Iterable[Scalar]) -> Self:
+    def skew(cls: Any, vector: Iterable[Scalar]) -> Any:
         """The matrix `S` with `S @ v == vector.cross(v)`."""
         x, y, z = Vec3(vector)
         return cls.from_flat((0, -z, y, z, 0, -x, -y, x, 0))
 
-    @classmethod
-    def from_euler(cls, *angles: Any) -> Self:
+    @constructor
+    def from_euler(cls: Any, *angles: Any) -> Any:
         """The rotation `Rz(yaw) Ry(pitch) Rx(roll)` of the angles (roll, pitch, yaw)."""
         return cls._from_euler(euler_angles(angles))
 
-    @classmethod
     @batched_constructor(Vec3)
-    def _from_euler(cls, euler: Any) -> Self:
+    def _from_euler(cls: Any, euler: Any) -> Any:
         (sr, sp, sy), (cr, cp, cy) = sin(euler), cos(euler)
         return cls(
             [
@@ -371,9 +370,8 @@ class Mat3(Mat):
         yaw = atan2(s * m02 - c * m01, c * m11 - s * m12)
         return Vec3(atan2(s, c), atan2(-m20, sqrt(squared)), yaw)
 
-    @classmethod
     @batched_constructor(Vec3)
-    def exp(cls, rotvec: Any) -> Mat3:
+    def exp(cls: Any, rotvec: Any) -> Any:
         """The rotation about `rotvec` by its length; smooth at zero."""
         return cls._wrap(rotations.to_matrix(rotations.exp(rotvec)))
 

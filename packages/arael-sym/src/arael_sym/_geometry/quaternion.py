@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 
 from arael_sym._errors import ShapeError
 from arael_sym._functions.elementary import cos, sin
 from arael_sym._geometry import rotations
-from arael_sym._geometry.batch import batched_constructor, batched_method, depth
+from arael_sym._geometry.batch import batched_constructor, batched_method, constructor, depth
 from arael_sym._geometry.matrices import Mat3, Vec, Vec3, euler_angles, scalars
 from arael_sym._graph.aggregate import Aggregate, is_scalar
 from arael_sym._graph.expr import Element, Scalar
@@ -100,6 +100,12 @@ class Quat(Aggregate):
             )
         )
 
+    @overload
+    def __matmul__(self, other: Quat) -> Self: ...
+    @overload
+    def __matmul__(self, other: Vec | tuple[Scalar, ...]) -> Vec3: ...
+    @overload
+    def __matmul__(self, other: Any) -> Any: ...
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Mat3):
             raise TypeError(
@@ -142,15 +148,13 @@ class Quat(Aggregate):
         """The same rotation as a matrix."""
         return Mat3._wrap(rotations.to_matrix(self))
 
-    @classmethod
     @batched_constructor(Mat3)
-    def from_matrix(cls, matrix: Any) -> Self:
+    def from_matrix(cls: Any, matrix: Any) -> Any:
         """The unit quaternion, with w >= 0, of a rotation matrix."""
         return cls._wrap(rotations.from_matrix(matrix.flat()))
 
-    @classmethod
     @batched_constructor(Mat3)
-    def nearest(cls, matrix: Any) -> Self:
+    def nearest(cls: Any, matrix: Any) -> Any:
         """The rotation nearest to a matrix that is roughly a multiple of one, such as a mean."""
         return cls._wrap(rotations.nearest(matrix.flat()))
 
@@ -160,14 +164,13 @@ class Quat(Aggregate):
 
         return Rotation.from_quat(np.array(self, float))
 
-    @classmethod
-    def from_euler(cls, *angles: Any) -> Self:
+    @constructor
+    def from_euler(cls: Any, *angles: Any) -> Any:
         """The rotation `Rz(yaw) Ry(pitch) Rx(roll)` of the angles (roll, pitch, yaw)."""
         return cls._from_euler(euler_angles(angles))
 
-    @classmethod
     @batched_constructor(Vec3)
-    def _from_euler(cls, euler: Any) -> Self:
+    def _from_euler(cls: Any, euler: Any) -> Any:
         half = 0.5 * euler
         (sr, sp, sy), (cr, cp, cy) = sin(half), cos(half)
         return cls(0, 0, sy, cy) * cls(0, sp, 0, cp) * cls(sr, 0, 0, cr)
@@ -177,9 +180,8 @@ class Quat(Aggregate):
         """The (roll, pitch, yaw) of this rotation; see `Mat3.to_euler`."""
         return self.rotation_matrix().to_euler()
 
-    @classmethod
     @batched_constructor(Vec3)
-    def exp(cls, rotvec: Any) -> Self:
+    def exp(cls: Any, rotvec: Any) -> Any:
         """The rotation about `rotvec` by its length; smooth at zero."""
         return cls._wrap(rotations.exp(rotvec))
 

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from arael_sym._functions import elementary
 from arael_sym._functions.composite import wrap_angle
 from arael_sym._functions.elementary import quotient
 from arael_sym._geometry import series
 from arael_sym._geometry.arrays import check_rotations, upper_rows
-from arael_sym._geometry.batch import batched_constructor, batched_method, depth
+from arael_sym._geometry.batch import batched_constructor, batched_method, constructor, depth
 from arael_sym._geometry.matrices import Mat, Mat2, Mat3, Vec, Vec2, Vec3
 from arael_sym._geometry.quaternion import Quat
 from arael_sym._graph.aggregate import Aggregate
 from arael_sym._graph.expr import Element, Scalar, as_scalar
+
+Point = TypeVar("Point")
 
 _Vec6 = Vec.__class_getitem__(6)
 _Vec7 = Vec.__class_getitem__(7)
@@ -60,7 +63,7 @@ def _heading(rotation: Any) -> Scalar:
     return matrix.log()
 
 
-class Transform(Aggregate):
+class Transform(Aggregate, Generic[Point]):
     """What follows from a transform's `compose`, `inverse`, `apply`, `exp` and `log`."""
 
     __slots__ = ()
@@ -76,6 +79,12 @@ class Transform(Aggregate):
     def _linear(self) -> Any:
         return self.rotation_matrix()
 
+    @overload
+    def __mul__(self, other: Self) -> Self: ...
+    @overload
+    def __mul__(self, other: Vec | tuple[Scalar, ...]) -> Point: ...
+    @overload
+    def __mul__(self, other: Mat | ArrayLike | Iterable[Any]) -> Any: ...
     def __mul__(self, other: Any) -> Any:
         if not isinstance(other, Transform):
             return self.apply(other)
@@ -100,7 +109,7 @@ class Transform(Aggregate):
         return self * self.exp(fraction * (self.inverse() * other).log())
 
 
-class SE2(Transform):
+class SE2(Transform[Vec2]):
     """A rotation by `angle`, then a `translation`. Stored as (x, y, angle).
 
     `a * b` (or `a @ b`) applies `b` first, and `a * point` moves a point or an array of points.
@@ -122,14 +131,13 @@ class SE2(Transform):
         """No motion."""
         return cls((0, 0), 0)
 
-    @classmethod
-    def from_matrix(cls, matrix: Any) -> Self:
+    @constructor
+    def from_matrix(cls: Any, matrix: Any) -> Any:
         """The transform of a homogeneous 3 x 3 matrix, or of its first two rows."""
         return cls._from_rows(upper_rows(matrix, 2))
 
-    @classmethod
     @batched_constructor(_Mat23)
-    def _from_rows(cls, rows: Any) -> Self:
+    def _from_rows(cls: Any, rows: Any) -> Any:
         return cls(rows[:, 2], rows[:, :2].log())
 
     @property
@@ -172,9 +180,8 @@ class SE2(Transform):
         x, y = self.translation
         return _blocks([*zip(self.rotation_matrix(), (y, -x), strict=True), (0, 0, 1)])
 
-    @classmethod
     @batched_constructor(Vec3)
-    def exp(cls, tangent: Any) -> Self:
+    def exp(cls: Any, tangent: Any) -> Any:
         """The motion at constant velocity (x, y, angle) for unit time; smooth at zero."""
         angle = tangent.z
         squared = angle * angle
@@ -190,7 +197,7 @@ class SE2(Transform):
         return Vec3(*_turn(along, -0.5 * angle, self.translation), angle)
 
 
-class _Spatial(Transform):
+class _Spatial(Transform[Vec3]):
     """A transform whose first scalars are (x, y, z, qx, qy, qz, qw)."""
 
     __slots__ = ()
@@ -237,14 +244,13 @@ class SE3(_Spatial):
         """No motion."""
         return cls((0, 0, 0), Quat.identity())
 
-    @classmethod
-    def from_matrix(cls, matrix: Any) -> Self:
+    @constructor
+    def from_matrix(cls: Any, matrix: Any) -> Any:
         """The transform of a homogeneous 4 x 4 matrix, or of its first three rows."""
         return cls._from_rows(upper_rows(matrix, 3))
 
-    @classmethod
     @batched_constructor(_Mat34)
-    def _from_rows(cls, rows: Any) -> Self:
+    def _from_rows(cls: Any, rows: Any) -> Any:
         return cls(rows[:, 3], Quat.from_matrix(rows[:, :3]))
 
     @batched_method(Vec3)
@@ -270,9 +276,8 @@ class SE3(_Spatial):
         top = zip(turn, self.translation.skew() @ turn, strict=True)
         return _blocks([*top, *((0, 0, 0, row) for row in turn)])
 
-    @classmethod
     @batched_constructor(_Vec6)
-    def exp(cls, tangent: Any) -> Self:
+    def exp(cls: Any, tangent: Any) -> Any:
         """The motion at constant velocity (linear, angular) for unit time; smooth at zero."""
         v, omega = tangent[:3], tangent[3:]
         squared = omega.squared_norm()
@@ -310,14 +315,13 @@ class Sim3(_Spatial):
         """No motion, and a scale of 1."""
         return cls((0, 0, 0), Quat.identity())
 
-    @classmethod
-    def from_matrix(cls, matrix: Any) -> Self:
+    @constructor
+    def from_matrix(cls: Any, matrix: Any) -> Any:
         """The transform of a homogeneous 4 x 4 matrix, or of its rows `[scale R, t]`."""
         return cls._from_rows(upper_rows(matrix, 3, scaled=True))
 
-    @classmethod
     @batched_constructor(_Mat34)
-    def _from_rows(cls, rows: Any) -> Self:
+    def _from_rows(cls: Any, rows: Any) -> Any:
         scale = rows[:, :3].norm() / math.sqrt(3)
         return cls(rows[:, 3], Quat.from_matrix(rows[:, :3] / scale), scale)
 
@@ -354,9 +358,8 @@ class Sim3(_Spatial):
         top = zip(self._linear(), self.translation.skew() @ turn, -self.translation, strict=True)
         return _blocks([*top, *((0, 0, 0, row, 0) for row in turn), (0, 0, 0, 0, 0, 0, 1)])
 
-    @classmethod
     @batched_constructor(_Vec7)
-    def exp(cls, tangent: Any) -> Self:
+    def exp(cls: Any, tangent: Any) -> Any:
         """The motion at constant velocity (linear, angular, growth) for unit time."""
         v, omega, log_scale = tangent[:3], tangent[3:6], tangent[6]
         c, a, b = series.similarity_coefficients(omega.squared_norm(), log_scale)
