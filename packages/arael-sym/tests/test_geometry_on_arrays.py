@@ -1,5 +1,6 @@
 """Transforms against their matrices, and arrays and symbols against single numbers."""
 
+import pickle
 from typing import Literal
 
 import numpy as np
@@ -130,6 +131,17 @@ def test_a_rotation_is_given_in_any_form():
     assert len(SE3.scipy_rotation(SE3.exp(random(5, 6)))) == 5
 
 
+def test_arrays_of_parts_give_an_array_of_transforms():
+    places, rotations = random(3, 3), Rotation.from_rotvec(random(3, 3, seed=1))
+    expected = np.hstack([places, rotations.as_quat()])
+    for given in (rotations, rotations.as_matrix(), rotations.as_quat()):
+        close(SE3(places, given), expected)
+    close(Sim3(places, rotations, [1, 2, 3]), np.column_stack([expected, [1, 2, 3]]))
+    close(SE2(places[:, :2], Mat2.rotation(places[:, 2])), places)
+    close(SE2((1, 2), [3, 4]), [(1, 2, 3), (1, 2, 4)])
+    assert pickle.loads(pickle.dumps(SE3.matrix)) is SE3.matrix
+
+
 MOVED = np.array(SE3.exp(random(6)).matrix())
 
 
@@ -148,6 +160,8 @@ MOVED = np.array(SE3.exp(random(6)).matrix())
         (lambda: Quat(Rotation.identity(2)), "one rotation"),
         (lambda: Quat.identity() @ Mat3.identity(), "ambiguous"),
         (lambda: Quat.identity() @ SE2.identity(), "expected a Vec3, got a SE2"),
+        (lambda: SE3((0, 0, 0), (0, 0, 1)), "Quat.exp for a rotation vector"),
+        (lambda: Quat(np.eye(3)), "Quat.from_matrix"),
         (lambda: Quat.exp(0.5), "expected 3 scalars"),
         (lambda: SE3.identity() * SE2.identity(), "cannot compose SE3 with SE2"),
         (lambda: sym.sqrt_information([np.eye(2), np.ones((2, 2))]), "1 is not positive definite"),

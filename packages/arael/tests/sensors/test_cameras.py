@@ -49,6 +49,8 @@ def test_stereo_against_gtsam(points):
     pixels = [peer.project(point).vector() for point in points]
     np.testing.assert_allclose(camera.project(points), pixels, atol=1e-9)
     np.testing.assert_allclose(camera.unproject(pixels), points, atol=1e-12)
+    in_both = Camera(camera, 640, 480).is_visible([(9, 1, 5), (9, -1, 5), (9, 1, 500)])
+    assert in_both.tolist() == [True, False, False]
 
 
 def test_a_wide_lens_is_undistorted_to_its_corners():
@@ -63,6 +65,7 @@ def test_a_pixel_beyond_the_fold_has_no_ray():
     rays = camera.unproject(np.column_stack([radii, 0 * radii]))
     assert np.isfinite(rays[0]).all()
     assert np.isnan(rays[1:]).all()
+    assert np.isnan(sensors.Fisheye(1, 1, 0, 0).unproject((7, 0))).all()
 
 
 @ar.model

@@ -50,7 +50,7 @@ def check_rotations(matrices: NDArray[Any], scaled: bool = False) -> None:
 
 def upper_rows(matrices: Any, size: int, scaled: bool = False) -> NDArray[Any]:
     """The checked `[R t]` of homogeneous matrices, which may come without their last row."""
-    array = np.asarray(matrices)
+    array = np.asarray(matrices.as_matrix() if hasattr(matrices, "as_matrix") else matrices)
     if array.shape[-2:] not in ((size, size + 1), (size + 1, size + 1)):
         raise ShapeError(
             f"expected a {size + 1} x {size + 1} or {size} x {size + 1} matrix, or an array of "

@@ -168,7 +168,9 @@ class BatchedMethod(Generic[P, R]):
             return MethodType(self._function, instance)
         if owner not in self._by_class:
             kinds = (owner if kind is Self else kind for kind in self._kinds)
-            self._by_class[owner] = batched(*kinds)(self._function)
+            lifted = self._by_class[owner] = batched(*kinds)(self._function)
+            lifted.__module__ = owner.__module__  # where pickle will look for it
+            lifted.__qualname__ = f"{owner.__qualname__}.{lifted.__name__}"
         lifted = self._by_class[owner]
         return lifted if instance is None else MethodType(lifted, instance)
 

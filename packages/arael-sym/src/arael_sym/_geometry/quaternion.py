@@ -39,8 +39,11 @@ class Quat(Aggregate):
     def __new__(cls, *items: Any) -> Self:
         if len(items) == 1 and hasattr(items[0], "as_quat"):
             items = (items[0].as_quat(),)
-            if depth(items[0]) > 1:
-                raise ShapeError("expected one rotation; for an array of them, use its as_quat()")
+        if len(items) == 1 and depth(items[0]) > 1:
+            raise ShapeError(
+                "expected the 4 scalars of one rotation; convert a matrix with Quat.from_matrix, "
+                "and keep many quaternions in an array"
+            )
         return cls.from_flat(scalars(items))
 
     @classmethod

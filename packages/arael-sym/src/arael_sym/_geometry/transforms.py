@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from arael_sym._errors import ShapeError
 from arael_sym._functions import elementary
 from arael_sym._functions.composite import wrap_angle
 from arael_sym._functions.elementary import quotient
 from arael_sym._geometry import series
 from arael_sym._geometry.arrays import check_rotations, upper_rows
-from arael_sym._geometry.batch import batched_constructor, batched_method, constructor, depth
+from arael_sym._geometry.batch import (
+    batched,
+    batched_constructor,
+    batched_method,
+    constructor,
+    depth,
+)
 from arael_sym._geometry.matrices import Mat, Mat2, Mat3, Vec, Vec2, Vec3
 from arael_sym._geometry.quaternion import Quat
 from arael_sym._graph.aggregate import Aggregate
-from arael_sym._graph.expr import Element, Scalar, as_scalar
+from arael_sym._graph.expr import Element, Scalar
 
 Point = TypeVar("Point")
 
@@ -40,27 +47,40 @@ def _turn(along: Scalar, across: Scalar, v: Vec) -> Vec2:
     return Vec2(along * v.x - across * v.y, across * v.x + along * v.y)
 
 
-def _quaternion(rotation: Any) -> Quat:
-    """A rotation given as a quaternion, a matrix or SciPy's `Rotation`."""
-    if hasattr(rotation, "as_quat") or depth(rotation) != 2:
-        return Quat(rotation)
-    matrix = Mat3(rotation)
-    check_rotations(np.asarray(matrix))
-    return Quat.from_matrix(matrix)
-
-
-def _heading(rotation: Any) -> Scalar:
-    """A rotation of the plane given as an angle, a matrix or SciPy's `Rotation` about z."""
+def _quaternion(rotation: Any) -> Any:
+    """One rotation or many, given as quaternions, as matrices or as SciPy's `Rotation`."""
+    if isinstance(rotation, Quat):
+        return rotation
     if hasattr(rotation, "as_quat"):
-        x, y, angle = Quat(rotation).log()
-        if math.hypot(x, y) > _LARGEST_TILT:
+        return rotation.as_quat()
+    if depth(rotation) > 1 and np.shape(rotation)[-2:] == (3, 3):
+        check_rotations(np.asarray(rotation))
+        return Quat.from_matrix(rotation)
+    if depth(rotation) == 1 and len(rotation) == 3:
+        raise ShapeError(
+            "expected 4 scalars or a matrix for a rotation, got 3: use Quat.exp for a rotation "
+            "vector, or Quat.from_euler for angles"
+        )
+    return rotation
+
+
+def _heading(rotation: Any) -> Any:
+    """One rotation of the plane or many, given as angles, matrices or SciPy's `Rotation`."""
+    if hasattr(rotation, "as_quat"):
+        vectors = np.asarray(Quat.log(rotation.as_quat()))
+        if (np.abs(vectors[..., :2]) > _LARGEST_TILT).any():
             raise ValueError("an SE2 takes a rotation about z alone; use SE3 for any other")
-        return angle
-    if depth(rotation) != 2:
-        return as_scalar(rotation)
-    matrix = Mat2(rotation)
-    check_rotations(np.asarray(matrix))
-    return matrix.log()
+        return vectors[..., 2]
+    if depth(rotation) > 1 and np.shape(rotation)[-2:] == (2, 2):
+        check_rotations(np.asarray(rotation))
+        return Mat2.log(rotation)
+    return rotation
+
+
+# The stored scalars of a transform from its parts, or an array of them from arrays of parts.
+_planar_scalars = batched(Vec2, float)(lambda place, angle: (*place, angle))
+_rigid_scalars = batched(Vec3, Quat)(lambda place, turn: (*place, *turn))
+_similar_scalars = batched(Vec3, Quat, float)(lambda place, turn, scale: (*place, *turn, scale))
 
 
 class Transform(Aggregate, Generic[Point]):
@@ -75,6 +95,10 @@ class Transform(Aggregate, Generic[Point]):
     exp: Any
     log: Any
     rotation_matrix: Any
+
+    @classmethod
+    def _one_or_many(cls, scalars: Any) -> Self:
+        return cls._wrap(scalars) if isinstance(scalars, tuple) else cast(Self, scalars)
 
     def _linear(self) -> Any:
         return self.rotation_matrix()
@@ -120,8 +144,8 @@ class SE2(Transform[Vec2]):
     __slots__ = ()
     shape = (3,)
 
-    def __new__(cls, translation: Iterable[Scalar], angle: Any) -> Self:
-        return cls._wrap((*Vec2(translation), _heading(angle)))
+    def __new__(cls, translation: Iterable[Any], angle: Any) -> Self:
+        return cls._one_or_many(_planar_scalars(translation, _heading(angle)))
 
     def __repr__(self) -> str:
         return f"SE2({self.translation!r}, {self.angle!r})"
@@ -167,7 +191,7 @@ class SE2(Transform[Vec2]):
     @batched_method(Self)
     def compose(self, other: SE2) -> SE2:
         """`other`, then this transform: `self * other`."""
-        return SE2(self.apply(other.translation), self.angle + other.angle)
+        return SE2._wrap((*self.apply(other.translation), self.angle + other.angle))
 
     @batched_method()
     def inverse(self) -> SE2:
@@ -233,8 +257,8 @@ class SE3(_Spatial):
     __slots__ = ()
     shape = (7,)
 
-    def __new__(cls, translation: Iterable[Scalar], rotation: Any) -> Self:
-        return cls._wrap((*Vec3(translation), *_quaternion(rotation)))
+    def __new__(cls, translation: Iterable[Any], rotation: Any) -> Self:
+        return cls._one_or_many(_rigid_scalars(translation, _quaternion(rotation)))
 
     def __repr__(self) -> str:
         return f"SE3({self.translation!r}, {self.rotation!r})"
@@ -261,7 +285,7 @@ class SE3(_Spatial):
     @batched_method(Self)
     def compose(self, other: SE3) -> SE3:
         """`other`, then this transform: `self * other`."""
-        return SE3(self.apply(other.translation), self.rotation * other.rotation)
+        return SE3._wrap((*self.apply(other.translation), *(self.rotation * other.rotation)))
 
     @batched_method()
     def inverse(self) -> SE3:
@@ -304,8 +328,8 @@ class Sim3(_Spatial):
     __slots__ = ()
     shape = (8,)
 
-    def __new__(cls, translation: Iterable[Scalar], rotation: Any, scale: Scalar = 1.0) -> Self:
-        return cls._wrap((*Vec3(translation), *_quaternion(rotation), as_scalar(scale)))
+    def __new__(cls, translation: Iterable[Any], rotation: Any, scale: Any = 1.0) -> Self:
+        return cls._one_or_many(_similar_scalars(translation, _quaternion(rotation), scale))
 
     def __repr__(self) -> str:
         return f"Sim3({self.translation!r}, {self.rotation!r}, {self.scale!r})"

@@ -6,7 +6,6 @@ import math
 import operator
 import re
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cache
 from typing import Any
 
@@ -76,9 +75,9 @@ def _constant(value: float) -> Any:
     if abs(value) <= _LARGEST_EXACT:
         if (_EXACT_DENOMINATOR * value).is_integer():
             return sympy.Rational(value)
-        turns = Fraction(value / math.pi).limit_denominator(_ANGLE_DENOMINATOR)
-        if math.pi * turns.numerator / turns.denominator == value:
-            return sympy.Rational(turns.numerator, turns.denominator) * sympy.pi
+        turns = sympy.Rational(value / math.pi).limit_denominator(_ANGLE_DENOMINATOR)
+        if math.pi * turns.p / turns.q == value:
+            return turns * sympy.pi
     return sympy.Float(value)
 
 

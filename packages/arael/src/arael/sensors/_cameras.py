@@ -74,7 +74,7 @@ class _Equidistant(CameraModel):
         return Vec2(across * _angle_by_radius(across.squared_norm(), point.z))
 
     def _from_plane(self, centred: Vec2) -> Vec3:
-        return _tilted_axis(centred)
+        return Vec3(where(centred.squared_norm() > math.pi**2, math.nan, _tilted_axis(centred)))
 
 
 class SimpleFisheye(_Equidistant, parameters="f cx cy", colmap=(14, "SIMPLE_FISHEYE")):
@@ -233,7 +233,7 @@ class RectifiedStereo(CameraModel, parameters="fx fy cx cy baseline"):
     Points are in the left camera's frame.
     """
 
-    _pixel = Vec3
+    pixel_type = Vec3
 
     def _to_pixel(self, point: Vec3) -> Vec:
         x, y, z = point

@@ -37,7 +37,7 @@ class CameraModel(Vec):
     focal_length_indices: ClassVar[tuple[int, ...]]
     principal_point_indices: ClassVar[tuple[int, ...]]
     distortion_indices: ClassVar[tuple[int, ...]]
-    _pixel: ClassVar[type[Vec]] = Vec2
+    pixel_type: ClassVar[type[Vec]] = Vec2
 
     def __init_subclass__(cls, parameters: str = "", colmap: tuple[int, str] | None = None) -> None:
         cls.names = tuple(parameters.split()) or cls.names
@@ -53,13 +53,16 @@ class CameraModel(Vec):
         arguments: dict[str, list[type]] = {
             "project": [Vec3],
             "can_project": [Vec3],
-            "residual": [Vec3, cls._pixel],
-            "unproject": [cls._pixel],
-            "pixel_angular_size": [cls._pixel],
+            "residual": [Vec3, cls.pixel_type],
+            "unproject": [cls.pixel_type],
+            "pixel_angular_size": [cls.pixel_type],
         }
         for name, kinds in arguments.items():
             method = getattr(cls, name)
-            setattr(cls, name, batched(cls, *kinds)(getattr(method, "__wrapped__", method)))
+            lifted = batched(cls, *kinds)(getattr(method, "__wrapped__", method))
+            lifted.__module__ = cls.__module__  # where pickle will look for it
+            lifted.__qualname__ = f"{cls.__qualname__}.{name}"
+            setattr(cls, name, lifted)
 
     @classmethod
     def _indices(cls, names: Sequence[str]) -> tuple[int, ...]:

@@ -6,12 +6,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from arael.sensors._intrinsics import CameraModel
-from arael_sym import SE3, Vec2, batched
+from arael_sym import SE3, Vec, Vec2, Vec3, batched
 
 
-@batched(Vec2, Vec2)
-def _is_inside(pixel: Vec2, size: Vec2) -> Any:
-    return (pixel.x >= 0) & (pixel.x < size.x) & (pixel.y >= 0) & (pixel.y < size.y)
+def _inside(pixel: Vec, size: Vec2) -> Any:
+    *columns, row = pixel
+    inside = (row >= 0) & (row < size.y)
+    for column in columns:
+        inside &= (column >= 0) & (column < size.x)
+    return inside
+
+
+_INSIDE: dict[type, Any] = {kind: batched(kind, Vec2)(_inside) for kind in (Vec2, Vec3)}
 
 
 @dataclass(frozen=True)
@@ -49,4 +55,4 @@ class Camera:
 
     def is_visible(self, pixel: Any) -> Any:
         """Whether a pixel lies in the image. That of a point behind the camera never does."""
-        return _is_inside(pixel, (self.width, self.height))
+        return _INSIDE[self.intrinsics.pixel_type](pixel, (self.width, self.height))
