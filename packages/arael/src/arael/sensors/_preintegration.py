@@ -21,7 +21,7 @@ MOTION = slice(6, 15)
 ROTATION, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)  # within the motion
 ACCELEROMETER, GYROSCOPE = slice(0, 3), slice(3, 6)
 
-_BLOCK = 1024  # samples worked on together, so that their matrices stay in the processor's cache
+_BLOCK = 2048  # samples worked on together, so that their matrices stay in the processor's cache
 _IDENTITY = np.eye(3)
 # Times a vector v, this gives the entries of the matrix that takes x to x cross v.
 _CROSS = -np.array([Mat3.skew(axis) for axis in _IDENTITY]).reshape(3, 9).T
@@ -97,7 +97,8 @@ def integrate(samples: Doubles, dt: Doubles, noise: Noise) -> Sums:
     # How the end moves per unit of a sample's error and per second that the error lasts.
     # The rotation's mean over the sample, by Simpson's rule, carries the gyroscope's error.
     turning = (before + 4 * _product(before, half_turns) + after) / 6
-    effects = np.zeros((count, 9, 6, length))
+    effects, scratch = np.empty((2, count, 9, 6, length))
+    effects[:, ROTATION, ACCELEROMETER] = 0
     effects[:, VELOCITY, ACCELEROMETER] = before
     effects[:, POSITION, ACCELEROMETER] = before * (remaining + 0.5 * step)[:, None]
     effects[:, ROTATION, GYROSCOPE] = turning
@@ -106,31 +107,36 @@ def integrate(samples: Doubles, dt: Doubles, noise: Noise) -> Sums:
     for rows, later in ((VELOCITY, later_velocity), (POSITION, later_position)):
         effects[:, rows, GYROSCOPE] = _product((_CROSS @ later).reshape(before.shape), turning)
 
-    # A step of the bias's walk is an error in all later samples, and in half of its own.
     step = step[:, None]
-    held = effects * step
-    total = held.sum(-1, keepdims=True)
-    walked = total - held.cumsum(-1) + 0.5 * held
-
+    variances = noise.samples[:, None] ** 2 * step
+    motion = _sum_of_products(np.multiply(effects, variances, out=scratch), effects)
+    # White noise also varies within a sample, which moves the position but not the velocity.
+    within = before * (variances[:, :, ACCELEROMETER] * (step * step / 12))
     duration = elapsed[:, 0, -1]
+    allowance = _IDENTITY * (noise.position**2 * duration)[:, None, None]
+    motion[:, POSITION, POSITION] += _sum_of_products(within, before) + allowance
+
+    # A step of the bias's walk is an error in all later samples, and in half of its own.
+    walked = effects  # these two arrays are large, so they are used again
+    walked *= step
+    so_far = walked.cumsum(-1, out=scratch)
+    total = so_far[..., -1:].copy()
+    walked *= 0.5
+    walked -= so_far
+    walked += total
+    weighted = np.multiply(walked, noise.walk[:, None] ** 2 * step, out=scratch)
+
     covariance = np.empty((count, 15, 15))
     covariance[:, BIAS, BIAS] = np.diag(noise.walk**2) * duration[:, None, None]
     # The motion's error is truth less measurement, so it falls as the bias grows.
-    covariance[:, MOTION, BIAS] = np.einsum("nijk,nk->nij", walked, dt) * -(noise.walk**2)
+    covariance[:, MOTION, BIAS] = -weighted.sum(-1)
     covariance[:, BIAS, MOTION] = covariance[:, MOTION, BIAS].swapaxes(1, 2)
-    variances = noise.samples[:, None] ** 2 * step
-    motion = _weighted_gram(effects, variances)
-    motion += _weighted_gram(walked, noise.walk[:, None] ** 2 * step)
-    # White noise also varies within a sample, which moves the position but not the velocity.
-    within = _weighted_gram(before, variances[:, :, ACCELEROMETER] * (step * step / 12))
-    allowance = _IDENTITY * (noise.position**2 * duration)[:, None, None]
-    motion[:, POSITION, POSITION] += within + allowance
-    covariance[:, MOTION, MOTION] = motion
+    covariance[:, MOTION, MOTION] = motion + _sum_of_products(weighted, walked)
     ends = rotations[..., -1], velocity[..., -1], position[..., -1]
     return Sums(duration, *ends, -total[..., 0], covariance)
 
 
-def _weighted_gram(factors: Doubles, weights: Doubles) -> Doubles:
-    """For each interval, the sum of `F diag(w) F'` over its samples."""
-    wide = (*factors.shape[:2], -1)
-    return (factors * weights).reshape(wide) @ factors.reshape(wide).swapaxes(1, 2)
+def _sum_of_products(a: Doubles, b: Doubles) -> Doubles:
+    """For each interval, the sum of `A B'` over its samples."""
+    wide = (*a.shape[:2], -1)
+    return a.reshape(wide) @ b.reshape(wide).swapaxes(1, 2)
