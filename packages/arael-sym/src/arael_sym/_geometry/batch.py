@@ -10,7 +10,18 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, update_wrapper, wraps
 from inspect import signature
 from types import MethodType
-from typing import Any, Concatenate, Generic, ParamSpec, Protocol, Self, TypeVar, cast, overload
+from typing import (
+    Any,
+    Concatenate,
+    Generic,
+    NamedTuple,
+    ParamSpec,
+    Protocol,
+    Self,
+    TypeVar,
+    cast,
+    overload,
+)
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,11 +70,17 @@ def _result_shape(result: Any) -> tuple[int, ...]:
     return result.shape if isinstance(result, Aggregate) else np.array(result, object).shape
 
 
+class _Trace(NamedTuple):
+    inputs: list[Expr]
+    results: list[Expr]
+    shape: tuple[int, ...]
+    program: Program
+
+
 @lru_cache(_KEPT_TRACES)
 def _trace(
     function: Callable[..., Any], leading: tuple[Any, ...], kinds: tuple[Any, ...]
-) -> tuple[Program, list[Expr], tuple[int, ...]]:
-    """The program of `function`, its input symbols in order, and the shape of its result."""
+) -> _Trace:
     inputs: list[Expr] = []
     args = []
     for kind in kinds:
@@ -71,7 +88,7 @@ def _trace(
         args.append(scalars[0] if kind is float else kind.from_flat(scalars))
         inputs += scalars
     result = function(*leading, *args)
-    return Program(flatten(result)), inputs, _result_shape(result)
+    return _Trace(inputs, flatten(result), _result_shape(result), Program(flatten(result)))
 
 
 def _rows(kinds: tuple[Any, ...], args: Sequence[Any]) -> tuple[tuple[int, ...], list[Any]]:
@@ -107,14 +124,14 @@ def _apply(
     if all(depth(arg) <= len(_shape(kind)) for kind, arg in zip(kinds, args, strict=True)):
         return function(*leading, *map(_single, kinds, args))
     common, rows = _rows(kinds, args)
-    program, inputs, shape = _trace(function, leading, kinds)
+    inputs, results, shape, program = _trace(function, leading, kinds)
     if any(array.dtype == object for array in rows):
         each = [dict(zip(inputs, row, strict=True)) for row in np.hstack(rows)]
-        cells = np.array([substitute(program.roots, values) for values in each], object)
+        cells = np.array([substitute(results, values) for values in each], object)
         cells = cells.reshape(*common, *shape)
         return hooks.vector_or_matrix(cells) if cells.ndim <= 2 else cells
-    conditions = all(root.op in CONDITIONS for root in program.roots)
-    out = np.empty((len(rows[0]), len(program.roots)), bool if conditions else float)
+    conditions = all(root.op in CONDITIONS for root in results)
+    out = np.empty((len(rows[0]), len(results)), bool if conditions else float)
     for start in range(0, len(out), _BLOCK):
         block = slice(start, start + _BLOCK)
         columns = [column for array in rows for column in _columns(array[block])]

@@ -20,14 +20,14 @@ class Program:
     """Expressions as a list of NumPy calls, for running many times."""
 
     def __init__(self, exprs: Iterable[Scalar]) -> None:
-        self.roots = flatten(exprs)
-        order = topological(self.roots)
+        roots = flatten(exprs)
+        order = topological(roots)
         if any(current.op == "call" for current in order):
-            self.roots = inline(self.roots)
-            order = topological(self.roots)
+            roots = inline(roots)
+            order = topological(roots)
         place = {current: k for k, current in enumerate(order)}
         self._size = len(order)
-        self._results = [place[root] for root in self.roots]
+        self._results = [place[root] for root in roots]
         self._symbols = [(place[n], n) for n in order if n.op == "symbol"]
         self._constants = [(place[n], n.value) for n in order if n.op == "const"]
         self._steps: list[_Step] = []
