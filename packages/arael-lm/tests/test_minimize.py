@@ -58,7 +58,7 @@ def test_gain_ratio_is_one_on_a_linear_problem(residuals):
 
 
 def test_ladder_schedule(rosenbrock):
-    _, records = history(rosenbrock, START)
+    _, records = history(rosenbrock, START, LmConfig())
     assert records[0].lam == 1e-4
     for this, following in itertools.pairwise(records):
         assert following.lam == pytest.approx(this.lam * (0.2 if this.accepted else 10), abs=0)
@@ -137,7 +137,7 @@ def test_async_solves_take_turns(rosenbrock):
             order.append(name)
             return record.iteration == 9
 
-        return minimize_async(rosenbrock, START, callback=callback)
+        return minimize_async(rosenbrock, START, LmConfig(), callback=callback)
 
     async def both():
         return await asyncio.gather(solve("a"), solve("b"))

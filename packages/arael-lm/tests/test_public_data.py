@@ -37,7 +37,7 @@ def test_well_initialised_wastes_no_factorisation(data_dir, pose_graph, superlu)
     result = minimize(problem, start, LmConfig.well_initialised(), backend=superlu)
     assert (result.converged, result.loose) == (True, ())
     assert result.end_cost == pytest.approx(137.91295, rel=1e-6)
-    assert superlu.factorisations == result.accepted_steps <= 6
+    assert superlu.factorisations < result.accepted_steps == result.iterations
     assert superlu.solves <= result.iterations + 2
 
 

@@ -34,7 +34,7 @@ def test_patience_counts_steps_under_both_precisions(slow, patience, absolute, r
 
 
 def test_min_iters_delays_convergence(slow):
-    assert minimize(slow, [1.0]).accepted_steps < 40
+    assert minimize(slow, [1.0], LmConfig()).accepted_steps < 40
     assert minimize(slow, [1.0], LmConfig(min_iters=40)).accepted_steps == 40
 
 

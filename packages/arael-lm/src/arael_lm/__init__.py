@@ -4,7 +4,7 @@ from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._config import LmConfig
 from arael_lm._damping import DampingPolicy, Ladder, Nielsen
 from arael_lm._minimizer.minimize import minimize, minimize_async
-from arael_lm._problem import LmProblem
+from arael_lm._problem import JacobianProblem, LmProblem, SeparableProblem
 from arael_lm._registry.catalog import (
     BackendInfo,
     backends,
@@ -13,7 +13,7 @@ from arael_lm._registry.catalog import (
     thread_pool,
 )
 from arael_lm._registry.prepare import PreparedBackend, load_backends, prepare_backend
-from arael_lm._result import Iteration, LmResult, Status
+from arael_lm._result import Iteration, LmResult, PartResults, Status
 from arael_lm._solver import BackendError, LmSolver, StructureError
 from arael_lm._threads import Task, ThreadPool
 
@@ -24,13 +24,16 @@ __all__ = [
     "BlockPattern",
     "DampingPolicy",
     "Iteration",
+    "JacobianProblem",
     "Ladder",
     "LmConfig",
     "LmProblem",
     "LmResult",
     "LmSolver",
     "Nielsen",
+    "PartResults",
     "PreparedBackend",
+    "SeparableProblem",
     "Status",
     "StructureError",
     "Task",

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
 
 from arael_lm._blocks import BlockMatrix, BlockPattern
-from arael_lm.arrays import Floats
+from arael_lm.arrays import Doubles, Floats, Indices
 
 
 class LmProblem(Protocol):
@@ -56,3 +57,40 @@ class LmProblem(Protocol):
     def accept(self, x: Floats) -> None:
         """Called with each accepted state, so that an interrupted solve loses nothing."""
         return None
+
+
+class JacobianProblem(ABC):
+    """Subclass this too if the problem can give `J` itself.
+
+    Forming `J'J` squares the condition number. Where that loses the digits of a small problem, the
+    trust-region strategy goes on with a QR factorisation of these rows.
+    """
+
+    jacobian_precision: float | None = None
+    """The error of a column of `J` relative to its norm, if that is more than rounding."""
+
+    @abstractmethod
+    def jacobian_rows(self, x: Floats) -> Iterable[Floats]:
+        """Dense matrices that, stacked, have the same `J'J` as the Jacobian at `x`."""
+
+
+class SeparableProblem(ABC):
+    """Subclass this too, and each unconnected part of the pattern is minimised on its own."""
+
+    @abstractmethod
+    def block_costs(self, x: Floats) -> Doubles:
+        """The cost by block, and in one more entry that of the residuals that read no block.
+
+        Every other residual counts under any one of the blocks that it reads.
+        """
+
+    @abstractmethod
+    def restricted(self, blocks: Indices) -> LmProblem:
+        """A separable problem with only these blocks, in order, and the residuals that read them.
+
+        They are whole parts. It takes the same states `x`, and its steps leave the rest unchanged.
+        """
+
+    def ties(self) -> Iterable[tuple[Indices, Indices]]:
+        """Pairs of blocks that the pattern does not couple, but that share a cost."""
+        return ()

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from arael_lm.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from arael_lm.arrays import Doubles, Floats, Indices, Mask
 
 
 class Status(StrEnum):
@@ -38,6 +41,7 @@ class Status(StrEnum):
     )
     SINGULAR = "singular", False, "The normal equations cannot be factored."
     NON_FINITE = "non_finite", False, "The cost or one of its derivatives is NaN or infinite."
+    DIVERGED = "diverged", False, "The cost has no minimum in the direction that the solve took."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,6 +70,26 @@ class Iteration:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class PartResults:
+    """How each unconnected part of a problem ended. Every array but `of_unknown` is by part.
+
+    Parts are numbered in the order of their first unknowns, so in a table of unrelated items, none
+    of them fixed, part `k` is item `k`.
+    """
+
+    status: NDArray[np.object_]
+    """The `Status` of each part."""
+    converged: Mask
+    end_cost: Doubles
+    iterations: Indices
+    of_unknown: Indices
+    """The part that each unknown belongs to."""
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class LmResult:
     """The outcome of a solve. Whatever the status, `x` is the last accepted state."""
 
@@ -90,6 +114,10 @@ class LmResult:
 
     Where the back end factors and solves in one call, all of that counts under "factor".
     """
+    diverged: tuple[str, ...] = ()
+    """Up to ten unknowns that ran off towards infinity."""
+    parts: PartResults | None = field(default=None, repr=False)
+    """If the problem falls apart into unconnected parts, the outcome of each."""
 
     def __str__(self) -> str:
         lines = [

@@ -6,10 +6,11 @@ from math import inf, sqrt
 
 import numpy as np
 
-from arael_lm._linalg.system import System, dot
+from arael_lm._linalg.partition import dot
+from arael_lm._linalg.step import barely_damped
+from arael_lm._linalg.system import System
 from arael_lm.arrays import Floats, Indices
 
-_NAMED = 10
 _MOST_SOLVES = 8
 _MOST_DAMPING = 1e-5  # under more, few problems stand out from singular ones
 _ULPS = 64  # the rounding error allowed to an entry of H
@@ -21,7 +22,7 @@ def find_loose(system: System, check_rank: bool) -> Indices:
     loose = np.flatnonzero(system.untouched)
     if not check_rank or system.held.all() or not getattr(system.solver, "direct", True):
         return loose
-    direction = _null_direction(system)
+    direction = _dropped_direction(system) if system.is_orthogonal else _null_direction(system)
     if direction is None:
         return loose
     size, moved = np.abs(direction), _moved(direction)
@@ -30,14 +31,11 @@ def find_loose(system: System, check_rank: bool) -> Indices:
     return np.concatenate([loose, moved[order]])
 
 
-def describe_loose(system: System, loose: Indices) -> tuple[tuple[str, ...], str]:
-    """The names of the first few, and a sentence about them."""
-    names = tuple(system.problem.unknown_name(int(index)) for index in loose[:_NAMED])
-    more = f" and {len(loose) - len(names)} more" if len(loose) > len(names) else ""
-    return names, (
-        f"The system is singular: the cost does not determine {', '.join(names)}{more}; "
-        "fix a parameter or add a constraint."
-    )
+def _dropped_direction(system: System) -> Floats | None:
+    """The QR factorisation has found the null space already, and more sharply."""
+    system.factor_and_solve(np.zeros(1), system.diagonal, system.held, system.descent)
+    null_space: Floats = system.solver.null_space
+    return np.sqrt((null_space**2).sum(axis=0)) if len(null_space) else None
 
 
 def _null_direction(system: System) -> Floats | None:
@@ -72,7 +70,7 @@ def _null_direction(system: System) -> Floats | None:
 def _cleared_by_last_factor(system: System, scale: Floats, vector: Floats) -> bool:
     """A damped factor cannot find a null direction, but a few solves with it may rule one out."""
     shift, null_part = system.factored_lambda, 1.0
-    if shift is None or _is_barely_damped(system, shift) or shift > _MOST_DAMPING:
+    if shift is None or shift <= barely_damped(system) or shift > _MOST_DAMPING:
         return False
     while not _is_negligible(system, null_part):
         image = scale * system.solve(scale * vector)
@@ -94,10 +92,6 @@ def _is_negligible(system: System, null_part: float) -> bool:
     return null_part < 1e-3 / sqrt(system.size)
 
 
-def _is_barely_damped(system: System, shift: float) -> bool:
-    return bool(shift <= system.eps**0.7)
-
-
 def _moved(direction: Floats) -> Indices:
     size = np.abs(direction)
     return np.flatnonzero(size >= 0.01 * size.max())
@@ -111,12 +105,13 @@ def _rounding_in_ulps(direction: Floats) -> float:
 
 def _barely_damped_solve(system: System, rhs: Floats) -> tuple[float, Floats] | None:
     """Lambda and the solution, reusing the factor of the last step if that will do."""
-    if system.factored_lambda is not None and _is_barely_damped(system, system.factored_lambda):
+    if system.factored_lambda is not None and system.factored_lambda <= barely_damped(system):
         return system.factored_lambda, system.solve(rhs)
     for shift in (16 * system.eps, 1e3 * system.eps, 1e5 * system.eps):
-        solution = system.factor_and_solve(shift, system.diagonal, system.held, rhs)
+        lam = np.full(system.parts.count, shift)
+        solution = system.factor_and_solve(lam, system.diagonal, system.held, rhs)
         if solution is not None:
-            return shift, solution
+            return system.factored_lambda or shift, solution
     return None
 
 

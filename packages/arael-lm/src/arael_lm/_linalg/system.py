@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from math import isfinite
 from time import perf_counter
-from typing import NamedTuple, ParamSpec, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 
 from arael_lm._blocks import BlockMatrix
-from arael_lm._problem import LmProblem
-from arael_lm._registry.prepare import PreparedBackend
-from arael_lm.arrays import Floats, Mask
+from arael_lm._linalg.orthogonal import OrthogonalSolver
+from arael_lm._linalg.partition import Partition, any_of
+from arael_lm._problem import JacobianProblem, LmProblem, SeparableProblem
+from arael_lm._registry.prepare import PreparedBackend, prepare_backend
+from arael_lm._solver import BackendError
+from arael_lm.arrays import Doubles, Floats, Mask
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
 
-
-def dot(a: Floats, b: Floats) -> float:
-    """`a'b` in float64, without waking the threads of the BLAS library."""
-    return float(np.einsum("i,i->", a, b, dtype=np.float64))
-
-
-def max_norm(vector: Floats) -> float:
-    return float(np.abs(vector).max(initial=0))
+# The regularisation, in units of the diagonal, that lets a singular H be factored. It starts just
+# above the rounding of float64, and no semidefinite matrix needs more than the limit.
+_FIRST_REGULARIZATION = 1e-14
+_MOST_REGULARIZATION = 1.0
 
 
 class Box(NamedTuple):
@@ -58,8 +56,11 @@ def read_bounds(problem: LmProblem, x: Floats) -> tuple[Floats, Floats] | None:
 class System:
     """Owns the buffers of a solve, and times every call to the problem and the back end."""
 
-    def __init__(self, problem: LmProblem, backend: PreparedBackend) -> None:
-        self.problem, self.solver = problem, backend.solver
+    def __init__(
+        self, problem: LmProblem, backend: PreparedBackend, parts: Partition, threads: int
+    ) -> None:
+        self.problem, self.backend, self.parts, self._threads = problem, backend, parts, threads
+        self.solver: Any = backend.solver
         self.size, self.dtype = problem.pattern.size, backend.dtype
         limits = np.finfo(self.dtype)
         self.eps, self._tiny, self._huge = float(limits.eps), limits.tiny, limits.max / 4
@@ -67,79 +68,158 @@ class System:
         self.gradient = np.zeros(self.size, self.dtype)
         self.hessian = BlockMatrix.zeros(backend.pattern, self.dtype)
         self._damping = np.empty(self.size, self.dtype)
+        self._derived: dict[str, Any] = {}
+        self.regularization = _FIRST_REGULARIZATION
+        self.has_failed_to_factor = False
+        self.constant = 0.0
+        """The share of the cost that belongs to no part."""
         self.point: Floats | None = None
         """Where the model was built."""
         self.factored_lambda: float | None = None
         """Set while the back end holds the factor of `H + lambda diag(H)`."""
+        self.factored_point: Floats | None = None
+        """Where that H was built."""
 
     def linearize(self, x: Floats) -> float:
-        """Build the model at `x` and return the cost there."""
-        self.point = self.factored_lambda = None
+        """Build the model at `x` and return the whole cost there."""
+        self.point = None
+        self._derived.clear()
         cost = self._timed("linearize", self.problem.linearize, x, self.gradient, self.hessian)
         if cost is None:
             raise TypeError("linearize() must return the cost, got None")
         self.point = x
+        if self.is_orthogonal:
+            self._timed("linearize", self.solver.linearize, x)
         self.diagonal = np.abs(self.hessian.diagonal())
         self.descent = -self.gradient
         """Minus the projected gradient."""
-        self.gradient_norm = max_norm(self.gradient)
+        self.gradient_norm = self.parts.max(np.abs(self.gradient))
         # J'J is finite if its diagonal is; anything else shows when the factorisation fails.
-        self.finite = isfinite(self.gradient_norm) and isfinite(self.diagonal.max(initial=0))
+        self.finite: Mask = np.isfinite(self.gradient_norm + self.parts.max(self.diagonal))
         self.untouched: Mask = self.diagonal < self._tiny
         self.diagonal[self.untouched] = 1
         self.held: Mask = self.untouched
-        """Unknowns that stay put: without influence, or pressed against a bound."""
+        """Unknowns that stay put: without influence, pressed against a bound, or finished."""
         self.box = None
         if (bounds := read_bounds(self.problem, x)) is not None:
             self.box = lower, upper = Box(np.fmin(bounds[0], 0), np.fmax(bounds[1], 0))
             self.held = self.held | (np.where(self.gradient > 0, lower, upper) == 0)
-        if self.held.any():
+        if any_of(self.held):
             self.descent[self.held] = 0
-            self.gradient_norm = max_norm(self.descent)
+            self.gradient_norm = self.parts.max(np.abs(self.descent))
         return float(cost)
 
-    def cost(self, x: Floats) -> float:
-        return float(self._timed("cost", self.problem.cost, x))
+    def once(self, name: str, compute: Callable[[], _Returned]) -> _Returned:
+        """What `compute` gives, kept until the next model. None is not kept."""
+        if self._derived.get(name) is None:
+            self._derived[name] = compute()
+        return cast(_Returned, self._derived[name])
+
+    def hold(self, unknowns: Mask) -> None:
+        """Keep these out of every step from this model."""
+        self.held = self.held | unknowns
+        self.descent[unknowns] = 0
+        self.factored_lambda = None
+
+    def cost(self, x: Floats) -> Doubles:
+        if self.parts.count == 1:
+            return np.array([self._timed("cost", self.problem.cost, x)], np.float64)
+        costs = self._timed("cost", cast(SeparableProblem, self.problem).block_costs, x)
+        self.constant = float(costs[-1])
+        return np.asarray(np.bincount(self.parts.of_block, costs[:-1]), np.float64)
 
     def retract(self, x: Floats, step: Floats) -> Floats:
-        return np.asarray(self.problem.retract(x, step), self.dtype)
+        moved = np.asarray(self.problem.retract(x, step), self.dtype)
+        if moved is x:
+            raise ValueError("retract() must return a new array and leave x unchanged")
+        return moved
 
     def factor_and_solve(
-        self, lam: float, weights: Floats, held: Mask, rhs: Floats
+        self, lam: Doubles, weights: Floats, held: Mask, rhs: Floats, regularized: bool = False
     ) -> Floats | None:
         """Solve with `H + lam diag(weights)`, and springs so stiff that `held` cannot move.
 
-        None if the factorisation fails. Otherwise it serves later calls of `solve`.
+        None if the factorisation fails. Otherwise it serves later calls of `solve`. `regularized`
+        adds the least damping under which it succeeds. Several parts always get that, because a
+        back end cannot tell which of them is singular.
         """
-        damping = np.multiply(weights, lam, out=self._damping)
-        if held.any():
-            damping[held] = self.diagonal[held] / self.eps**2
-        np.minimum(damping, self._huge, out=damping)
-        solution: Floats | None = None
-        if fused := getattr(type(self.solver), "factor_and_solve", None):
-            solution = self._timed("factor", fused, self.solver, self.hessian, damping, rhs)
-        elif self._timed("factor", self.solver.factor, self.hessian, damping):
-            solution = self.solve(rhs)
-        plain = solution is not None and weights is self.diagonal and held is self.held
-        self.factored_lambda = lam if plain else None
+        regularized = (regularized or self.parts.count > 1) and not self.is_orthogonal
+        while True:
+            shift = self.regularization if regularized else 0.0
+            damping = np.multiply(weights, self.parts.spread(lam), out=self._damping)
+            if shift:
+                damping += shift * self.diagonal
+            if any_of(held):
+                damping[held] = self.diagonal[held] / self.eps**2
+            solution = self._factor_and_solve(np.minimum(damping, self._huge, out=damping), rhs)
+            if solution is not None or not regularized or not self._regularize_more():
+                break
+        plain = solution is not None and held is self.held
+        uniform = not any_of(lam != lam[0]) and (weights is self.diagonal or lam[0] == 0)
+        self.factored_lambda = float(lam[0]) + shift if plain and uniform else None
+        self.factored_point = self.point
         return solution
 
     def solve(self, rhs: Floats) -> Floats:
-        return self._timed("solve", self.solver.solve, rhs)
+        solution: Floats = self._timed("solve", self.solver.solve, rhs)
+        return solution
 
     def multiply(self, vector: Floats) -> Floats:
         """`H vector`, by the back end if it offers `multiply`, which is far quicker than NumPy."""
         product: Floats = getattr(self.solver, "multiply", operator.matmul)(self.hessian, vector)
         return product
 
-    def predicted_decrease(self, step: Floats) -> float:
+    def predicted_decrease(self, step: Floats) -> Doubles:
         """`m(0) - m(step)` for any step, at the price of a product with H."""
-        return -dot(self.gradient, step) - dot(step, self.multiply(step)) / 2
+        return -self.parts.dot(self.gradient, step) - self.parts.dot(step, self.multiply(step)) / 2
 
     def coordinate_decreases(self) -> Floats:
         """What the model promises each unknown on its own: the gradient in units of cost."""
         step = self.descent / self.diagonal
         return self.descent * (step if self.box is None else self.box.clip(step)) / 2
+
+    @property
+    def is_orthogonal(self) -> bool:
+        return self.solver is not self.backend.solver
+
+    def use_orthogonal_solver(self) -> bool:
+        """Solve by QR from now on. Returns whether that is both possible and a change."""
+        problem, point = self.problem, self.point
+        possible = isinstance(problem, JacobianProblem) and self.parts.count == 1
+        if not possible or self.is_orthogonal or point is None:
+            return False
+        self.solver = OrthogonalSolver(cast(JacobianProblem, problem), self.size, self.eps)
+        self._timed("linearize", self.solver.linearize, point)
+        return True
+
+    def restricted(self, parts: Mask) -> System:
+        """The system of these parts alone, on the same kind of back end if that can take it."""
+        blocks = np.flatnonzero(parts[self.parts.of_block])
+        problem = cast(SeparableProblem, self.problem).restricted(blocks)
+        try:
+            backend = prepare_backend(self.backend.name, problem.pattern, self.dtype, self._threads)
+        except BackendError:
+            backend = prepare_backend("auto", problem.pattern, self.dtype, self._threads)
+        numbers = np.cumsum(parts) - 1
+        partition = Partition(problem.pattern, numbers[self.parts.of_block[blocks]])
+        system = System(problem, backend, partition, self._threads)
+        system.seconds = self.seconds
+        return system
+
+    def _factor_and_solve(self, damping: Floats, rhs: Floats) -> Floats | None:
+        solution: Floats | None = None
+        if fused := getattr(type(self.solver), "factor_and_solve", None):
+            solution = self._timed("factor", fused, self.solver, self.hessian, damping, rhs)
+        elif self._timed("factor", self.solver.factor, self.hessian, damping):
+            solution = self.solve(rhs)
+        return solution
+
+    def _regularize_more(self) -> bool:
+        self.has_failed_to_factor = True
+        if self.regularization > _MOST_REGULARIZATION or not np.isfinite(self.hessian.values).all():
+            return False
+        self.regularization = max(100 * self.regularization, 16 * self.eps)
+        return True
 
     def _timed(
         self,
@@ -152,3 +232,18 @@ class System:
         returned = function(*args, **kwargs)
         self.seconds[part] += perf_counter() - started
         return returned
+
+
+class Narrowable:
+    """Something that follows a solve's `system`, and can forget the parts that have finished."""
+
+    system: System
+    by_part: ClassVar[tuple[str, ...]] = ()
+    """The names of its attributes that have an entry per part."""
+    by_unknown: ClassVar[tuple[str, ...]] = ()
+
+    def narrow(self, system: System, parts: Mask, unknowns: Mask) -> None:
+        self.system = system
+        for names, kept in ((self.by_part, parts), (self.by_unknown, unknowns)):
+            for name in names:
+                setattr(self, name, getattr(self, name)[kept])

@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 
 from arael_lm._blocks import BlockPattern
 from arael_lm._config import LmConfig
-from arael_lm._linalg.rank import describe_loose, find_loose
+from arael_lm._linalg.partition import partition_of
 from arael_lm._linalg.system import System
-from arael_lm._minimizer.loop import Descent
+from arael_lm._minimizer.diagnosis import diagnose
+from arael_lm._minimizer.search import Search
 from arael_lm._problem import LmProblem
 from arael_lm._registry.prepare import Backend, prepare_backend
-from arael_lm._result import Iteration, LmResult, Status
+from arael_lm._result import Iteration, LmResult
 from arael_lm.arrays import Floats
 
 Callback = Callable[[Iteration], object]
+
+_AUTOMATIC = LmConfig.auto()
 
 
 def minimize(
@@ -32,15 +35,16 @@ def minimize(
 ) -> LmResult:
     """Minimise the problem's cost from `x0`, which is left unchanged.
 
-    The solve runs in float32 if `x0` is float32, otherwise in float64. `backend` is "auto", a
-    registered name, an `LmSolver` or a `PreparedBackend`. `callback` sees every `Iteration`, and
-    stops the solve by returning True or raising StopIteration.
+    `config` is by default `LmConfig.auto()`. The solve runs in float32 if `x0` is float32,
+    otherwise in float64. `backend` is "auto", a registered name, an `LmSolver` or a
+    `PreparedBackend`. `callback` sees every `Iteration`, and stops the solve by returning True or
+    raising StopIteration.
 
     A solve that fails returns a result that says why. Exceptions from the problem or the callback
     propagate, as does KeyboardInterrupt; `problem.accept` has seen the last accepted state by then.
     """
     solve = _Solve(problem, x0, config, backend, threads, callback)
-    for record in solve.descent:
+    for record in solve.search:
         solve.obey(solve.notify(record))
     return solve.result()
 
@@ -61,7 +65,7 @@ async def minimize_async(
     import asyncio
 
     solve = _Solve(problem, x0, config, backend, threads, callback)
-    for record in solve.descent:
+    for record in solve.search:
         answer = solve.notify(record)
         solve.obey(await answer if isinstance(answer, Awaitable) else answer)
         await asyncio.sleep(0)
@@ -84,12 +88,12 @@ class _Solve:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable or None, got {callback!r}")
         _check_problem(problem)
-        x = _start_vector(problem, x0)
+        x, pattern = _start_vector(problem, x0), problem.pattern
         self._callback = callback
-        self._backend = prepare_backend(backend, problem.pattern, x.dtype, threads)
+        prepared = prepare_backend(backend, pattern, x.dtype, threads)
         self._analyzed = perf_counter()
-        system = System(problem, self._backend)
-        self.descent = Descent(system, x, config or LmConfig(), self._started)
+        system = System(problem, prepared, partition_of(problem), threads)
+        self.search = Search(system, x, config or _AUTOMATIC, self._started)
 
     def notify(self, record: Iteration) -> object:
         try:
@@ -100,47 +104,34 @@ class _Solve:
     def obey(self, answer: object) -> None:
         # Only a true boolean stops: `lambda it: log.write(...)` returns a count.
         if answer is True or answer is np.True_:
-            self.descent.status = self.descent.status or Status.STOPPED
+            self.search.stopped = True
 
     def result(self) -> LmResult:
-        descent = self.descent
-        status = descent.status or Status.STOPPED
-        loose: tuple[str, ...] = ()
-        warnings, cause = self._backend.warnings, None
+        search = self.search
+        system, ledger, status = search.system, search.ledger, search.ledger.overall()
         with np.errstate(all="ignore"):
-            if status is Status.NON_FINITE:
-                cause = descent.system.problem.explain_non_finite(descent.x)
-            elif status not in (Status.STOPPED, Status.TIME_LIMIT):
-                loose, cause = self._loose(descent.config.check_rank or status is Status.SINGULAR)
-                warnings += (cause,) if cause else ()
+            findings = diagnose(search, status)
         return LmResult(
-            x=descent.x,
+            x=search.x,
             converged=status.converged,
             status=status,
-            message=f"{status.sentence} {cause}" if cause else status.sentence,
-            start_cost=descent.start_cost,
-            end_cost=descent.cost,
-            iterations=descent.iterations,
-            accepted_steps=descent.accepted_steps,
-            backend=self._backend.name,
-            parameters=descent.system.size,
-            warnings=warnings,
-            loose=loose,
+            message=" ".join([status.sentence, *findings.causes]),
+            start_cost=search.start_cost,
+            end_cost=search.cost,
+            iterations=search.iterations,
+            accepted_steps=search.accepted_steps,
+            backend=system.backend.name,
+            parameters=system.size,
+            warnings=system.backend.warnings + findings.warnings,
+            loose=findings.loose,
+            diverged=findings.diverged,
+            parts=ledger.by_part(),
             seconds={
                 "analyze": self._analyzed - self._started,
-                **descent.system.seconds,
+                **system.seconds,
                 "total": perf_counter() - self._started,
             },
         )
-
-    def _loose(self, check_rank: bool) -> tuple[tuple[str, ...], str | None]:
-        system, x = self.descent.system, self.descent.x
-        loose = find_loose(system, check_rank)
-        if loose.size and system.point is not x:
-            # The model is one step old: good enough to clear a system, but not to blame one.
-            system.linearize(x)
-            loose = find_loose(system, check_rank)
-        return describe_loose(system, loose) if loose.size else ((), None)
 
 
 def _check_problem(problem: LmProblem) -> None:

@@ -1,112 +1,144 @@
-"""When a solve ends. Each rule returns a status, or None to go on."""
+"""When a part ends: the limits that the user set, and the signs that it has converged."""
 
 from __future__ import annotations
 
-from math import inf, isfinite, sqrt
-from time import perf_counter
+from math import sqrt
 
-from arael_lm._config import LmConfig
-from arael_lm._linalg.system import System, dot, max_norm
-from arael_lm._minimizer.rounding import cost_noise, is_minimum
+import numpy as np
+
+from arael_lm._config import SMALL_PROBLEM, LmConfig
+from arael_lm._damping import GOOD_GAIN
+from arael_lm._linalg.partition import any_of
+from arael_lm._linalg.step import Step
+from arael_lm._linalg.system import Narrowable, System
 from arael_lm._result import Status
-from arael_lm._strategies.step import Step
-from arael_lm.arrays import Floats
+from arael_lm.arrays import Doubles, Mask
+
+# Where iterations are cheap, the unknowns are settled to about a millionth of their standard
+# errors. Elsewhere the precision is Ceres's default.
+_FINE_PRECISION, _COARSE_PRECISION = 1e-12, 1e-6
+_FORECAST_STEPS = 10  # what a forecast may leave, in small steps
+_FAST_RATE = 0.1  # of decreases that shrink as they do near a minimum with small residuals
+_FAIR_PART = 0.25  # of its potential, which a step of half the length reaches and more
 
 
-class Stopping:
-    def __init__(self, config: LmConfig, system: System, start_cost: float, started: float) -> None:
-        self._config, self._system, self._start_cost = config, system, start_cost
-        self._deadline = started + (inf if config.time_limit is None else config.time_limit)
-        self._small_steps = 0
-        self._longest_step = self._last_decrease = 0.0
+class Stopping(Narrowable):
+    """Holds the status of each part, which is None while it is `running`."""
 
-    def at_cost(self, cost: float) -> Status | None:
-        if not isfinite(cost):
-            return Status.NON_FINITE
-        if self._config.cost_threshold and cost <= self._config.cost_threshold:
-            return Status.COST_THRESHOLD
-        return Status.CONVERGED if cost == 0 or self._system.size == 0 else None
+    by_part = (
+        *("status", "running", "expects_end", "_start_cost", "_rel_precision"),
+        *("_accepted_steps", "_small_steps", "_longest_step", "_last_decrease"),
+    )
 
-    def at_gradient(self, cost: float) -> Status | None:
-        if not self._system.finite:
-            return Status.NON_FINITE
-        # A fixed 1 in this scale would end a problem of tiny costs before its first step.
-        scale = min(1.0, abs(self._start_cost)) + abs(cost)
-        if self._system.gradient_norm < self._config.gtol * scale:
-            return Status.SMALL_GRADIENT
-        return Status.CONVERGED if self._system.gradient_norm == 0 else None
-
-    def out_of_budget(self, iterations: int) -> Status | None:
-        if iterations >= self._config.max_iters:
-            return Status.MAX_ITERS
-        return Status.TIME_LIMIT if perf_counter() >= self._deadline else None
-
-    def after_accepted(
-        self, step: Step, before: float, after: float, accepted_steps: int
-    ) -> Status | None:
-        decrease = before - after
-        if not self._is_small(decrease, before):
-            self._small_steps = 0
-        elif self._is_conclusive(step, decrease, before):
-            self._small_steps += 1
-        done = (
-            self._is_nearly_done(step, decrease, after)
-            or self._small_steps >= self._config.patience
+    def __init__(self, system: System, config: LmConfig, cost: Doubles, running: Mask) -> None:
+        self.system, self._config, self._start_cost = system, config, cost
+        count, precision = system.parts.count, config.rel_precision
+        self.status, self.running = np.full(count, None, object), running.copy()
+        self.expects_end: Mask = np.zeros(count, np.bool_)
+        """The decreases suggest that the next undamped step is the last."""
+        automatic = np.where(
+            system.parts.sizes <= SMALL_PROBLEM, _FINE_PRECISION, _COARSE_PRECISION
         )
-        settled = done and accepted_steps >= self._config.min_iters
-        if self._has_vanished(step, before, after) or settled:
-            return self.at_cost(after) or Status.CONVERGED
-        return self.at_cost(after) or self._at_length(step)
+        self._rel_precision = automatic if precision == "auto" else np.full(count, precision)
+        self._accepted_steps, self._small_steps = np.zeros((2, count), np.int64)
+        self._longest_step, self._last_decrease = np.zeros((2, count))
 
-    def after_unrewarded(self, step: Step, x: Floats, cost: float) -> Status | None:
-        """A step that gains nothing is a sign of convergence if it could only have gained noise."""
-        self._last_decrease = 0.0
-        if step.potential <= 4 * cost_noise(self._system, x, cost):
-            return Status.CONVERGED
-        return self._at_length(step)
+    def end(self, status: Status, parts: Mask | None = None) -> None:
+        """End those of `parts` that are still running; by default, all."""
+        ending = self.running if parts is None else self.running & parts
+        if any_of(ending):
+            self.status[ending] = np.array(status, object)
+            self.running = self.running & ~ending
 
-    def at_dead_end(self, x: Floats, cost: float) -> Status:
-        """Steps have shrunk to nothing without success."""
-        return Status.CONVERGED if is_minimum(self._system, x, cost) else Status.STALLED
+    def small(self, cost: Doubles) -> Doubles:
+        """The decrease below which a step is small."""
+        return np.minimum(self._config.abs_precision, self._rel_precision * abs(cost))
 
-    def _at_length(self, step: Step) -> Status | None:
-        mtol = self._config.mtol
-        short = mtol and not step.throttled and sqrt(dot(step.vector, step.vector)) < mtol
-        return Status.SMALL_STEP if short else None
+    def allowance(self, cost: Doubles) -> Doubles:
+        """What an undamped step may still gain at a point that is called converged."""
+        return self.small(cost) * (_FORECAST_STEPS if self._config.forecast else 1)
 
-    def _is_small(self, decrease: float, cost: float) -> bool:
-        return decrease < min(self._config.abs_precision, self._config.rel_precision * abs(cost))
+    def check_cost(self, cost: Doubles, total: float) -> None:
+        self.end(Status.NON_FINITE, ~np.isfinite(cost))
+        if self._config.cost_threshold and total <= self._config.cost_threshold:
+            self.end(Status.COST_THRESHOLD)
+        self.end(Status.CONVERGED, cost == 0)
 
-    def _is_nearly_done(self, step: Step, decrease: float, cost: float) -> bool:
-        """Whether to spare the iteration whose only use would be to confirm convergence.
+    def check_gradient(self, cost: Doubles) -> None:
+        system = self.system
+        self.end(Status.NON_FINITE, ~system.finite)
+        if self._config.gtol and system.size:
+            # A fixed 1 in this scale would end a problem of tiny costs before its first step.
+            scale = np.minimum(1.0, abs(self._start_cost)) + abs(cost)
+            self.end(Status.SMALL_GRADIENT, system.gradient_norm < self._config.gtol * scale)
+        self.end(Status.CONVERGED, system.gradient_norm == 0)
 
-        Near a minimum each decrease is a fraction of the last. Two estimates of that fraction must
-        agree that it is small: the ratio of the last two decreases, and `(1 - gain ratio)^2`, which
-        is its value for Gauss-Newton steps. A step that was held back proves nothing.
+    def check_length(self, step: Step, parts: Mask) -> None:
+        if mtol := self._config.mtol:
+            length = np.sqrt(self.system.parts.dot(step.vector, step.vector))
+            self.end(Status.SMALL_STEP, parts & ~step.throttled & (length < mtol))
+
+    def check_multiple_root(
+        self, step: Step, accepted: Mask, before: Doubles, after: Doubles
+    ) -> None:
+        """There the cost falls by a steady factor for ever, so no step is ever small.
+
+        The cost and the step must have vanished, both against the start and against 1. Against the
+        start alone, a descent from far away would pass for one.
         """
-        gain_ratio, last = decrease / step.predicted, self._last_decrease
-        self._last_decrease = decrease if gain_ratio > 0.75 and not step.throttled else 0.0
-        if not (self._config.forecast and 0 < self._last_decrease < min(last, 0.02 * cost)):
-            return False
-        fraction = max(decrease / last, (1 - gain_ratio) ** 2)
-        return fraction < 0.1 and self._is_small(fraction * decrease / 10, cost)
+        eps, length = self.system.eps, self.system.parts.max(np.abs(step.vector))
+        self._longest_step = np.maximum(self._longest_step, np.where(accepted, length, 0))
+        if any_of(no_cost := accepted & (after <= np.minimum(eps**2 * self._start_cost, eps**1.5))):
+            no_step = length <= np.minimum(sqrt(eps) * self._longest_step, eps ** (1 / 3))
+            self.end(Status.CONVERGED, no_cost & no_step & (after > before / 100))
 
-    def _is_conclusive(self, step: Step, decrease: float, cost: float) -> bool:
-        """Whether a small decrease means that little is left to gain.
+    def claims(self, step: Step, accepted: Mask, cost: Doubles, decrease: Doubles) -> Mask:
+        """Count a step from `cost`. Returns the parts whose steps suggest that they are done."""
+        config = self._config
+        self._accepted_steps += accepted
+        rate = decrease / self._last_decrease
+        self._last_decrease = np.where(accepted, decrease, 0.0)
+        if config.forecast:
+            self._forecast(step, cost, decrease, rate)
+        # What a rejected step could have gained is known only if it was not damped.
+        gain = np.where(accepted, decrease, np.where(step.exact, step.potential, np.inf))
+        small = gain < self.small(cost)
+        self._small_steps[accepted & ~small] = 0
+        fading = accepted & ~step.exact & (rate < GOOD_GAIN) & (gain < self.allowance(cost))
+        if not any_of(small | fading):
+            return small
+        conclusive = self._is_conclusive(step, gain, cost)
+        self._small_steps += small & conclusive
+        done = small & (self._small_steps >= config.patience)
+        done |= fading & conclusive & config.forecast
+        return done & (self._accepted_steps >= config.min_iters)
+
+    def doubt(self, parts: Mask) -> None:
+        """Their claims were refuted."""
+        self._small_steps[parts] = 0
+        self._last_decrease[parts] = 0
+
+    def is_proven(self, step: Step, cost: Doubles, decrease: Doubles) -> Mask:
+        """Whether the step that led to a claim was itself undamped, and reached its potential."""
+        return step.exact & (step.potential <= np.fmax(decrease / _FAIR_PART, self.allowance(cost)))
+
+    def _forecast(self, step: Step, cost: Doubles, decrease: Doubles, rate: Doubles) -> None:
+        """Near a minimum each decrease is a fraction of the last.
+
+        For Gauss-Newton steps that is `(1 - gain ratio)^2`. It is a guess, since a first decrease
+        can be huge, so it only decides when to look for evidence.
+        """
+        rate = np.maximum(rate, (1 - decrease / step.predicted) ** 2)
+        nearly_done = (rate < _FAST_RATE) & (rate * decrease < self.allowance(cost))
+        eligible = (self._last_decrease > 0) & (self._accepted_steps >= self._config.min_iters)
+        self.expects_end = nearly_done & eligible & step.exact & ~step.throttled
+
+    def _is_conclusive(self, step: Step, gain: Doubles, cost: Doubles) -> Mask:
+        """Whether a small gain means that little is left.
 
         It does if the step achieved a fair part of its potential, or if the model is too poor for
         longer steps and the gradient is small too. Otherwise damping or chance made it small.
         """
-        if step.potential <= 4 * decrease:
-            return True
-        poor_model = decrease < 0.75 * step.predicted
-        return poor_model and self._is_small(float(self._system.coordinate_decreases().sum()), cost)
-
-    def _has_vanished(self, step: Step, before: float, after: float) -> bool:
-        """At a multiple root the cost falls by a steady factor for ever, so no step is small."""
-        eps, length = self._system.eps, max_norm(step.vector)
-        self._longest_step = max(self._longest_step, length)
-        return (
-            before / 100 < after <= eps**2 * self._start_cost
-            and length <= sqrt(eps) * self._longest_step
-        )
+        gradient = self.system.parts.sum(self.system.coordinate_decreases())
+        poor_model = gain < GOOD_GAIN * step.predicted
+        return (gain >= _FAIR_PART * step.potential) | (poor_model & (gradient < self.small(cost)))

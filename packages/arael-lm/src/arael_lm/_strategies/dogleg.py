@@ -1,64 +1,76 @@
-"""Powell's dogleg: follow the path from 0 over the Cauchy point to the Gauss-Newton step as far as
-the trust region allows. A rejected step costs no new factorisation.
+"""Powell's (1970) dogleg: follow the path from 0 over the Cauchy point to the Gauss-Newton step as
+far as the trust region allows. A rejected step costs no new factorisation.
 """
 
 from __future__ import annotations
 
-from math import inf, sqrt
+import numpy as np
 
-from arael_lm._linalg.bounds import gradient_step
-from arael_lm._linalg.system import dot
-from arael_lm._strategies.step import Method, Step, damped_step
-from arael_lm.arrays import Floats
+from arael_lm._config import LmConfig
+from arael_lm._damping import GOOD_GAIN, POOR_GAIN
+from arael_lm._linalg.bounds import cauchy_step
+from arael_lm._linalg.partition import any_of
+from arael_lm._linalg.step import Step, damped_step
+from arael_lm._linalg.system import System
+from arael_lm._strategies.strategy import Strategy, Verdict
+from arael_lm.arrays import Doubles, Floats, Indices, Mask
+
+# The changes of the radius are those of Madsen, Nielsen and Tingleff (2004).
+_SHRINK, _GROW = 0.5, 3.0
+_MOST_SHRINKS = 4  # at once, after as many failures in a row
 
 
-class Dogleg(Method):
+class Dogleg(Strategy):
     """Lengths are measured in the norm `sqrt(s'Ws)`. Lambda only keeps a singular H factorable."""
 
-    _radius = inf
-    _newton: Step | None = None
-    _cauchy: Floats | None = None
+    by_part = (*Strategy.by_part, "_radius")
+
+    def __init__(self, system: System, config: LmConfig) -> None:
+        super().__init__(system, config)
+        self._radius = np.full(system.parts.count, np.inf)
 
     def propose(self) -> Step | None:
-        self._newton = newton = self._newton or damped_step(self.system, self.lam, self.weights)
-        if newton is None or self._radius == inf or self._length(newton.vector) <= self._radius:
+        system = self.system
+        newton = system.once("full", lambda: damped_step(system, self.lam, self.weights))
+        if newton is None or not any_of(self._radius < np.inf):
             return newton
-        if self._cauchy is None:
-            self._cauchy = gradient_step(self.system, 0.0, self.weights)
-        step = self._on_boundary(self._cauchy, newton.vector)
-        return Step(step, self.system.predicted_decrease(step), newton.potential)
+        if not any_of(outside := self._length(newton.vector) > self._radius):
+            return newton
+        cauchy = system.once("cauchy", lambda: cauchy_step(system, 0 * self.lam, self.weights))
+        vector = self._on_boundary(cauchy, newton.vector)
+        vector = system.parts.choose(outside, vector, newton.vector)
+        return newton._replace(vector=vector, predicted=system.predicted_decrease(vector))
 
-    def accepted(self, step: Step, gain_ratio: float) -> None:
-        if gain_ratio < 0.25:
-            self._radius = self._length(step.vector) / 2
-        elif gain_ratio > 0.75 and self._radius < inf:
-            self._radius = max(self._radius, 3 * self._length(step.vector))
-        self._newton = self._cauchy = None
-        self.lam /= 2
+    def learn(self, step: Step, verdict: Verdict) -> None:
+        length = self._length(step.vector)
+        poor = verdict.rejected | (verdict.accepted & (verdict.gain_ratio < POOR_GAIN))
+        good = verdict.accepted & (verdict.gain_ratio > GOOD_GAIN)
+        shrunk = length * _SHRINK ** np.clip(verdict.failures, 1, _MOST_SHRINKS)
+        grown = np.maximum(self._radius, _GROW * length)
+        self._radius = np.where(poor, shrunk, np.where(good, grown, self._radius))
+        self.lam[verdict.accepted] /= 2
 
-    def rejected(self, step: Step, failures: int) -> None:
-        self._radius = self._length(step.vector) / 2 ** min(failures, 4)
-
-    def unfactored(self, failures: int) -> bool:
+    def unfactored(self, failures: Indices) -> Mask:
         unit = self.lambda_unit
-        self.lam = 100 * max(self.lam, self.system.eps * unit)
+        self.lam = 100 * np.maximum(self.lam, self.system.eps * unit)
         return self.lam <= unit
 
-    def relax(self) -> bool:
-        confined, self._radius = self._radius < inf, inf
+    def relax(self, parts: Mask) -> Mask:
+        confined = parts & (self._radius < np.inf)
+        self._radius[parts] = np.inf
         return confined
 
-    def _length(self, step: Floats) -> float:
-        return sqrt(dot(self.weights * step, step))
+    def _length(self, step: Floats) -> Doubles:
+        return np.sqrt(self.system.parts.dot(self.weights * step, step))
 
     def _on_boundary(self, cauchy: Floats, newton: Floats) -> Floats:
         """Both points are within the bounds, so the whole path is."""
-        reach = self._length(cauchy)
-        if reach >= self._radius:
-            return cauchy * (self._radius / reach if reach else 0.0)
+        parts, radius, reach = self.system.parts, self._radius, self._length(cauchy)
         leg = newton - cauchy
-        leg /= self._length(leg)
+        leg = parts.scaled(leg, 1 / self._length(leg))
         # The positive root t of |cauchy + t leg| = radius, in units of the radius.
-        along = dot(self.weights * cauchy, leg) / self._radius
-        slack = 1 - (reach / self._radius) ** 2
-        return cauchy + self._radius * (sqrt(along**2 + slack) - along) * leg
+        along = parts.dot(self.weights * cauchy, leg) / radius
+        slack = 1 - (reach / radius) ** 2
+        on_leg = cauchy + parts.scaled(leg, radius * (np.sqrt(along**2 + slack) - along))
+        on_gradient = parts.scaled(cauchy, np.where(reach > 0, radius / reach, 0.0))
+        return parts.choose(reach >= radius, on_gradient, on_leg)

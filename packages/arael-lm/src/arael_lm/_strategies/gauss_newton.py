@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from arael_lm._linalg.system import dot
-from arael_lm._strategies.step import Method, Step, damped_step
+import numpy as np
+
+from arael_lm._config import LmConfig
+from arael_lm._linalg.step import Step, damped_step
+from arael_lm._linalg.system import System
+from arael_lm._strategies.strategy import Strategy, Verdict
 
 
-class GaussNewton(Method):
-    _halved: Step | None = None
+class GaussNewton(Strategy):
+    by_part = (*Strategy.by_part, "_fraction")
+
+    def __init__(self, system: System, config: LmConfig) -> None:
+        super().__init__(system, config)
+        self._fraction = np.ones(system.parts.count)
 
     def propose(self) -> Step | None:
-        return self._halved or damped_step(self.system, 0.0, self.system.diagonal)
+        system = self.system
+        full = system.once("full", lambda: damped_step(system, self.lam, system.diagonal))
+        return full and full.shortened(system, self._fraction)
 
-    def accepted(self, step: Step, gain_ratio: float) -> None:
-        self._halved = None
-
-    def rejected(self, step: Step, failures: int) -> None:
-        # Halving s halves the linear term of the model and quarters the quadratic one.
-        slope = -dot(self.system.gradient, step.vector)
-        self._halved = Step(step.vector / 2, (slope + step.predicted) / 4, step.potential)
+    def learn(self, step: Step, verdict: Verdict) -> None:
+        self._fraction = np.where(verdict.rejected, self._fraction / 2, 1.0)

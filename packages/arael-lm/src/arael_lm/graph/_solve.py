@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict
 import numpy as np
 
 from arael_lm._config import LmConfig
-from arael_lm._linalg.system import max_norm
+from arael_lm._linalg.partition import max_norm
 from arael_lm._result import Iteration, LmResult
 from arael_lm._rules import FINITE_NON_NEGATIVE, integer_from, one_of
 from arael_lm.arrays import Floats

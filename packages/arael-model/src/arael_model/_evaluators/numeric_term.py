@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
-from arael_lm.arrays import Doubles, Floats
+from arael_lm.arrays import Doubles, Floats, Mask
 from arael_model._errors import ModelError
 from arael_model._evaluators.block_term import BlockTerm
 from arael_model._evaluators.term import Point, Rows
@@ -34,6 +34,9 @@ class NumericTerm(BlockTerm):
         self.added = self._constraint = constraint
         self._views = [Place(store, int(store.keys[rows[0]])).view() for store, rows in located]
         self._noise: dict[int, float] = {}  # of the residuals, by column
+
+    def restricted(self, instances: Mask, unknowns: Unknowns) -> NumericTerm:
+        return NumericTerm(self._constraint, self.store, unknowns)
 
     def rows(self, at: Point, with_jacobian: bool) -> Rows:
         # The function reads ordinary items, so they hold the trial values while it runs.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
-from arael_lm.arrays import Floats
+from arael_lm.arrays import Floats, Mask
 from arael_model._compiler.standins import Field, Setting
 from arael_model._compiler.trace import SQUARED_NORM, Trace
 from arael_model._evaluators.term import Point, Rows, Term
@@ -48,6 +48,9 @@ class NumpyTerm(Term):
         height, width = self.height(at), 1 + len(self.columns) * with_jacobian
         table = self._tabulate(at, with_jacobian).reshape(self.count, width, height)
         return Rows(table[:, 0], table[:, 1:].transpose(0, 2, 1))
+
+    def restricted(self, instances: Mask, unknowns: Unknowns) -> Term:
+        return type(self)(self.trace, self.instances.where(instances), unknowns, self._setting)
 
     def height(self, at: Point) -> int:
         return len(self.trace.traced)

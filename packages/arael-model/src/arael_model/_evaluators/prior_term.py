@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arael_lm.arrays import Doubles, Floats, Indices
+from arael_lm.arrays import Doubles, Floats, Indices, Mask
 from arael_model._evaluators.block_term import BlockTerm
 from arael_model._evaluators.gauge_chart import gauge_chart
 from arael_model._evaluators.square_root import eliminate, independent_rows
@@ -48,6 +48,9 @@ class PriorTerm(BlockTerm):
                 len(self.columns),
             )
         self._last: tuple[bytes, Rows] | None = None
+
+    def restricted(self, instances: Mask, unknowns: Unknowns) -> PriorTerm:
+        return PriorTerm(self.prior, self.store, unknowns)
 
     def rows(self, at: Point, with_jacobian: bool) -> Rows:
         states = [segment.view(at.x)[rows].astype(np.float64) for segment, rows, _ in self._groups]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from arael_lm import BlockPattern
-from arael_lm.arrays import Floats, Indices, Mask
-from arael_model._indexing.unknowns import Segment
+from arael_lm.arrays import Doubles, Floats, Indices, Mask
+from arael_model._indexing.unknowns import Segment, Unknowns
 from arael_model._native.buffers import address
 from arael_model._robust import Corrector
 from arael_model._storage.store import Store
@@ -51,6 +53,10 @@ class Term(ABC):
     def loss(self, s: Floats) -> list[Floats] | None:
         """`rho`, `rho'` and `rho''` for each instance's squared norm; None without a loss."""
 
+    @abstractmethod
+    def restricted(self, instances: Mask, unknowns: Unknowns) -> Term:
+        """A new term of these instances, for another numbering of the unknowns."""
+
     def height(self, at: Point) -> int:
         """The number of residuals in each block."""
         return int(self.rows(at, False).residuals.shape[1])
@@ -68,6 +74,21 @@ class Term(ABC):
     def bad_inputs(self, at: Point, instance: int) -> list[str]:
         """Sentences about the inputs of an instance that are not finite."""
         return []
+
+    @cached_property
+    def home_blocks(self) -> Indices:
+        """For each instance, the last of the blocks that it moves; -1 if it moves none."""
+        homes = np.full(self.count, -1, np.int64)
+        for variable in range(len(self.variables)):
+            np.maximum(homes, self._blocks(variable), out=homes)
+        return homes
+
+    def ties(self) -> Iterator[tuple[Indices, Indices]]:
+        """Blocks that share an instance, and so a cost, where `pairs` may not join them."""
+        count = len(self.variables)
+        for variable in range(count if len(self.pairs) < count * (count - 1) // 2 else 0):
+            blocks = np.broadcast_to(self._blocks(variable), self.count)
+            yield blocks[blocks >= 0], self.home_blocks[blocks >= 0]
 
     def coupled_blocks(self) -> list[tuple[Indices, Indices, Mask]]:
         """For each pair, the two blocks of each instance that moves both, and which those are."""
@@ -109,6 +130,20 @@ class Term(ABC):
             segment, rows = self.variables[variable]
             entries[:, k] = np.where(segment.steps[rows] < 0, -1, segment.steps[rows] + entry)
         return entries
+
+    def dense_rows(self, at: Point, size: int) -> Iterator[Doubles]:
+        """The corrected Jacobian with a column for each of `size` unknowns, a slab at a time."""
+        with np.errstate(all="ignore"):
+            jacobian = self.corrected(self.rows(at, True)).jacobian
+        entries, height = self.step_entries(), jacobian.shape[1]
+        count = max(1, _CHUNK // max(1, height * size))
+        for begin in range(0, self.count, count):
+            chunk = slice(begin, begin + count)
+            instances = np.arange(len(entries[chunk]))
+            slab = np.zeros((len(instances), height, size + 1))  # fixed items go to the last column
+            for k in range(len(self.columns)):
+                slab[instances, :, entries[chunk, k]] += jacobian[chunk, :, k]
+            yield slab.reshape(-1, size + 1)[:, :size]
 
     def linearize(self, at: Point, gradient: Floats, hessian: Floats, threads: int) -> float:
         """Add to the gradient and the Hessian's values, and return the cost."""

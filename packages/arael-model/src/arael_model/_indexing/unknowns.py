@@ -9,6 +9,7 @@ of the normal equations is replaced by that of the identity.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -38,20 +39,30 @@ class Segment:
                 self.fixed[:, member.tangent] |= ~present(store, member)[:, None]
         rows = store.ordered_rows()
         free_per_row = layout.dof - self.fixed.view(np.uint8) @ np.ones(layout.dof, np.int64)
-        self.rows = rows[free_per_row[rows] > 0]  # the items that have a block
-        self.step = slice(first_step, first_step + len(self.rows) * layout.dof)
-        self.blocks = np.full(count, -1, np.int64)
-        self.blocks[self.rows] = first_block + np.arange(len(self.rows))
-        self.steps = np.full(count, -1, np.int64)
-        self.steps[self.rows] = first_step + layout.dof * np.arange(len(self.rows))
+        self._number(rows[free_per_row[rows] > 0], first_step, first_block)
         self.partly_fixed = bool((free_per_row[self.rows] < layout.dof).any())
         self.flat = [m for m in layout.parameters if isinstance(m.manifold, Euclidean)]
         self.world_axes = dict(self._on_world_axes())
         self.jit = False  # whether functions of its items are compiled
         self.retraction: ItemFunction | None = None
-        self.span: slice | Indices = self.rows  # a slice where possible, which is faster
-        if store.in_order and len(self.rows) and self.rows[-1] - self.rows[0] < len(self.rows):
-            self.span = slice(self.rows[0], self.rows[-1] + 1)
+
+    def _number(self, rows: Indices, first_step: int, first_block: int) -> None:
+        count, dof = self.store.count, self.layout.dof
+        self.rows = rows  # the items that have a block
+        self.step = slice(first_step, first_step + len(rows) * dof)
+        self.blocks = np.full(count, -1, np.int64)
+        self.blocks[rows] = first_block + np.arange(len(rows))
+        self.steps = np.full(count, -1, np.int64)
+        self.steps[rows] = first_step + dof * np.arange(len(rows))
+        self.span: slice | Indices = rows  # a slice where possible, which is faster
+        if self.store.in_order and len(rows) and rows[-1] - rows[0] < len(rows):
+            self.span = slice(rows[0], rows[-1] + 1)
+
+    def restricted(self, kept: Mask, first_step: int, first_block: int) -> Segment:
+        """The same state, in which only the items of the `kept` blocks move."""
+        segment = copy(self)
+        segment._number(self.rows[kept[self.blocks[self.rows]]], first_step, first_block)
+        return segment
 
     def _on_world_axes(self) -> Iterator[tuple[ParamField, Mask]]:
         """By pose and row, whether a coordinate of the translation is bounded, or fixed alone."""
@@ -106,12 +117,19 @@ class Segment:
         state[self.span] = moved
 
     def magnitudes(self, x: Floats) -> Floats:
-        """By block and entry of the step; on a manifold, the largest of the stored scalars."""
+        """By block and entry of the step: the largest stored scalar among those that it mixes."""
         sizes = np.abs(self.view(x)[self.span])
         found = np.empty((len(sizes), self.layout.dof), x.dtype)
         for member in self.layout.parameters:
             own = sizes[:, member.state]
-            found[:, member.tangent] = own if member in self.flat else own.max(1, keepdims=True)
+            if member in self.flat:
+                found[:, member.tangent] = own
+                continue
+            # A pose's translation comes first. A turn is measured against a radian, at the least.
+            first, split = member.tangent.start, member.coordinates
+            turn = own[:, split:].max(1, keepdims=True, initial=1)
+            found[:, first : first + split] = own[:, :split].max(1, keepdims=True, initial=0)
+            found[:, first + split : member.tangent.stop] = turn
         return found
 
 
@@ -129,7 +147,7 @@ class Box:
                 bounded = (np.isfinite(lower) | np.isfinite(upper)) & ~segment.fixed[
                     :, member.tangent
                 ]
-                rows, k = np.nonzero(bounded)
+                rows, k = np.nonzero(bounded & (segment.steps >= 0)[:, None])
                 in_step = segment.steps[rows] + member.tangent.start + k
                 in_state = (
                     segment.state.start + rows * segment.layout.width + member.state.start + k
@@ -167,6 +185,21 @@ class Unknowns:
         for segment in segments if self.world_axes else ():  # for the kernels
             for pose, flag in segment.layout.axis_flags.items():
                 segment.store.records[flag.name] = segment.world_axes.get(pose, False)
+        self._gather()
+
+    def restricted(self, kept: Mask) -> Unknowns:
+        """The same state, with a step that has only the `kept` blocks."""
+        unknowns = copy(self)
+        vars(unknowns).pop("_free_names", None)
+        unknowns.segments, unknowns.size, blocks = {}, 0, 0
+        for store, whole in self.segments.items():
+            segment = unknowns.segments[store] = whole.restricted(kept, unknowns.size, blocks)
+            unknowns.size, blocks = segment.step.stop, blocks + len(segment.rows)
+        unknowns._gather()
+        return unknowns
+
+    def _gather(self) -> None:
+        segments = list(self.segments.values())
         self.moving = [segment for segment in segments if len(segment.rows)]
         self.block_sizes = np.repeat(
             np.array([segment.layout.dof for segment in segments], np.int64),

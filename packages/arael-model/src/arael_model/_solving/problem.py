@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from arael_lm import BlockMatrix, LmProblem, thread_pool
-from arael_lm.arrays import Floats
+from arael_lm import BlockMatrix, JacobianProblem, LmProblem, SeparableProblem, thread_pool
+from arael_lm.arrays import Doubles, Floats, Indices
 from arael_model._errors import ModelError
 from arael_model._evaluators.term import Point, Term
 from arael_model._indexing.unknowns import Box
@@ -17,7 +17,7 @@ from arael_model._solving.structure import Structure
 _CLEARED_ALONE = 1 << 22  # bytes
 
 
-class ModelProblem(LmProblem):
+class ModelProblem(LmProblem, JacobianProblem, SeparableProblem):
     """With `solving`, bounds apply and each accepted step is written to the model."""
 
     def __init__(self, structure: Structure, solving: bool = False, threads: int = 1) -> None:
@@ -60,6 +60,27 @@ class ModelProblem(LmProblem):
         hessian = BlockMatrix.zeros(self.pattern, x.dtype)
         self.linearize(x, gradient, hessian)
         return gradient, hessian
+
+    def jacobian_rows(self, x: Floats) -> Iterator[Floats]:
+        at, held, size = self.at(x), self.unknowns.held, self.pattern.size
+        for term in self.terms:
+            for rows in term.dense_rows(at, size):
+                yield np.where(held, 0, rows)
+        yield np.eye(size)[held] / np.sqrt(2)  # the rows that give the identity in the Hessian
+
+    def block_costs(self, x: Floats) -> Doubles:
+        at, count = self.at(x), self.pattern.block_count + 1
+        costs = np.zeros(count)
+        for term in self.terms:
+            homes = (term.home_blocks % count).astype(np.intp, copy=False)
+            costs += np.bincount(homes, term.costs(term.rows(at, False).residuals), count)
+        return costs
+
+    def ties(self) -> Iterator[tuple[Indices, Indices]]:
+        return (tie for term in self.terms for tie in term.ties())
+
+    def restricted(self, blocks: Indices) -> ModelProblem:
+        return ModelProblem(self.structure.restricted(blocks), self._solving, self._threads)
 
     def retract(self, x: Floats, step: Floats) -> Floats:
         return self._box.clip(self.unknowns.advanced(self._checked(x, len(self.x0)), step))

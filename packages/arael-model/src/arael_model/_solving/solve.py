@@ -77,8 +77,10 @@ class Solve:
             "structure": self._built - self._started - self._compile_seconds,
             "analyze": self._analyzed - self._built,
         }
+        parts = result.parts
         return replace(
             result,
+            parts=parts and replace(parts, of_unknown=parts.of_unknown[~unknowns.held]),
             x=unknowns.serialize(result.x),
             parameters=unknowns.free_count,
             warnings=self._structure.warnings + result.warnings,

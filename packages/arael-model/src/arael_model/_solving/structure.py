@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from time import perf_counter
 from typing import Any
 
@@ -71,6 +72,20 @@ class Structure:
 
     def is_current(self) -> bool:
         return self._versions == _versions(self.top) and all(check() for check in self._checks)
+
+    def restricted(self, blocks: Indices) -> Structure:
+        """For some unconnected parts alone: their blocks, and the instances that move them."""
+        kept = np.zeros(self.pattern.block_count + 1, np.bool_)  # the last is for block -1
+        kept[blocks] = True
+        part = copy(self)
+        part.unknowns, part.terms = self.unknowns.restricted(kept), []
+        for term in self.terms:
+            if (chosen := kept[term.home_blocks]).any():
+                part.terms.append(term.restricted(chosen, part.unknowns))
+                part.terms[-1].compile(self.dtype)
+        part.pattern = part._connect()
+        part.held_values, part.held_diagonal = part._held_positions()
+        return part
 
     def constraint_ids(self, term: Term) -> Indices:
         """One id per item; a constraint added on the root at run time has an id of its own."""
