@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import arael as ar
-from arael_lm.arrays import Doubles
+from arael_lm.arrays import Doubles, Floats
 from benchmarks.problems.formulas import Formulas, by_scipy
 from benchmarks.problems.mgh import PROBLEMS
 
@@ -27,7 +27,7 @@ class Run(NamedTuple):
     bounds: tuple[Any, Any] | None
     minimum: float
 
-    def succeeds(self, x: Doubles) -> bool:
+    def succeeds(self, x: Floats) -> bool:
         return abs(self.formulas.cost(x) - self.minimum) <= TOLERANCE * (self.minimum or 1)
 
     def solve(self) -> ar.LmResult | None:

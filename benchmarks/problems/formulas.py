@@ -39,7 +39,8 @@ class Formulas:
         return self._evaluate(self._partials, x).reshape(len(self.names), -1).T
 
     def cost(self, x: ArrayLike) -> float:
-        return float(np.sum(self.residuals(x) ** 2))
+        with np.errstate(over="ignore"):
+            return float(np.sum(self.residuals(x) ** 2))
 
     def _evaluate(self, exprs: list[ar.Expr], x: ArrayLike) -> Doubles:
         inputs: dict[Any, Any] = dict(zip(self.names, np.asarray(x), strict=True)) | self._columns

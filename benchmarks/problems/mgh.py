@@ -25,7 +25,7 @@ class Problem(NamedTuple):
 
 
 def _numbers(text: str, unit: float = 1.0) -> ArrayLike:
-    return np.array(text.split(), float) * unit
+    return [float(word) * unit for word in text.split()]
 
 
 def _from_one(count: int, unit: float = 1.0) -> ArrayLike:

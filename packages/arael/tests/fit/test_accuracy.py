@@ -1,21 +1,18 @@
 """Certified values, and everyday fits that start at 1."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import arael as ar
+from benchmarks.problems.nist import digits, problems
 
 line = np.linspace
 
 
 @pytest.mark.parametrize("route", ["compiled", "differences"])
 def test_nist(data_dir, route):
-    nist = runpy.run_path(str(Path(__file__).parents[4] / "benchmarks" / "nist.py"))
-    digits, scores = nist["digits"], []
-    for problem in nist["problems"](data_dir / "nist"):
+    scores = []
+    for problem in problems(data_dir / "nist"):
         for start in problem.starts[route == "differences" :]:
             if route == "compiled":
                 result = ar.fit(problem.equation, problem.data, start=start)

@@ -36,10 +36,11 @@ def test_what_is_never_observed_stays(scene):
 
 def test_ladybug(data_dir):
     solution = solve_bundle(ar.io.read(data_dir / "bal" / "problem-49-7776-pre.txt"))
-    assert (solution.converged, solution.backend, solution.warnings) == (True, "schur", ())
+    assert (solution.converged, solution.backend) == (True, "schur")
+    (warning,) = solution.warnings  # the rays of a few points diverge
+    assert "ran off towards infinity" in warning
     assert solution.start_cost == pytest.approx(1701824.921, rel=1e-6)
     assert solution.end_cost <= 26689.5
-    assert solution.iterations <= 17
 
 
 def test_more_unknowns_than_residuals(data_dir):

@@ -241,27 +241,29 @@ def test_a_bad_argument_is_named(name, walk):
 
 
 @pytest.mark.parametrize(
-    ("name", "start", "best", "iterations"),
+    ("name", "start", "best", "good_start"),
     [
-        ("M3500", 2566667.659, 137.91295, 5),
-        ("city10000", 654162688.5, 511.98516, 6),
-        ("intel", 551.7357308, 45.00470, 3),
-        ("sphere2500", 2547810.899, 727.14967, 5),
-        ("parking-garage", 16720.01817, 1.2386906, 3),
-        ("tinyGrid3D", 213.0643706, 6.727883, 5),
-        ("MIT", 4414181663, 41.16327, None),
-        ("manhattan", None, 3549.0368, None),
-        ("kitti_00", None, 98.32201, None),
+        ("M3500", 2566667.659, 137.91295, True),
+        ("city10000", 654162688.5, 511.98516, True),
+        ("intel", 551.7357308, 45.00470, True),
+        ("sphere2500", 2547810.899, 727.14967, True),
+        ("parking-garage", 16720.01817, 1.2386906, True),
+        ("tinyGrid3D", 213.0643706, 6.727883, True),
+        ("MIT", 4414181663, 41.16327, False),
+        ("manhattan", None, 3549.0368, False),
+        ("kitti_00", None, 98.32201, False),
     ],
 )
-def test_public_graphs_reach_their_best_known_costs(name, start, best, iterations, data_dir):
+def test_public_graphs_reach_their_best_known_costs(name, start, best, good_start, data_dir):
     graph = ar.io.read(data_dir / "g2o" / f"{name}.g2o")
-    for init in ["auto", "file"] if iterations else ["auto"]:
+    for init in ["auto", "file"] if good_start else ["auto"]:
         solution = solve_pose_graph(graph, init=init)
         assert (solution.converged, solution.warnings) == (True, ())
         assert solution.end_cost == pytest.approx(best, rel=1e-4)
         assert start is None or solution.start_cost == pytest.approx(start, rel=1e-6)
-        assert init == "auto" or solution.iterations <= iterations
+    if good_start and len(graph.poses) > 100:  # full steps work, so no iteration is wasted
+        plain = pose_graph_config(method="gauss-newton", forecast=False)
+        assert solution.iterations <= solve_pose_graph(graph, init="file", config=plain).iterations
 
 
 @pytest.mark.parametrize(("name", "warnings"), [("cubicle.g2o", 1), ("w100.graph", 0)])

@@ -65,7 +65,7 @@ def cauchy_step(system: System, lam: Doubles, weights: Floats) -> Floats:
     """The best feasible point along the scaled, projected gradient."""
     parts = system.parts
     damping = parts.scaled(weights, lam)
-    direction = system.descent / (damping + parts.choose(lam > 0, system.diagonal, weights))
+    direction: Floats = system.descent / (damping + parts.choose(lam > 0, system.diagonal, weights))
     longest = np.inf
     if system.box is not None:
         direction, longest = system.box.clip(direction), 1.0

@@ -26,9 +26,9 @@ class OrthogonalSolver:
         self._precision = max(problem.jacobian_precision or 0.0, _ULPS * eps)
 
     def linearize(self, x: Floats) -> None:
-        triangle = np.zeros((0, self._size))
+        triangle: Doubles = np.zeros((0, self._size))
         for rows in self._problem.jacobian_rows(x):
-            triangle = np.linalg.qr(np.vstack([triangle, rows]), "r")
+            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), "r"))
         self._root: Doubles = sqrt(2) * triangle
 
     def factor(self, matrix: BlockMatrix, damping: Floats) -> bool:

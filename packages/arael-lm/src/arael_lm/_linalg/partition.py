@@ -69,7 +69,8 @@ class Partition:
         return by_part if self.count == 1 else by_part[self.of_unknown]
 
     def scaled(self, vector: Floats, factors: NDArray[Any]) -> Floats:
-        return vector * self.spread(factors.astype(vector.dtype, copy=False))
+        product: Floats = vector * self.spread(factors.astype(vector.dtype, copy=False))
+        return product
 
     def choose(self, parts: Mask, chosen: Floats, otherwise: Floats | float) -> Floats:
         return np.where(self.spread(parts), chosen, otherwise)

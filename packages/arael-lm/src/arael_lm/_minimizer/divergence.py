@@ -84,8 +84,9 @@ class Divergence(Narrowable):
 
     def _faded(self) -> Mask:
         system = self.system
-        faded = system.untouched | (system.diagonal < _COLLAPSE * self._largest_diagonal)
-        return faded & (self._travelled != 0)
+        faded: Mask = system.untouched | (system.diagonal < _COLLAPSE * self._largest_diagonal)
+        faded &= self._travelled != 0
+        return faded
 
     def _are_unfelt(self, suspects: Mask, cost: Doubles) -> Mask:
         """Whether the model says that going as far again would hardly change the cost, by block."""

@@ -197,11 +197,10 @@ class Descent(Narrowable):
         """The cost cannot judge the last digits, so full steps are taken while they shrink."""
         if not self.strategy.polishes:
             return np.zeros_like(step.exact)
-        shrinking = step.potential < self._last_predicted
+        shrinking: Mask = step.potential < self._last_predicted
         self._last_predicted = step.potential
-        return (
-            shrinking & (step.predicted == step.potential) & (step.potential <= self._resolution())
-        )
+        shrinking &= (step.predicted == step.potential) & (step.potential <= self._resolution())
+        return shrinking
 
     def _resolution(self) -> Doubles:
         noise = cost_noise(self.system, self.x, self.cost)

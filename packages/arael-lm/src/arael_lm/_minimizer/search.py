@@ -69,7 +69,7 @@ class Search:
         small = self.system.parts.sizes <= SMALL_PROBLEM
         if self.config.method != "auto":
             return [(_STRATEGIES[self.config.method], np.ones_like(small))]
-        groups = [(Hybrid, ~small), (TrustRegion, small)]
+        groups: list[tuple[type[Strategy], Mask]] = [(Hybrid, ~small), (TrustRegion, small)]
         return [(strategy, parts) for strategy, parts in groups if any_of(parts)]
 
     def _detours(self, strategy: type[Strategy], parts: Mask) -> Iterator[Iteration]:

@@ -56,7 +56,7 @@ def is_minimum(system: System, x: Floats, cost: Doubles) -> Mask:
     parts = system.parts
     resolution = system.eps ** (1 / 3) * abs(cost)
     promised = parts.sum(system.coordinate_decreases())
-    level = promised <= np.maximum(resolution, cost_noise(system, x, cost))
+    level: Mask = promised <= np.maximum(resolution, cost_noise(system, x, cost))
     if level.all():
         return level
     length = np.where(level, 0, resolution / (2 * promised))
@@ -67,5 +67,6 @@ def is_minimum(system: System, x: Floats, cost: Doubles) -> Mask:
     jumps = (resolution / 2 < behind) & (behind < 2 * resolution) & (ahead > 100 * resolution)
     flat = (ahead == 0) & (behind == 0)
     curved = (ahead + behind > resolution) & (np.minimum(ahead, behind) >= 0)
-    probed = parts.any(probe != 0) & np.isfinite(ahead + behind)
-    return level | (probed & ~jumps & (flat | curved))
+    probed: Mask = parts.any(probe != 0) & np.isfinite(ahead + behind)
+    probed &= ~jumps & (flat | curved)
+    return level | probed

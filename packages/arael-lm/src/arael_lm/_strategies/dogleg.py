@@ -66,8 +66,7 @@ class Dogleg(Strategy):
     def _on_boundary(self, cauchy: Floats, newton: Floats) -> Floats:
         """Both points are within the bounds, so the whole path is."""
         parts, radius, reach = self.system.parts, self._radius, self._length(cauchy)
-        leg = newton - cauchy
-        leg = parts.scaled(leg, 1 / self._length(leg))
+        leg = parts.scaled(newton - cauchy, 1 / self._length(newton - cauchy))
         # The positive root t of |cauchy + t leg| = radius, in units of the radius.
         along = parts.dot(self.weights * cauchy, leg) / radius
         slack = 1 - (reach / radius) ** 2

@@ -1,6 +1,5 @@
 """Bundle adjustment of a BAL or Bundler problem, or of a COLMAP reconstruction."""
 
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import DTypeLike
@@ -16,25 +15,10 @@ from .bal import bal_model, solve_bal
 from .scene import Refined
 
 
-class _Brisk(ar.lm.Nielsen):
-    """Lowers lambda after middling steps too. Points that drift off to infinity keep the gain ratio
-    near a half, where Nielsen's schedule stands still and those points crawl."""
-
-    def after_success(self, lam: float, gain_ratio: float) -> float:
-        usual = super().after_success(lam, gain_ratio)
-        return min(usual, 0.6 * lam) if gain_ratio > 0.3 else usual
-
-
 def bundle_config(**overrides: Any) -> ar.LmConfig:
     """The configuration that `solve_bundle` uses by default, with any field overridden."""
     # Nothing is held, so the scene may move, turn and scale: damping absorbs that freedom.
-    preset = ar.LmConfig.well_initialised(
-        initial_lambda=1e-4,
-        damping=_Brisk(min_gain_ratio=1e-3),
-        rel_precision=1e-5,
-        check_rank=False,
-    )
-    return replace(preset, **overrides)
+    return ar.LmConfig.auto(**{"check_rank": False} | overrides)
 
 
 def bundle_model(

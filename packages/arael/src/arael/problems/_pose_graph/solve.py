@@ -29,8 +29,7 @@ _SAME_MINIMUM = 1e-5  # the relative difference in cost within which two results
 
 def pose_graph_config(**overrides: Any) -> ar.LmConfig:
     """The configuration that `solve_pose_graph` uses by default, with any field overridden."""
-    # Damping cripples the slow modes of a long chain; a trust region only shortens the step.
-    return ar.LmConfig.well_initialised(**{"method": "dogleg", "scaling": "identity"} | overrides)
+    return ar.LmConfig.auto(**overrides)
 
 
 def solve_pose_graph(
