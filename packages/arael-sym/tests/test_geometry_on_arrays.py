@@ -208,7 +208,7 @@ def test_a_users_function_is_batched():
 def test_rows_of_symbols_keep_a_functions_own_derivative():
     length = sym.batched(Vec3)(lambda v: sym.safe_sqrt(v.squared_norm()))
     x = sym.symbol("x")
-    assert length(Mat([[x, 0, 0], [x + 3, 4, 0]])).diff(x).eval(x=0) == (0, pytest.approx(0.6))
+    close(length(Mat([[x, 0, 0], [x + 3, 4, 0]])).diff(x).eval(x=0), (0, 0.6))
 
 
 def test_a_subclass_composes_with_its_base():

@@ -53,6 +53,7 @@ def test_gamma_and_its_logarithm():
     assert np.isnan(sym.gamma(WHOLE_RANGE[poles])).all()
     close(sym.gamma(WHOLE_RANGE[~poles]), special.gamma(WHOLE_RANGE[~poles]), 5e-13)
     close(sym.lgamma(WHOLE_RANGE), special.gammaln(WHOLE_RANGE), 1e-14, 2e-15)
+    assert sym.gamma(np.arange(1, 8)).tolist() == [1, 1, 2, 6, 24, 120, 720]
     near_zeros = np.array([1, 2])[:, None] + [-1e-9, 0, 1e-12]
     close(sym.lgamma(near_zeros), special.gammaln(near_zeros), 1e-6)
 
@@ -105,6 +106,10 @@ def test_slopes(function, slope):
     if function not in (sym.gamma, sym.lgamma):
         points = np.append(points, 0)
     close(function(x).diff(x).eval(x=points), slope(points), 1e-11, 1e-14)
+
+
+def test_the_error_functions_at_minus_infinity():
+    assert (sym.erf(-np.inf), sym.erfc(-np.inf), sym.erfcx(-np.inf)) == (-1, 2, np.inf)
 
 
 def test_the_slope_of_erfcx_does_not_cancel_far_out():

@@ -31,26 +31,42 @@ def _taylor() -> list[float]:
     return [0.0, 1 - np.euler_gamma, *later]
 
 
-def _from_minus_half(x: Any) -> Any:
+def _reduced(x: Any) -> tuple[Any, Any]:
+    """For `x >= -1/2`, a logarithm and a factor: gamma is `exp(logarithm)` times the factor.
+
+    Below 3/2 it is divided by the factor instead.
+    """
     nearest = floor(x + 0.5)
     z = x - nearest
-    # gamma(x) is gamma(2 + z) times, or below 2 divided by, the factors between the two.
-    factors = where(nearest < 2, x, 1) * where(nearest < 1, 1 + x, 1)
+    factor = where(nearest < 2, x, 1) * where(nearest < 1, 1 + x, 1)
     for k in range(2, _STIRLING_FROM - 1):
-        factors *= where(k < nearest, k + z, 1)
-    small = polynomial(_taylor(), z) + where(nearest < 2, -1, 1) * log(abs(factors))
+        factor *= where(k < nearest, k + z, 1)
     inverse = 1 / x
     correction = inverse * polynomial(_STIRLING, inverse * inverse)
-    large = (x - 0.5) * (log(x) - 1) + (0.5 * math.log(math.tau) - 0.5 + correction)
-    return where(nearest < _STIRLING_FROM, small, large)
+    stirling = (x - 0.5) * (log(x) - 1) + (0.5 * math.log(math.tau) - 0.5 + correction)
+    small = nearest < _STIRLING_FROM
+    return where(small, polynomial(_taylor(), z), stirling), where(small, factor, 1)
+
+
+def _mirrored(x: Any) -> Any:
+    return where(x < -0.5, -x, x)
+
+
+def _divides(x: Any) -> Any:
+    return floor(_mirrored(x) + 0.5) < 2
+
+
+def _reflection(x: Any) -> Any:
+    """`gamma(x) * gamma(-x)`"""
+    return -math.pi / (x * sin_pi(x))
 
 
 @differentiated_as_written
 def lgamma(x: Any) -> Any:
     """The logarithm of the absolute value of the gamma function, as SciPy's `gammaln`."""
-    reflected = x < -0.5
-    direct = _from_minus_half(where(reflected, -x, x))
-    return where(reflected, log(math.pi / abs(x * sin_pi(x))) - direct, direct)
+    logarithm, factor = _reduced(_mirrored(x))
+    direct = logarithm + where(_divides(x), -1, 1) * log(abs(factor))
+    return where(x < -0.5, log(abs(_reflection(x))) - direct, direct)
 
 
 def _gamma_slope(x: Any) -> Any:
@@ -61,6 +77,7 @@ def _gamma_slope(x: Any) -> Any:
 @function(derivs=_gamma_slope)
 def gamma(x: Any) -> Any:
     """The gamma function: `gamma(n + 1)` is n factorial. It is NaN at the negative integers."""
-    sine = sin_pi(x)
-    sign = where(x >= 0, 1, where(sine < 0, -1, where(sine > 0, 1, math.nan)))
-    return sign * exp(lgamma(x))
+    logarithm, factor = _reduced(_mirrored(x))
+    direct = exp(logarithm) * where(_divides(x), 1 / factor, factor)
+    reflected = where(x == floor(x), math.nan, _reflection(x) / direct)
+    return where(x < -0.5, reflected, direct)

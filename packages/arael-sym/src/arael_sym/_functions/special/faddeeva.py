@@ -24,7 +24,8 @@ _ROOT_PI = math.sqrt(math.pi)
 
 
 def _pole_term(x: Any, y: Any) -> Any:
-    term = 2 * exp((y - x) * (y + x)) * cos(2 * x * y) / (1 + exp(math.tau / _STEP * y))
+    """The size of the pole's term at `x + iy`; its phase is `-2xy`."""
+    term = 2 * exp((y - x) * (y + x)) / (1 + exp(math.tau / _STEP * y))
     return where(y < _POLE_MATTERS, term, 0)
 
 
@@ -63,7 +64,8 @@ def _real_part(x: Any, y: Any) -> Any:
             gap = middle - k * side
             branch = ratio * (branch + math.exp(-((k * side) ** 2)) / (gap * gap + y * y))
         total += branch
-    return _STEP / math.pi * y * exp(-shift * shift) * total + _pole_term(x, y)
+    rule = _STEP / math.pi * y * exp(-shift * shift) * total
+    return rule + _pole_term(x, y) * cos(2 * x * y)
 
 
 def _blurred_lorentzian(x: Any, sigma: Any, gamma: Any) -> Any:
