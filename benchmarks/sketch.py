@@ -147,6 +147,20 @@ def edit(solver: Any, count: int, dragging: bool, turn: int) -> float:
     return seconds
 
 
+def enlarging(count: int) -> float:
+    """The time to dimension a finished chain that was drawn at a quarter of its width."""
+    session = Session()
+    drawing = (
+        f"add_rect {k * WIDTH / 4},{k * HEIGHT} @{WIDTH / 4},{HEIGHT} hv" for k in range(count)
+    )
+    session.execute("\n".join([*drawing, "lock L0.p1"]))
+    widths = "\n".join(f"length L{4 * k} {WIDTH}" for k in range(count))
+    seconds = timed(lambda: session.execute(widths))
+    if abs((end := session.sketch.evaluate(f"L{4 * count - 3}.p2.x")) - count * WIDTH) > 1e-6:
+        raise RuntimeError(f"the chain ends at {end}, not {count * WIDTH}")
+    return seconds
+
+
 def measure(count: int, repeats: int) -> dict[str, Any]:
     report: dict[str, Any] = {"rectangles": count}
     for name, dragging in (("resolve", False), ("drag", True)):
@@ -171,7 +185,8 @@ def measure(count: int, repeats: int) -> dict[str, Any]:
             "ratio": ms["arael"] / ms["slvs"],
             "growth": ms["arael_10x"] / ms["arael"],
         }
-    return report
+    small, large = (enlarging(size) for size in (max(count // 2, 1), 2 * count))
+    return report | {"enlarging_seconds": large, "enlarging_growth": large / small}
 
 
 def main() -> None:
@@ -195,6 +210,11 @@ def main() -> None:
             f"slvs {row['slvs_ms']:.2f} ms, ratio {row['ratio']:.2f} (target 0.5); "
             f"{GROWTH} times the size takes {row['growth']:.1f} times as long (target 15)"
         )
+    print(
+        f"dimensioning {2 * options.rectangles} rectangles that were drawn too small: "
+        f"{report['enlarging_seconds']:.2f} s, {report['enlarging_growth']:.1f} times as long as "
+        "a quarter of them (4 is linear, 16 quadratic)"
+    )
 
 
 if __name__ == "__main__":

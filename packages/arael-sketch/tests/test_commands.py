@@ -9,18 +9,19 @@ from arael_sketch import COMMANDS, Session, SketchError, help_text
 from arael_sketch._language.reference import markdown
 
 SCENE = """param width 3; add_line 0,0 4,0.5; add_line 1,1 2,4; add_line 6,-1 8,-4; add_point 2,2
-add_circle 3,-3 1; add_arc -2,0 -5,1 -3,2; length L0 4; lock L0.p1; style L2 dashdot; undo"""
+add_circle 3,-3 1; add_arc -2,0 -5,1 -3,2; length L0 4; lock L0.p1
+add_line 20,0 24,0 24,3; style L2 dashdot; undo"""
 
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_example_runs_and_every_edit_is_undone_exactly(build, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    bench, command = build(f"{SCENE}\nsave part.json"), COMMANDS[name]
+    bench, command = build(f"{SCENE}\nsave part.json; export part.dxf"), COMMANDS[name]
     before = bench.snapshot()
     assert bench.run(command.example)
     assert command.summary in bench.run(f"help {name}")
     assert command.usage in help_text()
-    if command.effect == "edit" or name == "load":
+    if command.effect == "edit" or name in ("load", "import"):
         after = bench.snapshot()
         bench.run("undo")
         assert bench.snapshot() == before
@@ -149,7 +150,7 @@ def test_inspection_reports_and_changes_nothing(build, command, reply):
         ("add_circle 0,0 -1", "positive"),
         ("add_arc 0,0 2,0 1,0", "straight line"),
         ("add_rect 0,0 0,1", "differ"),
-        ("length L0 2mm", "operator"),
+        ("length L0 2ft", "a unit (mm, cm, m, in)"),
         ("length L0 2,5", "expected a number"),
         ("length L0 widht", "did you mean width"),
         ("length L0 1/0", "finite"),
@@ -179,7 +180,7 @@ def test_bad_input_is_explained(build, command, message):
 
 VOCABULARY = """L0 L1 L2 L9 A0 A1 P0 C0 d0 d1 width L0.p1 L1.p2 A1.start A0.center L1.length 0 1 -2
 90 1e15 1e-300 0,0 3,1 @1,2 1e15,1 derived force hv noconnect about = _ , ( ) + * ^ . ; explain
-dashed midpoint(L1) sqrt(-1) offset"""
+dashed midpoint(L1) sqrt(-1) offset origin xaxis yaxis around by at 2in L3 L4"""
 WORDS = st.sampled_from(VOCABULARY.split())
 SAFE = sorted(name for name, command in COMMANDS.items() if command.effect != "file")
 JUMBLE = st.builds(

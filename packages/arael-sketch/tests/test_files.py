@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -23,6 +24,27 @@ def test_version_1_opens_and_stays_parametric():
     assert sketch.position("A0.center") == pytest.approx((16, 8))
     assert sketch.position("A1.center") == pytest.approx((5, 3))
     assert sketch.add_point((0, 0)) == "P1"
+
+
+def test_version_2_opens_and_stays_parametric():
+    sketch = Sketch()
+    sketch.load(VERSION_1.with_name("version-2.json"))
+    sketch.set_parameter("width", 8)
+    assert (sketch.dof, sketch.state()["unit"]) == (0, "in")
+    assert sketch.position("A0.center") == pytest.approx((7.5, 0.5))
+    assert sketch.position("A3.center") == pytest.approx((3, 1))
+    assert sketch.position("A4.center") == pytest.approx((-1, -1))
+
+
+def test_an_oversized_script_is_refused_unread(tmp_path, capsys):
+    with (tmp_path / "huge.sketch").open("wb") as file:
+        file.truncate(2**27)
+    tracemalloc.start()
+    status = main(["run", str(tmp_path / "huge.sketch")])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (status, peak < 2**22) == (2, True)
+    assert "huge.sketch: it is larger than the limit of 64 MiB" in capsys.readouterr().err
 
 
 def damaged_copies(node, path=()):
@@ -61,7 +83,7 @@ def test_any_damaged_field_is_refused_or_harmless(build):
     [
         (lambda text: text[:400], "invalid JSON"),
         (lambda text: "[]", "not a sketch"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer"),
         (lambda text: text.replace('"L1": {', '"L0": {'), "twice"),
         (lambda text: text.replace('"expression": "1"', '"expression": "d0"'), "circular"),
         (lambda text: text.replace('["L3"]', '["L8"]'), "no entity L8"),
@@ -107,9 +129,11 @@ def test_dxf(build, tmp_path):
     build(f"{DRAWING}; export {tmp_path}/part.DXF")
     drawing = ezdxf.readfile(tmp_path / "part.DXF")
     assert not drawing.audit().has_errors
-    arc, circle, line, point, text = (
-        drawing.modelspace().query(kind)[0] for kind in ("ARC", "CIRCLE", "LINE", "POINT", "TEXT")
+    arc, circle, line, point, dimension = (
+        drawing.modelspace().query(kind)[0]
+        for kind in ("ARC", "CIRCLE", "LINE", "POINT", "DIMENSION")
     )
+    (text,) = dimension.get_geometry_block().query("MTEXT")
     assert arc.start_point.isclose((1, 0), abs_tol=1e-9)
     assert arc.end_point.isclose((0, 1), abs_tol=1e-9)
     assert (circle.dxf.radius, circle.dxf.layer) == (2, "CONSTRUCTION")

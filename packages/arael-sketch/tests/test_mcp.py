@@ -17,7 +17,7 @@ from mcp.client.streamable_http import streamable_http_client
 from starlette.applications import Starlette
 from starlette.routing import Mount
 
-from arael_sketch import LocalGuard, Session, mcp_app, mcp_server
+from arael_sketch import LocalGuard, Session, Sketch, mcp_app, mcp_server
 
 
 @contextmanager
@@ -155,3 +155,51 @@ def test_a_call_is_stopped_at_the_time_limit():
     result = asyncio.run(run())
     assert result.is_error
     assert "time limit" in result.content[0].text
+
+
+def test_stdio_keeps_a_draft_and_saves_to_its_own_file_only(tmp_path):
+    sketch = Sketch()
+    sketch.add_point((1, 2))
+    sketch.save(tmp_path / "part.json")
+
+    async def session(*commands):
+        server = StdioServerParameters(
+            command=sys.executable,
+            args=["-m", "arael_sketch", "mcp", "part.json"],
+            cwd=tmp_path,
+            env={"ARAEL_SKETCH_DRAFTS": str(tmp_path / "drafts")},
+        )
+        async with Client(server, mode="legacy") as client:
+            calls = [await client.call_tool("execute_command", {"command": c}) for c in commands]
+        return [call.content[0].text for call in calls]
+
+    replies = asyncio.run(session("undo", "add_point 3,4", "save other.json", "export part.json"))
+    assert "nothing to undo" in replies[0]
+    assert all("blocked" in reply for reply in replies[2:])
+    assert (tmp_path / "part.json").read_text() == sketch.dumps()
+    assert asyncio.run(session("save", "save ./part.json")) == ["Saved part.json"] * 2
+    sketch.load(tmp_path / "part.json")
+    assert list(sketch.geometry()) == ["P0", "P1"]
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["drafts", "part.json"]
+
+
+def test_a_large_state_comes_in_parts_within_the_limit():
+    session = Session()
+    session.execute("\n".join(f"add_rect {3 * k},0 @2,1" for k in range(150)))
+
+    async def parts():
+        async with Client(mcp_server(session)) as client:
+            start = 0
+            while start is not None:
+                text = (
+                    (await client.call_tool("get_sketch_state", {"start": start})).content[0].text
+                )
+                found.append(json.loads(text))
+                assert len(text) <= 100_000
+                start = found[-1].get("next")
+
+    found = []
+    asyncio.run(parts())
+    assert len(found) > 1
+    for section in ("entities", "constraints"):
+        assert [name for part in found for name in part[section]] == list(session.state()[section])

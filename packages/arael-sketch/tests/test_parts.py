@@ -84,7 +84,8 @@ def test_blame_includes_what_bears_no_force(build, script, command, blockers):
 
 
 @pytest.mark.parametrize(
-    ("width", "flag", "most_set_ups"), [(4.2, "hv", 0), (3.7, "hv", 5), (1, "hv", 30), (4.2, "", 0)]
+    ("width", "flag", "most_set_ups"),
+    [(4.2, "hv", 0), (3.7, "hv", 0), (1, "hv", 0), (4.2, "", 0), (1, "", 0)],
 )
 def test_a_large_sketch_is_dimensioned_after_it_was_drawn(
     build, monkeypatch, width, flag, most_set_ups

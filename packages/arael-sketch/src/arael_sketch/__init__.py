@@ -7,6 +7,7 @@ from arael_sketch._errors import SketchError
 from arael_sketch._language.reference import help_text
 from arael_sketch._language.table import TABLE as _TABLE
 from arael_sketch._language.table import Command
+from arael_sketch._output.dxf_import import Imported
 from arael_sketch._server.guard import LocalGuard
 from arael_sketch._server.mcp import mcp_app, mcp_server
 from arael_sketch._session import Result, Session
@@ -21,6 +22,7 @@ __all__ = [
     "COMMANDS",
     "Command",
     "Freedom",
+    "Imported",
     "LocalGuard",
     "Result",
     "Session",

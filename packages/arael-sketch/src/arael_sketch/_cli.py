@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from arael_sketch._editor.workspace import Workspace
 from arael_sketch._errors import SketchError
 from arael_sketch._language.reference import markdown
 from arael_sketch._output import files
@@ -18,8 +19,9 @@ from arael_sketch._session import Result, Session
 from arael_sketch._version import __version__
 
 _USAGE = """arael-sketch [FILE] [--port PORT] [--no-browser] [--mcp [--mcp-allow-all]]
-       arael-sketch run SCRIPT [--json] [-o FILE]
+       arael-sketch run SCRIPT [--json] [-o FILE [--geometry]]
        arael-sketch mcp [FILE]
+       arael-sketch site FOLDER [--pyodide FOLDER]
        arael-sketch commands"""
 
 
@@ -29,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    modes = {"run": _run, "mcp": _serve_stdio, "commands": _commands}
+    modes = {"run": _run, "mcp": _serve_stdio, "site": _site, "commands": _commands}
     mode = modes[arguments.pop(0)] if arguments and arguments[0] in modes else _edit
     try:
         return mode(arguments)
@@ -60,7 +62,13 @@ def _run(arguments: list[str]) -> int:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="save the result, or export it as .svg, .dxf or .png"
     )
+    parser.add_argument(
+        "--geometry", action="store_true", help="export no dimensions and no construction geometry"
+    )
     options = parser.parse_args(arguments)
+    is_picture = os.path.splitext(options.output or "")[1][1:].lower() in files.FORMATS
+    if options.geometry and not is_picture:
+        parser.error("--geometry needs -o with a .svg, .dxf or .png file")
     if options.script == "-":
         script = files.decode(files.read_stream(sys.stdin.buffer))
     else:
@@ -73,9 +81,10 @@ def _run(arguments: list[str]) -> int:
         print("\n".join(result.replies), flush=True)
     if not result.ok:
         print(f"{options.script}:{result.line}: {result.error}", file=sys.stderr)
+    elif is_picture:
+        session.sketch.export(options.output, geometry=options.geometry)
     elif options.output:
-        is_picture = os.path.splitext(options.output)[1][1:].lower() in files.FORMATS
-        (session.sketch.export if is_picture else session.sketch.save)(options.output)
+        session.sketch.save(options.output)
     return 0 if result.ok else 1
 
 
@@ -93,11 +102,28 @@ def _report(session: Session, result: Result) -> dict[str, Any]:
 
 def _serve_stdio(arguments: list[str]) -> int:
     parser = _parser("mcp", "Serve MCP on standard input and output.")
-    parser.add_argument("file", nargs="?", help="a saved sketch to start from")
-    session = Session()
-    if file := parser.parse_args(arguments).file:
-        session.sketch.load(file)
-    mcp_server(session).run("stdio")
+    parser.add_argument("file", nargs="?", help="the sketch to edit, and the only file to save to")
+    file = parser.parse_args(arguments).file
+    workspace, preface = Workspace(file, drafts=bool(file)), ""
+    if file:
+        workspace.session._context.save = workspace.save_as
+        preface = f"`save` writes the sketch to {file}; all other access to files is blocked."
+        if workspace.restore_newer_draft():
+            preface += " Unsaved work from an earlier run was restored; `undo` drops it."
+    mcp_server(workspace.session, preface=preface).run("stdio")
+    return 0
+
+
+def _site(arguments: list[str]) -> int:
+    parser = _parser("site", "Write the editor as static files, which need no server of their own.")
+    parser.add_argument("folder", help="where to write them")
+    parser.add_argument("--pyodide", metavar="FOLDER", help="copy Pyodide from here into the site")
+    options = parser.parse_args(arguments)
+    from arael_sketch._editor.site import write_site
+
+    for warning in write_site(options.folder, options.pyodide):
+        print(f"arael-sketch: {warning}", file=sys.stderr)
+    print(f"Wrote the editor to {options.folder}. Any web server can serve that folder.")
     return 0
 
 

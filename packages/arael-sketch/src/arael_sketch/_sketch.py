@@ -16,14 +16,16 @@ from arael_sketch._constraints.tangency import coinciding
 from arael_sketch._document import plane
 from arael_sketch._document.document import Document
 from arael_sketch._document.history import History
-from arael_sketch._document.records import STYLES, XY, Entity, Relation
-from arael_sketch._editing import definitions, deletion, drawing
+from arael_sketch._document.records import STYLES, XY, Entity, Relation, owner_of
+from arael_sketch._editing import corners, definitions, deletion, drawing, patterns, trimming
 from arael_sketch._editing.bending import drag_bending
+from arael_sketch._editing.clipboard import transplant
 from arael_sketch._errors import SketchError
 from arael_sketch._expressions import live
 from arael_sketch._expressions.evaluate import present_value
 from arael_sketch._output import files, state, storage
 from arael_sketch._output.annotations import placement
+from arael_sketch._output.dxf_import import Imported, read_dxf
 from arael_sketch._solver.drag import drag
 from arael_sketch._solver.freedom import Freedom, freedom
 from arael_sketch._solver.settle import settle
@@ -86,9 +88,71 @@ class Sketch:
         return drawing.arc(self._doc, a, b, c, connect)
 
     @_edit
+    def add_arc_center(
+        self, center: Place, start: Place, end: Place, *, connect: bool = True
+    ) -> str:
+        """Add an arc, counter-clockwise from `start`, which sets its radius, towards `end`."""
+        a, b, c = map(self.position, (center, start, end))
+        return drawing.arc_about(self._doc, a, b, c, connect)
+
+    @_edit
+    def add_slot(self, a: Place, b: Place, radius: float) -> list[str]:
+        """Add a slot about two centres: a side, the arc about `b`, and the other two."""
+        return drawing.slot(self._doc, self.position(a), self.position(b), radius)
+
+    @_edit
+    def fillet(self, first: str, second: str, radius: float | str) -> list[str]:
+        """Round the corner where two lines meet, and name the arc and its radius dimension."""
+        return corners.fillet(self._doc, first, second, radius)
+
+    @_edit
+    def chamfer(self, first: str, second: str, distance: float | str) -> list[str]:
+        """Cut a corner `distance` back along both lines, and name the line and its dimension."""
+        return corners.chamfer(self._doc, first, second, distance)
+
+    @_edit
+    def trim(self, curve: str, at: Place) -> list[str]:
+        """Remove the piece nearest to a place, up to its crossings, and name the pieces left."""
+        return trimming.trim(self._doc, curve, self.position(at))
+
+    @_edit
+    def extend(self, curve: str, at: Place) -> str:
+        """Lengthen the end nearest to a place, and name the curve that it now reaches."""
+        return trimming.extend(self._doc, curve, self.position(at))
+
+    @_edit
+    def pattern(
+        self, *entities: str, count: int, around: str | None = None, by: Place | None = None
+    ) -> list[str]:
+        """Add copies `around` a point or `by` a step, to make `count` in all, evenly spaced."""
+        if around is not None and by is None:
+            return patterns.circular(self._doc, entities, around.removesuffix(".pos"), count)
+        if by is not None and around is None:
+            return patterns.linear(self._doc, entities, self.position(by), count)
+        raise SketchError("a pattern takes either a point to go around or a step to go by")
+
+    def copy(self, *entities: str) -> str:
+        """Entities with the constraints and dimensions among them, as text for `paste`."""
+        clip = Sketch()
+        clip.set_unit(self._doc.unit)
+        for name in self._doc.parameters:
+            clip.set_parameter(name, self.value(name))
+        transplant(self._doc, list(entities), clip._doc, (0, 0))
+        return clip.dumps()
+
+    @_edit
+    def paste(self, text: str, at: Place) -> list[str]:
+        """Add the geometry of `copy` or `dumps`, with its middle at a place."""
+        clip = Document()
+        storage.loads(clip, text)
+        left, bottom, right, top = state.bounds(clip, list(clip.entities)) or [0.0] * 4
+        shift = plane.minus(self.position(at), plane.middle((left, bottom), (right, top)))
+        return transplant(clip, list(clip.entities), self._doc, shift)
+
+    @_edit
     def offset_line(self, line: str, distance: float, *, connect: bool = True) -> str:
         """Add an unconstrained copy of a line, `distance` to its left."""
-        ends = self._doc.positions(self._line(line))
+        ends = self._doc.positions(self._doc.editable(self._line(line)).name)
         a, b = (plane.shifted(end, plane.normal(*ends), distance) for end in ends)
         return self.add_line(a, b, connect=connect)
 
@@ -125,13 +189,24 @@ class Sketch:
 
     @_edit
     def dimension(
-        self, kind: str, *operands: str, value: float | str | None, force: bool = False
+        self,
+        kind: str,
+        *operands: str,
+        value: float | str | None,
+        force: bool = False,
+        at: Place | None = None,
     ) -> str:
         """Add a dimension, or change the one of that kind on those operands.
 
         `value` is a number, a live expression, or None for a derived one, which only measures.
+        `at` is the place of the label; an angle is that of the wedge which holds it.
         """
-        return definitions.dimension(self._doc, kind, operands, value, force)
+        place = None if at is None else self.position(at)
+        wedge = place if kind == "angle" else None
+        name = definitions.dimension(self._doc, kind, operands, value, force, wedge)
+        if place is not None:
+            self.place_dimension(name, at=place)
+        return name
 
     @_edit
     def set_dimension(self, name: str, value: float | str | None, *, force: bool = False) -> None:
@@ -171,6 +246,11 @@ class Sketch:
         definitions.rename_parameter(self._doc, old, new)
 
     @_edit
+    def set_unit(self, unit: str) -> None:
+        """Say what one unit is: "mm", which is the default, "cm", "m" or "in"."""
+        definitions.set_unit(self._doc, unit)
+
+    @_edit
     def delete(self, *names: str) -> list[str]:
         """Delete entities, constraints, dimensions or parameters, and name all that went."""
         gone: dict[str, None] = {}
@@ -186,6 +266,7 @@ class Sketch:
         if len(given) != 1:
             raise SketchError("drag takes either a place to go to or a vector to move by")
         doc, shift = self._doc, self.position(given[0])
+        doc.editable(owner_of(handle))
         slots = doc.slots([handle])
         shift = shift if to is None else plane.minus(shift, state.center_of(doc, handle))
         targets = [v for slot in slots for v in plane.shifted(doc.position(slot), shift)]
@@ -205,7 +286,7 @@ class Sketch:
         self, entity: str, style: str | None = None, *, construction: bool | None = None
     ) -> None:
         """Draw an entity solid, dashed or dashdot, or make it construction geometry."""
-        old = self._doc.entity(entity)
+        old = self._doc.editable(entity)
         if style not in (*STYLES, None):
             raise SketchError(f"the style must be one of {', '.join(STYLES)}, got {style!r}")
         construction = old.construction if construction is None else construction
@@ -307,13 +388,24 @@ class Sketch:
         except SketchError as error:
             raise SketchError(f"{path}: {error}", "file") from None
 
-    def render(self, format: str) -> bytes:
-        """The sketch as "svg", "dxf" or "png"."""
-        return files.render(self.state(), format)
+    def import_dxf(self, path: str | os.PathLike[str]) -> Imported:
+        """Add a DXF file's curves, joined and constrained as they were drawn."""
+        return self._import(files.read_bytes(path), str(path))
 
-    def export(self, path: str | os.PathLike[str]) -> None:
-        """Write a .svg, .dxf or .png file, atomically."""
-        files.write(path, self.render(os.path.splitext(path)[1][1:].lower()))
+    def render(self, format: str, *, geometry: bool = False) -> bytes:
+        """The sketch as "svg", "dxf" or "png"; with `geometry`, only what is to be cut."""
+        return files.render(state.for_cutting(self._doc) if geometry else self.state(), format)
+
+    def export(self, path: str | os.PathLike[str], *, geometry: bool = False) -> None:
+        """Write a .svg, .dxf or .png file, atomically. `geometry` is as in `render`."""
+        files.write(path, self.render(os.path.splitext(path)[1][1:].lower(), geometry=geometry))
+
+    def _import(self, data: bytes, name: str) -> Imported:
+        try:
+            with self.group(f"import {name}"):
+                return read_dxf(self._doc, data)
+        except SketchError as error:
+            raise SketchError(f"{name}: {error}", error.reason) from None
 
     def _line(self, name: str) -> str:
         if self._doc.entity(name).kind != "line":

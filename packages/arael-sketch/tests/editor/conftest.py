@@ -1,12 +1,18 @@
-"""A real server in its own process, and real Chromium on it."""
+"""A real server in its own process, or the static site under Pyodide, and real Chromium on it."""
 
 import os
 import shutil
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
+
+from arael_sketch._cli import main
 
 PATIENCE = 60  # seconds; only a failing test waits that long
 OFF_THE_NETWORK = [
@@ -19,7 +25,7 @@ OFF_THE_NETWORK = [
 # Both run in the page. Its modules are singletons, so importing one gives the editor's own.
 LOOK = """async () => {
     const [{ store }, { link }, { view }, { scene }] = await Promise.all(
-        ["store", "link", "view", "paint/scene"].map((name) => import(`/static/${name}.js`)));
+        ["store", "link", "view", "paint/scene"].map((name) => import(`./static/${name}.js`)));
     const isIdle = () => store.sketch.file && !link.waiting.length && !scene.due;
     const deadline = performance.now() + 60000;
     do {
@@ -193,6 +199,25 @@ def visit(browser):
     assert not problems
 
 
-@pytest.fixture
-def editor(serve, visit):
-    return visit(serve())
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """Below the root of a plain web server. ARAEL_PYODIDE names a folder with Pyodide."""
+    if not (pyodide := os.environ.get("ARAEL_PYODIDE")):
+        pytest.skip("ARAEL_PYODIDE is not set")
+    root, requested = tmp_path_factory.mktemp("www"), []
+    assert main(["site", str(root / "tools" / "sketch"), "--pyodide", pyodide]) == 0
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *arguments):
+            requested.append(self.path)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=root)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/tools/sketch/"
+        yield SimpleNamespace(url=url, requested=requested)
+        server.shutdown()
+
+
+@pytest.fixture(params=["server", "site"])
+def editor(request, serve, visit):
+    return visit(serve() if request.param == "server" else request.getfixturevalue("site"))

@@ -293,6 +293,8 @@ def test_an_mcp_edit_arrives_and_shares_the_history(serve, visit):
         thread.submit(asyncio.run, edit()).result()
     editor.expect("#dof").to_have_text("2 degrees of freedom")
     assert editor["A0.radius"] == pytest.approx(9)
+    for text in ("connected over MCP", "MCP \u203a add_circle 500,500 4", "d0 radius A0 = 9"):
+        editor.expect("#log").to_contain_text(text)
     assert editor.colour((509, 500)) == "free"
     editor.press("Control+z")
     assert editor["A0.radius"] == 4

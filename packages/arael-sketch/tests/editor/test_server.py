@@ -11,6 +11,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from arael_sketch import Session, Sketch
+from arael_sketch._cli import main
 
 PACKAGE = Path(__file__).parents[2]
 
@@ -193,3 +194,17 @@ def test_the_wheel_holds_the_page(tmp_path):
     assert "arael_sketch/_editor/static/paint/scene.js" in expected
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert expected <= set(wheel.namelist())
+
+
+def test_the_site_holds_the_page_and_its_python_and_spares_another_page(tmp_path, capsys):
+    assert main(["site", str(tmp_path / "site")]) == 0
+    settings = json.loads((tmp_path / "site" / "site.json").read_text())
+    assert settings["pyodide"].startswith("https://")
+    assert '"/static' not in (tmp_path / "site" / "index.html").read_text()
+    with zipfile.ZipFile(tmp_path / "site" / "arael.zip") as archive:
+        assert "arael_sketch/_editor/standalone.py" in archive.namelist()
+    (tmp_path / "index.html").write_text("mine")
+    assert main(["site", str(tmp_path)]) == 2
+    assert main(["site", str(tmp_path / "other"), "--pyodide", str(tmp_path)]) == 2
+    assert "pyodide-lock.json" in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "site"]

@@ -10,31 +10,44 @@ from arael_sketch._constraints.geometric import nearest_turn
 from arael_sketch._document import formulas as f
 from arael_sketch._document import plane
 from arael_sketch._document.document import Document
-from arael_sketch._document.records import LARGEST, Relation
+from arael_sketch._document.records import LARGEST, XY, Relation
 from arael_sketch._errors import SketchError
 
 # For each pairing that a dimension takes, how many numbers its record holds.
 DIMENSIONS = {
     "length": {"L": 0},
     "radius": {"A": 0},
+    "diameter": {"A": 0},
     "sweep": {"A": 0},
     "angle": {"LL": 2},
     "xangle": {"L": 0},
-    "distance": {"PP": 0, "PL": 1, "LL": 2},
+    "distance": {"PP": 0, "PL": 1, "LL": 2, "LA": 1},
     "hdistance": {"PP": 1},
     "vdistance": {"PP": 1},
 }
 ANGULAR = ("sweep", "angle", "xangle")
+_PARALLEL = 1e-12  # the sine of the angle
+_NEAR_SUPPLEMENT = 20  # degrees
 
 
-def sided(doc: Document, dimension: Relation, value: float | None) -> Relation:
-    """The dimension, set to measure on the side where the geometry now is."""
+def sided(
+    doc: Document, dimension: Relation, value: float | None, wedge: XY | None = None
+) -> Relation:
+    """The dimension, set to measure on the side where the geometry now is.
+
+    An angle is that of the wedge which holds the place `wedge`, if one is given.
+    """
     kind, operands = dimension.kind, dimension.operands
     count = DIMENSIONS[kind][doc.signature(operands)]
     if not count:
         return dimension
     second = 0.0
-    if kind == "angle":
+    if doc.signature(operands) == "LA":
+        a, b, center = map(doc.position, doc.slots(operands)[:3])
+        return replace(dimension, data=(plane.side_of(plane.offset(center, a, b)),))
+    if wedge is not None:
+        second = float(_is_in_supplement(doc, dimension, wedge))
+    elif kind == "angle":
         second = float(value is not None and _means_supplement(doc, dimension, abs(value)))
     elif count == 2:
         second = nearest_turn(doc, operands, 0.0)
@@ -52,6 +65,14 @@ def resided(doc: Document, dimension: Relation) -> Relation:
     return replace(dimension, data=(side * crossed, supplement))
 
 
+def _is_in_supplement(doc: Document, dimension: Relation, place: XY) -> bool:
+    """Between the directions of two lines, or opposite, a place is left of just one of them."""
+    a, b, c, d = map(doc.position, doc.slots(dimension.operands))
+    if abs(math.sin(plane.turn(a, b, c, d))) < _PARALLEL:
+        raise SketchError(f"{' and '.join(dimension.operands)} are parallel and form no wedge")
+    return bool((plane.offset(place, a, b) > 0) == (plane.offset(place, c, d) > 0))
+
+
 def _means_supplement(doc: Document, dimension: Relation, value: float) -> bool:
     """Whether `value` is meant for the angle with the first line reversed."""
     a, b, c, d = map(doc.position, doc.slots(dimension.operands))
@@ -61,13 +82,18 @@ def _means_supplement(doc: Document, dimension: Relation, value: float) -> bool:
         return False
     miss = abs(180 - between - value)
     in_a_row = min(math.dist(b, c), math.dist(a, d)) <= near
-    return miss < abs(between - value) - 1e-9 and (in_a_row or miss < 20)
+    return miss < abs(between - value) - 1e-9 and (in_a_row or miss < _NEAR_SUPPLEMENT)
 
 
 def _gauge(doc: Document, dimension: Relation) -> f.Equation:
     """An equation whose residual is the measurement, in radians if it is an angle."""
     p, data = doc.slots(dimension.operands), dimension.data
+    last = doc.find(dimension.operands[-1])
+    if dimension.kind == "distance" and last and last.is_round:
+        return f.CLEARANCE(*p[:3], last.radius, data[0], 0)
     match dimension.kind, len(p):
+        case "diameter", _:
+            return f.DIAMETER(doc.entity(dimension.operands[0]).radius, 0)
         case ("length", _) | ("distance", 2):
             return f.DISTANCE(*p, 0)
         case "radius", _:
@@ -126,7 +152,7 @@ def _require_possible(dimension: Relation, value: float) -> None:
         rule = f"a finite number up to {LARGEST:g}"
     elif kind == "sweep" and not 0 < value < 360:
         rule = "between 0 and 360 degrees"
-    elif kind in ("length", "radius") and value <= 0:
+    elif kind in ("length", "radius", "diameter") and value <= 0:
         rule = "positive"
     elif kind == "distance" and not dimension.data and value <= 0:
         rule = "positive; `coincident` joins two points"

@@ -9,7 +9,7 @@ from arael_sketch._constraints import tangency
 from arael_sketch._document import formulas as f
 from arael_sketch._document import plane
 from arael_sketch._document.document import Document
-from arael_sketch._document.records import Relation, in_order
+from arael_sketch._document.records import AXES, DATUMS, Relation, in_order
 from arael_sketch._errors import SketchError
 from arael_sketch._solver.blame import refuse_redundant
 from arael_sketch._solver.settle import holds, settle
@@ -31,6 +31,21 @@ CONSTRAINTS = {
     "symmetry": {"PLP": 0, "LLL": 1, "ALA": 0},
     "lock": {"P": 2},
 }
+# These only come with `chamfer` and `pattern`.
+DERIVED_CONSTRAINTS = {
+    "equidistant": {"PPP": 0},  # a corner, and two points
+    "rotated": {"PPP": 1, "LLP": 1, "AAP": 1},  # an original, its copy and the centre
+    "shifted": {"PPPP": 1, "LLPP": 1, "AAPP": 1},  # an original, its copy and one step's ends
+}
+_TAKE_AN_AXIS = [
+    "parallel",
+    "perpendicular",
+    "collinear",
+    "tangent",
+    "point_on",
+    "angle",
+    "distance",
+]
 _NOUNS = {"P": "point", "L": "line", "A": "arc or circle"}
 _STEEP = math.radians(60)  # beyond it, a line is turned into place and not projected
 
@@ -51,12 +66,18 @@ def arranged(
             wanted = " or ".join(f"({', '.join(map(_NOUNS.__getitem__, s))})" for s in kinds[kind])
             raise SketchError(f"{kind} takes {wanted}, got {' '.join(given) or 'nothing'}")
         given = given[::-1]
-    if len(set(given)) < len(given):
+    distinct = given[:2] if kind in ("rotated", "shifted") else given
+    if len(set(distinct)) < len(distinct):
         raise SketchError(f"{kind} needs different operands, got {' '.join(given)}")
     curve = doc.entities.get(given[-1])
     if kind in ("midpoint", "sweep") and curve and curve.kind == "circle":
         raise SketchError(f"{curve.name} is a full circle, which has no {kind}; use an arc")
-    return given
+    if all(operand in DATUMS for operand in given):
+        raise SketchError(f"{kind} needs something that can move, but {given[0]} is fixed")
+    ends = given[::2] if kind == "symmetry" else given
+    if kind not in _TAKE_AN_AXIS and (axes := [name for name in ends if name in AXES]):
+        raise SketchError(f"{kind} cannot take {axes[0]}, which is fixed and endless")
+    return given[::-1] if signature == "LL" and given[1] in AXES else given
 
 
 def record(
@@ -73,7 +94,7 @@ def record(
 
 def store(doc: Document, relation: Relation) -> None:
     doc.put("relations", relation.name, relation)
-    doc.put("equations", relation.name, tuple(_equations(doc, relation)))
+    doc.put("equations", relation.name, tuple(equations_of(doc, relation)))
 
 
 def constrain(
@@ -146,7 +167,7 @@ def _turn_into_place(doc: Document, relation: Relation) -> None:
         store(doc, relation)
 
 
-def _equations(doc: Document, relation: Relation) -> list[f.Equation]:
+def equations_of(doc: Document, relation: Relation) -> list[f.Equation]:
     kind, operands, data = relation.kind, relation.operands, relation.data
     if kind == "tangent":
         return [tangency.equation(doc, relation)]
@@ -177,7 +198,31 @@ def _equations(doc: Document, relation: Relation) -> list[f.Equation]:
             return [tangency.on_curve(p[0], last)]
         case "lock", _:
             return list(map(f.VALUE, p[0], data))
+        case "equidistant", _:
+            return [f.EQUAL_LENGTH(p[0], p[1], p[0], p[2])]
+        case "rotated" | "shifted", _:
+            return _pattern(doc, relation)
     return _symmetry(doc, relation)
+
+
+def _pattern(doc: Document, relation: Relation) -> list[f.Equation]:
+    """An arc's end follows from its sweep, because a third point would be one equation too many."""
+    original, copy = map(doc.entity, relation.operands[:2])
+    if original.kind != copy.kind:
+        raise SketchError(f"{copy.name} is not of the same kind as {original.name}")
+    guides, (amount,) = doc.slots(relation.operands[2:]), relation.data
+    found = []
+    for a, b in zip(original.slots[:2], copy.slots[:2], strict=True):
+        if relation.kind == "rotated":
+            turn = math.cos(amount), math.sin(amount)
+            found += [f.ROTATED_X(a, *guides, b[0], *turn), f.ROTATED_Y(a, *guides, b[1], *turn)]
+        elif [a, b] != guides:  # these two define the step
+            found += [f.STEP(*axis, amount) for axis in zip(a, b, *guides, strict=True)]
+    if original.kind == "arc":
+        found.append(f.EQUAL_SWEEP(*original.slots, *copy.slots, original.sense, copy.sense))
+    elif original.kind == "circle":
+        found.append(f.SAME(original.radius, copy.radius))
+    return found
 
 
 def _symmetry(doc: Document, relation: Relation) -> list[f.Equation]:

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arael_lm.arrays import Doubles, Mask
+from arael_lm.arrays import Doubles
 from arael_sketch._document.formulas import Equation
 from arael_sketch._document.records import (
+    DATUM_COORDINATES,
+    DATUMS,
     POINTS,
+    PREFIX,
     XY,
     Binding,
     Entity,
@@ -24,8 +27,14 @@ from arael_sketch._document.records import (
 )
 from arael_sketch._errors import SketchError
 
-TABLES = ("equations", "relations", "parameters", "entities", "counters", "names")
+TABLES = ("equations", "relations", "parameters", "entities", "counters", "names", "settings")
+GROUND = -1  # in `Document.links`, what locks and datums tie to
 _CURSOR = "@"  # its key among the names
+_MOST_LINKED = 4  # entities in one relation
+_AXES = {"point": [0, 1], "line": [0, 1, 0, 1], "circle": [0, 1, 2], "arc": [0, 1, 2, 0, 1, 0, 1]}
+# Of each unknown: the node of its entity; 0 for an x, 1 for a y, 2 for a radius; and
+# whether it is the x of an end point.
+_LAYOUT = np.dtype([("entity", np.int64), ("axis", np.int8), ("is_end", np.bool_)])
 
 
 class Change(NamedTuple):
@@ -43,21 +52,29 @@ class CachedSystem(Protocol):
     def rebind(self, owner: str, equations: Sequence[Equation]) -> None: ...
 
 
+def node_of(entity: str) -> int:
+    """A number for an entity, in the graph of what is tied to what."""
+    return GROUND if entity in DATUMS else 3 * int(entity[1:]) + "PLA".index(entity[0])
+
+
 class Document:
     def __init__(self) -> None:
-        self.x: Doubles = np.zeros(64)
+        self.x: Doubles = np.concatenate([np.zeros(64), DATUM_COORDINATES])
         self.entities: dict[str, Entity] = {}
         self.relations: dict[str, Relation] = {}
         self.parameters: dict[str, Quantity] = {}
         self.equations: dict[str, tuple[Equation, ...]] = {}  # by the relation or arc they serve
         self.counters: dict[str, int] = {}
         self.names: dict[str, Binding] = {}  # captures, and the cursor
+        self.settings: dict[str, Any] = {}  # the unit, and the sides of dead centres
         self.journal: list[Change] = []
         self.revision = 0
         self.deadline: float | None = None
         # What follows is derived from the tables. Dicts stand for sets with a repeatable order.
-        self.is_end: Mask = np.zeros(64, np.bool_)
-        self.entity_at: dict[int, Entity] = {}
+        self.layout = np.zeros(64, _LAYOUT)
+        self.entity_at = {i: datum for datum in DATUMS.values() for i in datum.variables}
+        self.links: dict[str, list[int]] = {}  # the entities that each relation ties together
+        self.readers: dict[str, None] = {}  # the dimensions whose expressions read geometry
         self.equations_at: dict[int, dict[str, None]] = defaultdict(dict)
         self.attached: dict[str, dict[str, None]] = defaultdict(dict)
         self.users: dict[str, dict[str, None]] = defaultdict(dict)
@@ -99,9 +116,9 @@ class Document:
 
     def allocate(self, values: list[float]) -> int:
         first = self.take("x", len(values))
-        if first + len(values) > len(self.x):
-            self.x = np.pad(self.x, (0, len(self.x)))
-            self.is_end = np.pad(self.is_end, (0, len(self.is_end)))
+        if first + len(values) > (room := len(self.layout)):
+            self.x = np.insert(self.x, room, np.zeros(room))
+            self.layout = np.concatenate([self.layout, np.zeros(room, _LAYOUT)])
         self.move(range(first, first + len(values)), values)
         return first
 
@@ -109,10 +126,22 @@ class Document:
         if self.deadline is not None and time.monotonic() > self.deadline:
             raise SketchError("the time limit was reached; send fewer commands at once", "limit")
 
+    def find(self, name: str) -> Entity | None:
+        return self.entities.get(name) or DATUMS.get(name)
+
     def entity(self, name: str) -> Entity:
-        if name not in self.entities:
+        if (entity := self.find(name)) is None:
             raise SketchError(f"there is no entity {name}; `list` shows what exists")
-        return self.entities[name]
+        return entity
+
+    def editable(self, name: str) -> Entity:
+        if name in DATUMS:
+            raise SketchError(f"{name} is fixed; it can only be used in constraints and dimensions")
+        return self.entity(name)
+
+    @property
+    def unit(self) -> str:
+        return str(self.settings.get("unit", "mm"))
 
     def dimension(self, name: str) -> Relation:
         if not self.has_dimension(name):
@@ -123,6 +152,8 @@ class Document:
         name, dot, part = point.partition(".")
         entity = self.entity(name)
         offset = POINTS[entity.kind].get(part if dot else "pos")
+        if entity.is_datum and entity.kind == "line":
+            raise SketchError(f"{name} is endless and has no points; use origin")
         if offset is None:
             raise SketchError(f"{point} is not a point; {name} has {', '.join(entity.points)}")
         return entity.first + offset, entity.first + offset + 1
@@ -131,7 +162,7 @@ class Document:
         """The points of the operands, end to end."""
         found = []
         for operand in operands:
-            entity = self.entities.get(operand)
+            entity = self.find(operand)
             found += entity.slots if entity else [self.slot(operand)]
         return found
 
@@ -145,7 +176,7 @@ class Document:
     def signature(self, operands: Iterable[str]) -> str:
         """A letter for each operand: P for any point, L for a line, A for an arc or a circle."""
         return "".join(
-            "P" if "." in o and self.slot(o) else self.entity(o).name[0] for o in operands
+            "P" if "." in o and self.slot(o) else PREFIX[self.entity(o).kind] for o in operands
         )
 
     def relations_on(self, operand: str) -> list[Relation]:
@@ -196,13 +227,30 @@ class Document:
         if new is not None:
             self._index(key, new, True)
 
+    def _linked(self, relation: Relation) -> list[int]:
+        nodes = [node_of(name) for name in relation.entities]
+        nodes += [GROUND] * (relation.kind == "lock")
+        return nodes + nodes[:1] * (_MOST_LINKED - len(nodes))
+
     def _index(self, key: str, record: Any, present: bool) -> None:
         sets: list[dict[str, None]] = []
         if isinstance(record, Entity):
             self.entity_at.update(dict.fromkeys(record.variables, record))
-            self.is_end[[i for i, _ in record.slots[-2:] if record.ends]] = present
+            layout = self.layout[record.first : record.variables.stop]
+            layout["entity"], layout["axis"] = (
+                node_of(key) if present else GROUND,
+                _AXES[record.kind],
+            )
+            if record.ends:
+                layout["is_end"][[-4, -2]] = present
         if isinstance(record, Relation):
             sets += [self.attached[name] for name in record.entities]
+            if record.quantity and record.quantity.formula.op != "const":
+                sets.append(self.readers)
+            if present and (record.quantity or not record.is_dimension):
+                self.links[key] = self._linked(record)
+            else:
+                self.links.pop(key, None)
             record = record.quantity
         if isinstance(record, Quantity):
             sets += [self.users[name] for name in record.references]

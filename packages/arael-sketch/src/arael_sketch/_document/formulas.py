@@ -148,8 +148,17 @@ def _arc_middle(d: Pair, c: Pair, a: Pair, b: Pair, sense: Any) -> Any:
     return sense * plane.turn(c, a, c, d) - plane.sweep(c, a, b, sense) / 2
 
 
+def _rotated(p: Pair, center: Pair, cos: Any, sin: Any) -> Pair:
+    x, y = plane.minus(p, center)
+    return plane.shifted(center, (cos * x - sin * y, sin * x + cos * y))
+
+
 SAME = _formula(lambda u, v: u - v)
 VALUE = _formula(lambda u, goal: u - goal)
+DIAMETER = _formula(lambda u, goal: 2 * u - goal)
+STEP = _formula(lambda u, v, w, x, count: v - u - count * (x - w))
+ROTATED_X = _formula(lambda a, c, u, cos, sin: _rotated(a, c, cos, sin)[0] - u)
+ROTATED_Y = _formula(lambda a, c, u, cos, sin: _rotated(a, c, cos, sin)[1] - u)
 GAP = _formula(lambda u, v, side, goal: side * (v - u) - goal)
 MEAN = _formula(lambda u, v, w: u - (v + w) / 2)
 DISTANCE = _formula(lambda a, b, goal: plane.distance(a, b) - goal, ["ab"])
@@ -163,6 +172,7 @@ MIDDLE_OFFSET = _formula(
 )
 ACROSS = _formula(lambda c, d, a, b: plane.dot(plane.direction(a, b), plane.minus(d, c)), ["ab"])
 TOUCH_LINE = _formula(lambda c, u, a, b, side: side * plane.offset(c, a, b) - u, ["ab"])
+CLEARANCE = _formula(lambda a, b, c, u, side, goal: side * plane.offset(c, a, b) - u - goal, ["ab"])
 TOUCH_CIRCLE = _formula(
     lambda a, u, b, v, first, second: plane.distance(a, b) - first * u - second * v, ["ab"]
 )

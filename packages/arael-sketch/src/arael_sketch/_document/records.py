@@ -21,6 +21,7 @@ STYLES = ("solid", "dashed", "dashdot")
 PREFIXES = "PLACd"  # of entities, constraints and dimensions
 NUMBERED = re.compile(f"[{PREFIXES}][0-9]+")
 LARGEST = 1e15  # of any coordinate or dimension
+UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}  # in millimetres
 
 XY = tuple[float, float]
 Slot = tuple[int, int]  # where a point's x and y are among the unknowns
@@ -52,7 +53,11 @@ class Entity:
 
     @property
     def ends(self) -> list[str]:
-        return self.points[-2:] if self.kind in ("line", "arc") else []
+        return self.points[-2:] if self.kind in ("line", "arc") and not self.is_datum else []
+
+    @property
+    def is_datum(self) -> bool:
+        return self.first < 0
 
     @property
     def radius(self) -> int:
@@ -61,6 +66,16 @@ class Entity:
     @property
     def is_round(self) -> bool:
         return self.kind in ("circle", "arc")
+
+
+# Every sketch has these. Their coordinates have negative indices, which the solver never moves.
+DATUMS = {
+    "xaxis": Entity("xaxis", "line", -10),
+    "yaxis": Entity("yaxis", "line", -6),
+    "origin": Entity("origin", "point", -2),
+}
+DATUM_COORDINATES = (0, 0, 1, 0, 0, 0, 0, 1, 0, 0)
+AXES = ("xaxis", "yaxis")
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from arael_sketch._constraints import dimensions
 from arael_sketch._constraints.geometric import arranged, release_tangents
 from arael_sketch._document import formulas as f
 from arael_sketch._document.document import Document
-from arael_sketch._document.records import NUMBERED, Relation, in_order
+from arael_sketch._document.records import NUMBERED, UNITS, XY, Relation, in_order
 from arael_sketch._errors import SketchError
-from arael_sketch._expressions.live import assign, propagate, quantity
-from arael_sketch._expressions.syntax import IDENTIFIER, references_in, rewrite
+from arael_sketch._expressions.live import evaluate_all, propagate, quantity, rename
+from arael_sketch._expressions.syntax import IDENTIFIER
 from arael_sketch._solver.blame import refuse_redundant
 from arael_sketch._solver.settle import guide, holds, settle
 from arael_sym.grammar import CONSTANTS
@@ -48,10 +48,15 @@ def rename_parameter(doc: Document, old: str, new: str) -> None:
         )
     doc.put("parameters", new, doc.parameters[old])
     doc.put("parameters", old, None)
-    for user in list(doc.users[old]):
-        if used := doc.quantity(user):
-            text = rewrite(used.text, {old: new}.get)
-            assign(doc, user, replace(used, text=text, references=references_in(text)))
+    rename(doc, old, new)
+
+
+def set_unit(doc: Document, unit: str) -> None:
+    """Plain numbers stay, and those that carry a unit are converted anew."""
+    if unit not in UNITS:
+        raise SketchError(f"the unit must be one of {', '.join(UNITS)}, got {unit!r}")
+    doc.put("settings", "unit", unit)
+    _follow(doc, evaluate_all(doc), f"units {unit}")
 
 
 def require_parameter(doc: Document, name: str) -> None:
@@ -60,37 +65,44 @@ def require_parameter(doc: Document, name: str) -> None:
 
 
 def dimension(
-    doc: Document, kind: str, operands: Sequence[str], value: float | str | None, force: bool
+    doc: Document,
+    kind: str,
+    operands: Sequence[str],
+    value: float | str | None,
+    force: bool,
+    wedge: XY | None = None,
 ) -> str:
     given = arranged(doc, dimensions.DIMENSIONS, kind, operands)
-    for old in doc.relations_on(given[0]):
-        if old.kind == kind and set(old.operands) == set(given):
-            define(doc, old, value, force)
-            return old.name
-    new = Relation(doc.new_name("d"), kind, given)
-    define(doc, new, value, force)
-    return new.name
+    same = (
+        r for r in doc.relations_on(given[0]) if r.kind == kind and set(r.operands) == set(given)
+    )
+    old = next(same, None) or Relation(doc.new_name("d"), kind, given)
+    define(doc, old, value, force, wedge)
+    return old.name
 
 
-def define(doc: Document, old: Relation, value: float | str | None, force: bool) -> None:
+def define(
+    doc: Document, old: Relation, value: float | str | None, force: bool, wedge: XY | None = None
+) -> None:
     """Drive a dimension by `value`, or with None let it measure."""
-    name = old.name
+    name, is_new = old.name, old.name not in doc.relations
     target = None if value is None else quantity(doc, name, value)
     new = replace(old, quantity=target)
-    if name not in doc.relations:
-        new = dimensions.sided(doc, new, f.value_at(target.formula, doc.x) if target else None)
+    if is_new or wedge:
+        goal = f.value_at(target.formula, doc.x) if target else None
+        new = dimensions.sided(doc, new, goal, wedge)
     elif target and not old.quantity:
         new = dimensions.resided(doc, new)
     dimensions.store(doc, new)
     subject = f"{new} {target.text if target else 'derived'}"
-    moved = _follow(doc, [name, *propagate(doc, [name])], subject)
+    moved = _follow(doc, [name, *propagate(doc, [name])], subject, once=is_new)
     if target is None and old.quantity:
         release_tangents(doc)
     elif target and not (moved or force or (old.quantity and target.formula.op == "const")):
         refuse_redundant(doc, name, subject)
 
 
-def _follow(doc: Document, changed: list[str], subject: str) -> bool:
+def _follow(doc: Document, changed: list[str], subject: str, once: bool = False) -> bool:
     """Solve for changed definitions; False if nothing had to move."""
     unmet = [n for n in changed if not all(holds(doc, e) for e in doc.equations.get(n, ()))]
     if not unmet:
@@ -104,5 +116,5 @@ def _follow(doc: Document, changed: list[str], subject: str) -> bool:
         frozen = dimensions.equations(doc, relation, sym.as_expr(now))
         if not guide(doc, first, [*frozen, *pins]):
             guide(doc, first, [*frozen, *doc.equations[first][:1]])
-    settle(doc, [changed[0], *unmet] if changed[0] != first else unmet, subject)
+    settle(doc, [changed[0], *unmet] if changed[0] != first else unmet, subject, once)
     return True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from arael_sketch._constraints.geometric import release_tangents
 from arael_sketch._document.document import Document
-from arael_sketch._document.records import in_order
+from arael_sketch._document.records import DATUMS, in_order
 from arael_sketch._errors import SketchError
 from arael_sketch._expressions.live import propagate
 
@@ -12,8 +12,10 @@ from arael_sketch._expressions.live import propagate
 def delete(doc: Document, name: str) -> list[str]:
     """Remove something with all that is attached to it, and name what went."""
     if not doc.has(name):
+        if name in DATUMS:
+            doc.editable(name)
         raise SketchError(f"there is no {name}; `list` shows what exists")
-    gone = [name, *in_order(doc.attached[name])]
+    gone = [name, *in_order(doc.attached[name] if name in doc.entities else ())]
     for member in reversed(gone):
         for table in ("equations", "relations", "parameters", "entities"):
             if member in getattr(doc, table):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def _is_apart(a: Sequence[float], b: Sequence[float]) -> bool:
 
 def _end_near(doc: Document, at: XY, size: float, before: int | None = None) -> str | None:
     """The nearest end point within reach; of several in one place, the newest."""
-    ends = np.flatnonzero(doc.is_end[:before])[::-1]
+    ends = np.flatnonzero(doc.layout["is_end"][:before])[::-1]
     gaps = np.abs(doc.x[ends] - at[0] + 1j * (doc.x[ends + 1] - at[1]))
     if not len(ends) or gaps.min() > min(_SNAP, _SNAP_SHARE * size) * (1 + 1e-9):
         return None
@@ -106,6 +107,55 @@ def arc(doc: Document, start: XY, end: XY, through: XY, connect: bool) -> str:
     return _joined(doc, create(doc, "arc", [*center, radius, *start, *end], sense), partners)
 
 
+def arc_about(doc: Document, center: XY, start: XY, end: XY, connect: bool) -> str:
+    """Counter-clockwise from `start`, which sets the radius, to the direction of `end`."""
+    if not (_is_apart(center, start) and _is_apart(center, end)):
+        raise SketchError("the start and the end of an arc must not be at its centre")
+    end = plane.shifted(center, plane.direction(center, end), math.dist(center, start))
+    entity = create(doc, "arc", [*center, math.dist(center, start), *start, *end])
+    for point in entity.ends if connect else ():
+        _connect(doc, point, math.dist(start, end), entity.first)
+    return entity.name
+
+
+def slot(doc: Document, a: XY, b: XY, radius: float) -> list[str]:
+    """Counter-clockwise: a side from `a` to `b`, the arc about `b`, and the other two."""
+    if not _is_apart(a, b):
+        raise SketchError("the centres of a slot are in the same place")
+    if not radius > 0:
+        raise SketchError(f"a radius must be positive, got {radius:g}")
+    curves = []
+    for start, end in ((a, b), (b, a)):
+        left = plane.normal(start, end)
+        first, second = (plane.shifted(center, left, -radius) for center in (start, end))
+        curves.append(create(doc, "line", [*first, *second]))
+        curves.append(
+            create(doc, "arc", [*end, radius, *second, *plane.shifted(end, left, radius)])
+        )
+    for before, after in pairwise([*curves, curves[0]]):
+        record(doc, "coincident", (before.ends[1], after.ends[0]))
+    for side, cap in product(curves[::2], curves[1::2]):
+        record(doc, "tangent", (side.name, cap.name))
+    record(doc, "equal", (curves[1].name, curves[3].name))
+    return [curve.name for curve in curves]
+
+
+def copy_of(doc: Document, original: Entity, values: list[float], sense: float) -> Entity:
+    """An entity of the same kind and look, with other coordinates."""
+    copy = create(doc, original.kind, values, sense if original.kind == "arc" else 1.0)
+    copy = replace(copy, style=original.style, construction=original.construction)
+    doc.put("entities", copy.name, copy)
+    return copy
+
+
+def mapped(doc: Document, entity: Entity, image: Callable[[XY], XY]) -> list[float]:
+    """The unknowns of an entity after a rigid motion or a reflection."""
+    values = [value for point in doc.positions(entity.name) for value in image(point)]
+    if entity.is_round:
+        values.insert(2, doc.x[entity.radius])
+    return values
+
+
 def circle_through(a: XY, b: XY, c: XY) -> tuple[XY, float]:
     coordinates([*a, *b, *c])
     u, v = plane.minus(b, a), plane.minus(c, a)
@@ -140,15 +190,10 @@ def mirror(doc: Document, names: Sequence[str], axis: str, connect: bool) -> lis
     """Copies that stay symmetric to their originals."""
     if axis in names:
         raise SketchError(f"{axis} cannot be mirrored about itself")
-    copies = []
-    for original in map(doc.entity, dict.fromkeys(names)):
-        images = [plane.reflected(p, *doc.positions(axis)) for p in doc.positions(original.name)]
-        values = [value for image in images for value in image]
-        if original.is_round:
-            values.insert(2, doc.x[original.radius])
-        copy = create(doc, original.kind, values, -original.sense if images[2:] else 1.0)
-        copy = replace(copy, style=original.style, construction=original.construction)
-        doc.put("entities", copy.name, copy)
+    copies, ends = [], doc.positions(axis)
+    for original in map(doc.editable, dict.fromkeys(names)):
+        values = mapped(doc, original, lambda point: plane.reflected(point, *ends))
+        copy = copy_of(doc, original, values, -original.sense)
         record(doc, "symmetry", (original.name, axis, copy.name))
         copies.append(copy)
     for copy in copies if connect else ():

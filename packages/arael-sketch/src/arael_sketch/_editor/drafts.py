@@ -7,9 +7,6 @@ import os
 import secrets
 from pathlib import Path
 
-import platformdirs
-from filelock import FileLock
-
 from arael_sketch._errors import SketchError
 from arael_sketch._output import files
 
@@ -18,6 +15,8 @@ class Draft:
     """One server's copy of its sketch. The lock shows that its owner is still running."""
 
     def __init__(self, path: Path) -> None:
+        from filelock import FileLock  # not in a browser, which keeps the draft itself
+
         self.path = path
         self._lock = FileLock(path.with_suffix(".lock"), timeout=0, thread_local=False)
 
@@ -61,6 +60,8 @@ class Draft:
 
 
 def _folder() -> Path:
+    import platformdirs
+
     chosen = os.environ.get("ARAEL_SKETCH_DRAFTS")
     return Path(chosen) if chosen else platformdirs.user_state_path("arael-sketch", False)
 

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import base64
 import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from arael_sketch._constraints.geometric import CONSTRAINTS
 from arael_sketch._editor.workspace import Workspace
 from arael_sketch._errors import SketchError
 from arael_sketch._language.table import TABLE
+from arael_sketch._language.view import import_report
 from arael_sketch._session import LONGEST_SCRIPT, Result
 
 LARGEST_MESSAGE = 8 * 2**20  # bytes
@@ -91,7 +95,43 @@ def _save(workspace: Workspace, request: Message) -> Message:
 
 def _export(workspace: Workspace, request: Message) -> Message:
     format, sketch = _text(request, "format"), workspace.sketch
-    return _download(sketch.dumps().encode() if format == "json" else sketch.render(format))
+    if format == "json":
+        return _download(sketch.dumps().encode())
+    return _download(sketch.render(format, geometry=request.get("geometry") is True))
+
+
+def _import(workspace: Workspace, request: Message) -> Message:
+    try:
+        data = base64.b64decode(_text(request, "base64", LARGEST_MESSAGE), validate=True)
+    except ValueError as error:
+        raise SketchError(f"the upload is damaged: {error}") from None
+    with _time_limit(workspace):
+        imported = workspace.sketch._import(data, _text(request, "name"))
+    workspace.publish()
+    return {"replies": [import_report(imported, workspace.sketch._doc.unit)]}
+
+
+def _copy(workspace: Workspace, request: Message) -> Message:
+    names = _text(request, "names", LONGEST_SCRIPT).split()
+    return {"text": workspace.sketch.copy(*names)}
+
+
+def _paste(workspace: Workspace, request: Message) -> Message:
+    text, at = _text(request, "text", LARGEST_MESSAGE), _text(request, "at")
+    with _time_limit(workspace), workspace.sketch.group("paste"):
+        created = workspace.sketch.paste(text, at)
+    workspace.publish()
+    return {"created": created}
+
+
+@contextmanager
+def _time_limit(workspace: Workspace) -> Iterator[None]:
+    doc = workspace.sketch._doc
+    doc.deadline = time.monotonic() + _TIME_LIMIT
+    try:
+        yield
+    finally:
+        doc.deadline = None
 
 
 def _download(data: bytes) -> Message:
@@ -115,6 +155,9 @@ _OPERATIONS = {
     "preview": _preview,
     "save": _save,
     "export": _export,
+    "import": _import,
+    "copy": _copy,
+    "paste": _paste,
     "open": _open,
     "recover": _recover,
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,8 @@ from arael_sketch._output import files
 from arael_sketch._output.state import frame
 from arael_sketch._session import Session
 
+_LONGEST_LOG, _LONGEST_ENTRY = 200, 2000  # entries; characters
+
 
 class Workspace:
     """The only file that it ever writes, besides the draft, is the one it was started on.
@@ -21,7 +24,7 @@ class Workspace:
     Hold `session.lock` around every call.
     """
 
-    def __init__(self, path: str | None) -> None:
+    def __init__(self, path: str | None, drafts: bool = True) -> None:
         self.session = Session()
         self.sketch = self.session.sketch
         self.watchers: set[Callable[[], object]] = set()
@@ -32,7 +35,10 @@ class Workspace:
             self.sketch.load(path)
             self.sketch._history.done.clear()
         self._saved = self._current = self.sketch.dumps()
-        self._draft, self.offer = Draft.new(self._file), Draft.abandoned(self._file)
+        self._draft = Draft.new(self._file) if drafts else None
+        self.offer = Draft.abandoned(self._file) if drafts else None
+        self.log: deque[dict[str, Any]] = deque(maxlen=_LONGEST_LOG)
+        """What agents have done: entries with a running `number`, a `kind` and a `text`."""
         self._drafted = self.sketch._doc.revision
         self._warning: str | None = None
         self._bounds: list[float] | None = None
@@ -72,6 +78,44 @@ class Workspace:
                 self._write_draft()
         for watcher in list(self.watchers):
             watcher()
+
+    def report(self, kind: str, text: str) -> None:
+        with self.session.lock:
+            number = self.log[-1]["number"] + 1 if self.log else 1
+            shown = text[:_LONGEST_ENTRY] + "..." * (len(text) > _LONGEST_ENTRY)
+            self.log.append({"number": number, "kind": kind, "text": shown})
+        self.publish()
+
+    def snapshot(self) -> dict[str, Any]:
+        """The sketch as last published, for `resume`."""
+        return {"name": self._name, "text": self._current, "modified": self._current != self._saved}
+
+    def resume(self, name: str, text: str, modified: bool) -> None:
+        self.open(name, text)
+        self.sketch._history.done.clear()
+        if modified:
+            self._saved = ""
+
+    def restore_newer_draft(self) -> bool:
+        """Take up abandoned work without asking, unless the file was written after it."""
+        written = self._file.stat().st_mtime if self._file and self._file.exists() else 0.0
+        if self.offer is None or self.offer.time < written:
+            return False
+        self.answer_offer(restore=True)
+        return True
+
+    def save_as(self, path: str) -> str:
+        """The command `save`, for a client that may write the workspace's own file only."""
+        try:
+            is_own = (
+                not path or path == self._name or Path(path).expanduser().resolve() == self._file
+            )
+        except (OSError, ValueError, RuntimeError):
+            is_own = False
+        if not is_own:
+            raise SketchError(f"save is blocked here for any file but {self._name}", "blocked")
+        self.save(overwrite=False)
+        return f"Saved {self._name}"
 
     def save(self, overwrite: bool) -> str | None:
         """Write the file; if there is none, return the text for the page to download."""
@@ -118,6 +162,8 @@ class Workspace:
 
     def _write_draft(self) -> None:
         self._drafted, self._current = self.sketch._doc.revision, self.sketch.dumps()
+        if self._draft is None:
+            return
         try:
             if self._current == self._saved:
                 self._draft.discard()

@@ -12,9 +12,9 @@ from arael_sketch._constraints.dimensions import formula_of
 from arael_sketch._document import plane
 from arael_sketch._document.document import Document
 from arael_sketch._document.formulas import unknown, value_at
-from arael_sketch._document.records import NUMBERED, POINTS, Entity
+from arael_sketch._document.records import NUMBERED, POINTS, PREFIX, UNITS, Entity
 from arael_sketch._errors import SketchError
-from arael_sketch._expressions.syntax import LONGEST_COMMAND, refusing_mistakes
+from arael_sketch._expressions.syntax import LONGEST_COMMAND, is_unit, refusing_mistakes
 from arael_sym.grammar import CONSTANTS, Parser, Token
 from arael_sym.spelling import did_you_mean
 
@@ -51,7 +51,9 @@ _GEOMETRIC: dict[str, dict[str, Callable[..., Any]]] = {
 
 
 def _letter(value: Any) -> str:
-    return value.name[0] if isinstance(value, Entity) else "P" if type(value) is tuple else "N"
+    if isinstance(value, Entity):
+        return PREFIX[value.kind]
+    return "P" if type(value) is tuple else "N"
 
 
 def _describe(value: Any) -> str:
@@ -121,9 +123,13 @@ class SketchParser(Parser):
         return not (self._in_list and is_sign)
 
     def number(self, token: Token) -> sym.Expr:
+        value = float(token.text)
+        if is_unit(token, self.peek()):
+            value = value * UNITS[self.unread.pop().text] / UNITS[self._doc.unit]
         if (after := self.peek()).kind in ("name", "number") and not after.spaced:
-            raise self.error(f"expected an operator or a space between {token} and {after}", after)
-        return sym.as_expr(float(token.text))
+            wanted = f"an operator, a space or a unit ({', '.join(UNITS)})"
+            raise self.error(f"expected {wanted} between {token} and {after}", after)
+        return sym.as_expr(value)
 
     def name(self, token: Token) -> Any:
         if not self.peek().spaced and self.accept("("):
@@ -168,7 +174,9 @@ class SketchParser(Parser):
         return value
 
     def _variable(self, index: int) -> sym.Expr:
-        return unknown(index) if self._live else sym.as_expr(float(self._doc.x[index]))
+        return (
+            unknown(index) if self._live and index >= 0 else sym.as_expr(float(self._doc.x[index]))
+        )
 
     def _points(self, entity: Entity) -> list[plane.Pair]:
         return [(self._variable(i), self._variable(j)) for i, j in entity.slots]
@@ -182,7 +190,7 @@ class SketchParser(Parser):
                     tuple(map(sym.as_expr, value)) if type(value) is tuple else sym.as_expr(value)
                 )
             name = target
-        if entity := doc.entities.get(name):
+        if name not in doc.parameters and (entity := doc.find(name)):
             return self._points(entity)[0] if entity.kind == "point" else entity
         if name in doc.parameters:
             formula = doc.parameters[name].formula

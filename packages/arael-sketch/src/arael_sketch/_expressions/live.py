@@ -11,7 +11,7 @@ import arael_sym as sym
 from arael_sketch._constraints import dimensions
 from arael_sketch._document import formulas as f
 from arael_sketch._document.document import Document
-from arael_sketch._document.records import Quantity
+from arael_sketch._document.records import DATUMS, Quantity
 from arael_sketch._errors import SketchError
 from arael_sketch._expressions.evaluate import live_formula
 from arael_sketch._expressions.syntax import references_in, rewrite
@@ -74,13 +74,21 @@ def propagate(doc: Document, sources: Iterable[str]) -> list[str]:
     return _refresh(doc, graph)
 
 
-def evaluate_all(doc: Document) -> None:
-    """Evaluate the expressions of a sketch that has just been read."""
+def evaluate_all(doc: Document) -> list[str]:
+    """Evaluate every expression, as after reading a sketch, and name what they define."""
     named = ((name, doc.quantity(name)) for name in [*doc.relations, *doc.parameters])
     try:
-        _refresh(doc, {name: list(own.references) for name, own in named if own})
+        return _refresh(doc, {name: list(own.references) for name, own in named if own})
     except graphlib.CycleError as error:
         raise _circular(error.args[1]) from None
+
+
+def rename(doc: Document, old: str, new: str) -> None:
+    """Write `new` for `old` in every expression."""
+    for user in list(doc.users[old]):
+        if used := doc.quantity(user):
+            text = rewrite(used.text, {old: new}.get)
+            assign(doc, user, replace(used, text=text, references=references_in(text)))
 
 
 def _circular(cycle: list[str]) -> SketchError:
@@ -96,7 +104,7 @@ def _refresh(doc: Document, graph: dict[str, list[str]]) -> list[str]:
 
 
 def _refreshed(doc: Document, name: str, old: Quantity) -> Quantity:
-    if all(map(doc.has, old.references)):
+    if all(doc.has(other) or other in DATUMS for other in old.references):
         return _evaluated(doc, name, old)
     last = f.value_at(_finite(doc, name, old).formula, doc.x)
     return replace(old, formula=sym.as_expr(last), broken=True)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 
+from arael_sketch._document.records import UNITS
 from arael_sketch._errors import SketchError
 from arael_sym import ParseError
 from arael_sym.grammar import CONSTANTS, Token, tokenize
@@ -35,6 +36,10 @@ def references_in(text: str) -> tuple[str, ...]:
     return tuple(head for head in heads if head not in CONSTANTS)
 
 
+def is_unit(before: Token, token: Token) -> bool:
+    return before.kind == "number" and not token.spaced and token.text in UNITS
+
+
 def rewrite(text: str, replacement: Callable[[str], str | None]) -> str:
     """`text` with other spellings for the names in it; functions keep theirs."""
     tokens, places = _variables(text)
@@ -53,5 +58,6 @@ def _variables(text: str) -> tuple[list[Token], list[int]]:
         k
         for k, (token, after) in enumerate(pairwise(tokens))
         if token.kind == "name" and (after.kind != "(" or after.spaced)
+        if not is_unit(tokens[k - 1], token)
     ]
     return tokens, places

@@ -13,6 +13,7 @@ from arael_sketch._expressions.evaluate import SketchParser
 from arael_sketch._expressions.syntax import refusing_mistakes, spell
 from arael_sketch._language.context import Context
 from arael_sketch._language.table import Command
+from arael_sym.grammar import Token
 
 _T = TypeVar("_T")
 
@@ -53,7 +54,7 @@ class Call:
         """Whether it is an undo step. Alone, `cursor` only reports."""
         if self.command.name == "cursor":
             return bool(self.text)
-        return self.command.effect == "edit" or self.command.name == "load"
+        return self.command.effect == "edit" or self.command.name in ("load", "import")
 
     def flag(self, name: str) -> bool:
         return name in self._arguments[1]
@@ -117,17 +118,25 @@ class Call:
             raise SketchError("there is no cursor yet; draw something or set it with `cursor 0,0`")
         return cursor
 
-    def expression(self) -> str:
-        """All the remaining text, unevaluated."""
-        unread, tokens = self._parser.unread, []
+    def count(self) -> int:
+        if not (count := self.number()).is_integer():
+            raise self.error(f"expected a whole number, got {show(count)}")
+        return int(count)
+
+    def expression(self, until: str = "") -> str:
+        """The remaining text, unevaluated, up to the word `until` where no operand can stand."""
+        tokens: list[Token] = []
         while self.more:
-            tokens.append(unread.pop())
+            is_complete = tokens and tokens[-1].kind in ("number", "name", "property", ")")
+            if is_complete and self._parser.peek().text == until:
+                break
+            tokens.append(self._parser.unread.pop())
         if not tokens:
             raise self.error("expected a value")
         return spell(tokens)
 
-    def path(self) -> str:
-        path = self.text.strip()
+    def path(self, text: str | None = None) -> str:
+        path = (self.text if text is None else text).strip()
         if len(path) > 1 and path[0] == path[-1] and path[0] in "\"'":
             path = path[1:-1]
         if not path or "\N{REPLACEMENT CHARACTER}" in path:

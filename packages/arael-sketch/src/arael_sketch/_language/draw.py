@@ -89,6 +89,58 @@ def _add_arc(call: Call) -> str:
     return _added(call, [call.sketch.add_arc(start, end, through, connect=_connects(call))], end)
 
 
+@draw(
+    "add_arc_center CENTER START END",
+    "Add an arc, counter-clockwise from START, which sets its radius, to the direction of END.",
+    "8,0 9,0 8,1",
+)
+def _add_arc_center(call: Call) -> str:
+    center, start, end = call.place(), call.place(), call.place()
+    return _added(
+        call, [call.sketch.add_arc_center(center, start, end, connect=_connects(call))], end
+    )
+
+
+@draw("add_slot XY XY R", "Add two lines and two tangent arcs about these centres.", "0,6 4,6 1")
+def _add_slot(call: Call) -> str:
+    a, b = call.place(), call.place()
+    return _added(call, call.sketch.add_slot(a, b, call.number()), b)
+
+
+@command(
+    "Draw", "fillet L L V", "Round the corner where two lines meet, with this radius.", "L3 L4 1"
+)
+@command("Draw", "chamfer L L V", "Cut the corner where two lines meet, V along each.", "L3 L4 1")
+def _corner(call: Call) -> str:
+    edit = call.sketch.fillet if call.command.name == "fillet" else call.sketch.chamfer
+    curve, dimension = edit(call.operand(), call.operand(), call.expression())
+    reply = _added(call, [curve])
+    call.created = [curve, dimension]
+    return reply
+
+
+@command(
+    "Draw",
+    "pattern E ... around P N | E ... by @dx,dy N",
+    "Add copies to make N in all, which stay equal and evenly spaced.",
+    "A0 around P0 6",
+)
+def _pattern(call: Call) -> str:
+    names = [call.operand()]
+    while not (is_circular := call.accept("around")) and not call.accept("by"):
+        names.append(call.operand())
+    if is_circular:
+        center = call.operand()
+        copies = call.sketch.pattern(*names, around=center, count=call.count())
+    else:
+        call.accept("@")
+        step = call.vector()
+        copies = call.sketch.pattern(*names, by=step, count=call.count())
+    call.created = copies
+    call.doc.put("names", "_", Binding(copies[-1]))
+    return f"Added {', '.join(copies)}"
+
+
 @draw("offset_line L D", "Add an unconstrained copy of a line, D to its left.", "L0 -1")
 def _offset_line(call: Call) -> str:
     line = call.sketch.offset_line(call.operand(), call.number(), connect=_connects(call))

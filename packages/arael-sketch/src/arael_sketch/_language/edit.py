@@ -39,6 +39,33 @@ def _delete(call: Call) -> str:
     return "Deleted " + ", ".join(call.sketch.delete(*call.many(call.operand)))
 
 
+@edit("trim E XY", "Remove the piece of a curve nearest to XY, up to its crossings.", "L0 1,0")
+def _trim(call: Call) -> str:
+    name, before = call.operand(), list(call.doc.relations)
+    call.created = call.sketch.trim(name, call.place())
+    outcome = (
+        f"Trimmed {name} to {' and '.join(call.created)}" if call.created else f"Deleted {name}"
+    )
+    return outcome + _losses(call, before)
+
+
+@edit("extend E XY", "Lengthen the end nearest to XY, up to the next curve.", "L1 1,1")
+def _extend(call: Call) -> str:
+    name, before = call.operand(), list(call.doc.relations)
+    return f"Extended {name} to {call.sketch.extend(name, call.place())}" + _losses(call, before)
+
+
+def _losses(call: Call, before: list[str]) -> str:
+    gone = in_order(name for name in before if name not in call.doc.relations)
+    return f", which deleted {', '.join(gone)}" if gone else ""
+
+
+@edit("units mm|cm|m|in", "Say what one unit is, for exports and for numbers such as `4mm`.", "in")
+def _units(call: Call) -> str:
+    call.sketch.set_unit(call.word("a unit"))
+    return f"The unit is {call.doc.unit}"
+
+
 @edit("style E solid|dashed|dashdot", "Set how an entity is drawn.", "L0 dashed")
 def _style(call: Call) -> str:
     name, style = call.operand(), call.word("a style")
@@ -71,7 +98,7 @@ def _let(call: Call) -> str:
 
 def _existing(call: Call) -> str:
     name = call.operand()
-    if not call.doc.has(name):
+    if not (call.doc.has(name) or call.doc.find(name)):
         call.doc.slot(name)
     return name
 
@@ -106,11 +133,9 @@ def _cursor(call: Call) -> str:
 
 
 def _count(call: Call) -> int:
-    count = call.number() if call.more else 1.0
+    count = call.count() if call.more else 1
     call.end()
-    if not count.is_integer():
-        raise call.error(f"expected a whole number, got {show(count)}")
-    return int(count)
+    return count
 
 
 @edit("undo [N]", "Revert the last N edits.", "2", "session")

@@ -6,10 +6,10 @@ import math
 from functools import partial
 
 from arael_sketch._constraints.dimensions import DIMENSIONS
-from arael_sketch._constraints.geometric import CONSTRAINTS
+from arael_sketch._constraints.geometric import CONSTRAINTS, DERIVED_CONSTRAINTS
 from arael_sketch._document import plane
 from arael_sketch._document.curves import angles, distance_to
-from arael_sketch._document.records import POINTS, Entity, in_order, owner_of
+from arael_sketch._document.records import DATUMS, POINTS, Entity, in_order, owner_of
 from arael_sketch._errors import SketchError
 from arael_sketch._language.call import Call, show
 from arael_sketch._language.reference import help_text
@@ -21,6 +21,8 @@ _KINDS = "entities, points, lines, arcs, circles, constraints, dims, params, sel
 
 def _summary(call: Call, name: str) -> str:
     doc = call.doc
+    if name in DATUMS and name not in doc.parameters:
+        return f"{name}: fixed {DATUMS[name].kind}"
     if entity := doc.entities.get(name):
         return _entity(call, entity)
     if not doc.has(name):
@@ -62,7 +64,7 @@ def _info(call: Call) -> str:
     if (name := call.resolve(word)) is None:
         return f"{word} = {show(call.sketch.evaluate(word))}"
     lines = [_summary(call, name)]
-    if owner_of(name) in doc.entities:
+    if doc.find(owner_of(name)):
         attached = doc.attached[name] if doc.has(name) else [r.name for r in doc.relations_on(name)]
         lines += [f"  {_summary(call, other)}" for other in in_order(attached)]
         movable = call.sketch.freedom().movable.get(owner_of(name), [])
@@ -93,7 +95,7 @@ def _list(call: Call) -> str:
     lists |= {"dimensions": lists["dims"], "parameters": lists["params"]}
     if kind in ("points", "lines", "circles"):
         lists[kind] = [name for name in entities if doc.entities[name].kind == kind[:-1]]
-    elif kind in CONSTRAINTS or kind in DIMENSIONS:
+    elif kind in CONSTRAINTS | DERIVED_CONSTRAINTS | DIMENSIONS:
         lists[kind] = [name for name in relations if doc.relations[name].kind == kind]
     elif kind not in lists:
         raise SketchError(f"cannot list {kind!r}; choose from {_KINDS}")
@@ -107,7 +109,7 @@ def _measure(call: Call) -> str:
     names.sort(key=lambda name: "PAL".index(doc.signature([name])))
     if len(names) == 1:
         return _summary(call, names[0])
-    one, other = (doc.positions(n) if n in doc.entities else [doc.position(n)] for n in names)
+    one, other = (doc.positions(n) if doc.find(n) else [doc.position(n)] for n in names)
     radii = [float(doc.x[doc.entities[n].radius]) for n in names if doc.signature([n]) == "A"]
     to_line = len(other) == 2
     apart = abs(plane.offset(one[0], *other)) if to_line else math.dist(one[0], other[0])

@@ -10,10 +10,14 @@ _RULES = (
     "Names count from 0: points `P0`, lines `L0`, arcs and circles `A0`, constraints `C0`, "
     "dimensions `d0`. In a usage, `E` is any entity, and `P` any point: `P0`, `L0.p1`, `L0.p2`, "
     "`A0.center`, `A0.start`, `A0.end`.",
+    "`origin`, `xaxis` and `yaxis` are fixed entities, for use in constraints and dimensions.",
+    "A number may carry a unit, as in `4mm` or `0.25in`. The sketch's own is mm until `units` "
+    "says otherwise.",
     "`XY` is `x,y`, or `@dx,dy` from the cursor (the last point drawn), or an expression such as "
     "`L0.p2 + normal(L0) * 3`. Between arguments `1 -2` is two numbers and `1 - 2` is one.",
     "`V` is a number, a live expression such as `d0 * 2 + width`, or `derived` to measure only. "
-    "Repeating a dimension on the same entities changes its value.",
+    "Repeating a dimension on the same entities changes its value, and `at XY` after it "
+    "places the label.",
     "Properties: `L0.length`, `L0.angle`, `A0.radius`, `A0.diameter`, `A0.sweep`, and `.x` and "
     "`.y` of a point.",
     "Functions: `midpoint(L)`, `intersect(L,L)`, `project(P,L)`, `along(L,t)`, `arc_point(A,deg)`, "

@@ -24,12 +24,18 @@ _CONSTRAINTS = [
 _DIMENSIONS = [
     ("length L V", "The length of a line.", "L0 width + 1"),
     ("radius A V", "The radius of an arc or a circle.", "A0 2"),
+    ("diameter A V", "The diameter of an arc or a circle.", "A0 3"),
     ("sweep A V", "The angle that an arc covers.", "A1 90"),
-    ("angle L L V", "The angle between two lines, on the side where it is.", "L0 L1 60"),
+    (
+        "angle L L V [at XY]",
+        "The angle between two lines, on the side where it is, or of the wedge that holds XY.",
+        "L0 L1 60",
+    ),
     ("xangle L V", "The direction of a line from p1 to p2, against the x axis.", "L0 30"),
     (
-        "distance P P V | P L V | L L V",
-        "A distance, on the side where it is. Between lines, it also makes them parallel.",
+        "distance P P V | P L V | L L V | L A V",
+        "A distance, on the side where it is. It makes two lines parallel, "
+        "and ends at a circle's edge.",
         "P0 L0 2.5",
     ),
     ("hdistance P P V", "The distance along x, on the side where it is.", "L0.p1 P0 3"),
@@ -63,7 +69,7 @@ def _unlock(call: Call) -> str:
 
 
 def _target(call: Call) -> str | None:
-    text = call.expression()
+    text = call.expression(until="at")
     return None if text == "derived" else text
 
 
@@ -75,7 +81,8 @@ def _report(call: Call, name: str) -> str:
 def _dimension(call: Call) -> str:
     kind = call.command.name
     operands = [call.operand() for _ in next(iter(DIMENSIONS[kind]))]
-    name = call.sketch.dimension(kind, *operands, value=_target(call), force=call.flag("force"))
+    value, at = _target(call), call.place() if call.accept("at") else None
+    name = call.sketch.dimension(kind, *operands, value=value, force=call.flag("force"), at=at)
     return _report(call, name)
 
 

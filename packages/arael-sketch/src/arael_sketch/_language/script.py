@@ -20,7 +20,7 @@ from arael_sketch._language.table import TABLE, Command, lookup
 _PIECE = re.compile(r"""(?<=\s)"[^"]*"|(?<=\s)'[^']*'|#.*|;|[^"'#;]+|.""", re.DOTALL)
 _CAPTURE = re.compile(rf"({IDENTIFIER}(?:\s*,\s*{IDENTIFIER})*)\s*=(?!=)(.*)", re.DOTALL)
 
-_TAKE_RAW_TEXT = ("explain", "save", "load", "export")
+_TAKE_RAW_TEXT = ("explain", "save", "load", "import", "export")
 
 
 class Statement(NamedTuple):
@@ -44,7 +44,7 @@ def commands_in(script: str) -> Iterator[tuple[int, str]]:
 
 def run(context: Context, text: str, files: bool) -> tuple[Call, str]:
     """Run one command, and return it with its reply."""
-    captures, command, arguments = _permitted(text, files)
+    captures, command, arguments = _permitted(context, text, files)
     call = Call(context, command, arguments, files)
     if captures and not call.is_edit:
         raise SketchError(f"{command.name} makes nothing that could be captured")
@@ -69,7 +69,7 @@ def _capture(doc: Document, captures: list[str], created: list[str]) -> None:
 def _explain(call: Call) -> str:
     if not call.text:
         raise call.error("expected a command")
-    command = _permitted(call.text, call.files).command
+    command = _permitted(call.context, call.text, call.files).command
     if command.name == "explain":
         raise call.error("one `explain` is enough")
     if command.effect in ("session", "file"):
@@ -83,10 +83,11 @@ def _explain(call: Call) -> str:
         return f"Would be refused: {error}"
 
 
-def _permitted(text: str, files: bool) -> Statement:
+def _permitted(context: Context, text: str, files: bool) -> Statement:
     """Every command passes through here, however it is wrapped."""
     found = _statement(text)
-    if found.command.effect == "file" and not files:
+    is_own_save = found.command.name == "save" and context.save is not None
+    if found.command.effect == "file" and not (files or is_own_save):
         raise SketchError(f"{found.command.name} is blocked here: no access to files", "blocked")
     return found
 

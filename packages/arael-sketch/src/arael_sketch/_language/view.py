@@ -9,6 +9,7 @@ from arael_sketch._document.records import Entity
 from arael_sketch._errors import SketchError
 from arael_sketch._language.call import Call, show
 from arael_sketch._language.table import command
+from arael_sketch._output.dxf_import import Imported
 from arael_sketch._output.state import bounds
 
 view = partial(command, "View and files")
@@ -40,6 +41,8 @@ def _zoom(call: Call) -> str:
 
 @view("save PATH", "Write the sketch as JSON.", "part.json", "file")
 def _save(call: Call) -> str:
+    if call.context.save and not call.files:
+        return call.context.save(call.path() if call.text else "")
     call.sketch.save(call.path())
     return f"Saved {call.path()}"
 
@@ -50,7 +53,36 @@ def _load(call: Call) -> str:
     return f"Loaded {call.path()}"
 
 
-@view("export PATH", "Write a .svg, .dxf or .png file.", "part.svg", "file")
+@view(
+    "import PATH",
+    "Add a DXF's lines, arcs, circles and polylines, joined and constrained as they were drawn.",
+    "part.dxf",
+    "file",
+)
+def _import(call: Call) -> str:
+    imported = call.sketch.import_dxf(call.path())
+    call.created = imported.entities
+    return import_report(imported, call.doc.unit)
+
+
+def import_report(imported: Imported, unit: str) -> str:
+    names, skipped = imported
+    lines = [f"Imported {len(names)} {'entity' if len(names) == 1 else 'entities'}, in {unit}"]
+    if skipped:
+        kinds = ", ".join(f"{count} {kind}" for kind, count in sorted(skipped.items()))
+        lines.append(f"Warning: skipped {sum(skipped.values())} that a sketch cannot hold: {kinds}")
+    return "\n".join(lines)
+
+
+@view(
+    "export PATH [geometry]",
+    "Write a .svg, .dxf or .png file. `geometry` leaves out dimensions and construction geometry.",
+    "part.svg",
+    "file",
+)
 def _export(call: Call) -> str:
-    call.sketch.export(call.path())
-    return f"Exported {call.path()}"
+    *head, last = call.text.rsplit(None, 1) or [""]
+    geometry = bool(head) and last == "geometry"
+    path = call.path(head[0] if geometry else None)
+    call.sketch.export(path, geometry=geometry)
+    return f"Exported {path}"

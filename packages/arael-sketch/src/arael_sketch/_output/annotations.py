@@ -10,6 +10,7 @@ from arael_sketch._document.curves import angles, arc_points
 from arael_sketch._document.document import Document
 from arael_sketch._document.records import Relation
 
+RADIAL = {"radius": "R", "diameter": "\N{LATIN CAPITAL LETTER O WITH STROKE}"}  # with their signs
 _CLEARANCE = 0.06  # of the sketch's size
 
 
@@ -19,13 +20,15 @@ def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any
     kind, share = dimension.kind, 0.5 + dimension.along
     clearance = _CLEARANCE * size * (-1 if kind == "length" else 1)
     offset = clearance if dimension.offset is None else dimension.offset
-    entity = doc.entities.get(dimension.operands[0])
+    entity = doc.find(dimension.operands[0])
     feet: list[complex] = []
+    vertex = p[0]
     if entity and entity.is_round:
         radius, (start, turn) = float(doc.x[entity.radius]), angles(doc, entity)
-        if kind == "radius":
+        if kind in RADIAL:
             ray = cmath.rect(1, start + turn * (share - _radius_lead(p)))
-            path, label = [p[0], p[0] + radius * ray], p[0] + (radius + offset) * ray
+            tail = p[0] - radius * ray if kind == "diameter" else p[0]
+            path, label = [tail, p[0] + radius * ray], p[0] + (radius + offset) * ray
         else:
             feet, (path, label) = p[1:], _bow(p[0], radius + offset, start, turn, share)
     elif kind in ANGULAR:
@@ -42,6 +45,7 @@ def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any
         "along": dimension.along,
         "text": _text(dimension, value_of(doc, dimension.name)),
         "label": _pair(label),
+        "center": _pair(vertex) if kind in ANGULAR else None,
         "path": list(map(_pair, path)),
         "extensions": [
             [_pair(a), _pair(b)] for a, b in zip(feet, (path[0], path[-1]), strict=False)
@@ -55,19 +59,26 @@ def placement(doc: Document, dimension: Relation, at: complex) -> tuple[float, f
     entity = doc.entities.get(dimension.operands[0])
     if entity and entity.is_round:
         center, radius, (start, turn) = p[0], float(doc.x[entity.radius]), angles(doc, entity)
-        start -= turn * _radius_lead(p) if dimension.kind == "radius" else 0
+        start -= turn * _radius_lead(p) if dimension.kind in RADIAL else 0
     elif dimension.kind in ANGULAR:
         radius, (center, start, turn) = 0.0, _opening(dimension, p)
     else:
         feet, axis = _span(dimension, p)
         local, length = (at - feet[0]) / axis, ((feet[1] - feet[0]) / axis).real
         return local.imag, local.real / length - 0.5 if length else 0.0
-    aside = cmath.phase((at - center) / cmath.rect(1, start + turn / 2))
-    return abs(at - center) - radius, aside / turn if abs(turn) > 1e-9 else 0.0
+    local, reach = (at - center) / cmath.rect(1, start + turn / 2), abs(at - center) - radius
+    if dimension.kind == "angle" and local.real < 0:  # in the opposite wedge, of the same angle
+        local, reach = -local, -reach
+    return reach, cmath.phase(local) / turn if abs(turn) > 1e-9 else 0.0
 
 
 def _points(doc: Document, dimension: Relation) -> list[complex]:
-    return [complex(*doc.position(slot)) for slot in doc.slots(dimension.operands)]
+    points = [complex(*doc.position(slot)) for slot in doc.slots(dimension.operands)]
+    curve = doc.find(dimension.operands[-1])
+    if dimension.kind == "distance" and curve and curve.is_round:  # from its point nearest the line
+        a, b, center = points[:3]
+        return [center - 1j * _unit(b - a) * dimension.data[0] * doc.x[curve.radius], a, b]
+    return points
 
 
 def _radius_lead(p: list[complex]) -> float:
@@ -116,12 +127,14 @@ def _corner(dimension: Relation, p: list[complex]) -> tuple[complex, complex, co
 def _bow(
     center: complex, radius: float, start: float, turn: float, share: float
 ) -> tuple[list[complex], complex]:
-    points = arc_points((center.real, center.imag), radius, start, turn, 0.2)
+    points = arc_points(
+        (center.real, center.imag), radius, start, turn, min(0.1, abs(turn) / 2) or 1
+    )
     return [complex(*p) for p in points], center + cmath.rect(radius, start + share * turn)
 
 
 def _text(dimension: Relation, value: float) -> str:
-    text = "R" * (dimension.kind == "radius") + f"{value:.6g}" + "°" * (dimension.kind in ANGULAR)
+    text = RADIAL.get(dimension.kind, "") + f"{value:.6g}" + "°" * (dimension.kind in ANGULAR)
     if dimension.quantity is None:
         return f"({text})"
     if dimension.quantity.references:

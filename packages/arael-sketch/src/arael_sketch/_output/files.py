@@ -11,9 +11,10 @@ from typing import IO, Any
 from arael_model.files import replacing
 from arael_sketch._errors import SketchError
 from arael_sketch._output import pictures
+from arael_sketch._output.dxf_export import dxf
 
 LARGEST_FILE = 64 * 2**20  # bytes; a saved sketch of 10,000 lines has about 4 MiB
-FORMATS = {"svg": pictures.svg, "dxf": pictures.dxf, "png": pictures.png}
+FORMATS = {"svg": pictures.svg, "dxf": dxf, "png": pictures.png}
 
 
 def decode(data: bytes) -> str:

@@ -33,7 +33,7 @@ def appearance(entity: Entity) -> dict[str, Any]:
 
 def center_of(doc: Document, operand: str) -> XY:
     """A point, the middle of a line or the centre of an arc."""
-    if operand not in doc.entities:
+    if not doc.find(operand):
         return doc.position(operand)
     points = doc.positions(operand)
     return plane.middle(*points) if len(points) == 2 else points[0]
@@ -78,12 +78,23 @@ def describe(doc: Document, freedom: Freedom) -> dict[str, Any]:
         (dimensions if relation.is_dimension else constraints)[name] = entry
     return {
         "dof": freedom.dof,
+        "unit": doc.unit,
         "bounds": box,
         "entities": moving["entities"],
         "constraints": constraints,
         "dimensions": dimensions,
         "parameters": {name: _definition(doc, name) for name in sorted(doc.parameters)},
     }
+
+
+def for_cutting(doc: Document) -> dict[str, Any]:
+    """Like `describe`, without dimensions, construction geometry and lone points."""
+    names = [n for n, e in doc.entities.items() if not e.construction and e.kind != "point"]
+    shapes = frame(doc, (), None)["entities"]
+    entities = {
+        n: shapes[n] | appearance(doc.entities[n]) | {"movable": []} for n in in_order(names)
+    }
+    return {"unit": doc.unit, "bounds": bounds(doc, names), "entities": entities, "dimensions": {}}
 
 
 def _definition(doc: Document, name: str) -> dict[str, Any]:

@@ -22,14 +22,14 @@ from arael_sketch._document.records import (
     in_order,
 )
 from arael_sketch._editing import drawing
-from arael_sketch._editing.definitions import require_free_name
+from arael_sketch._editing.definitions import require_free_name, set_unit
 from arael_sketch._errors import SketchError
 from arael_sketch._expressions import live
 from arael_sketch._expressions.syntax import references_in, rewrite
 from arael_sketch._output.state import appearance, geometry
 from arael_sketch._solver.settle import settle
 
-FORMAT, VERSION = "arael-sketch", 1
+FORMAT, VERSION = "arael-sketch", 2  # 2 added the unit, datums and some kinds of relation
 _REQUIRED: Any = object()
 _TYPES = {dict: "an object", list: "a list", str: "text", bool: "true or false", int: "an integer"}
 
@@ -58,6 +58,7 @@ def dumps(doc: Document) -> str:
         entry |= {"joint": relation.joint} if relation.joint else {}
         sections["dimensions" if relation.is_dimension else "constraints"][name] = entry
     lines = [f'"format": "{FORMAT}"', f'"version": {VERSION}']
+    lines += [f'"unit": "{doc.unit}"'] * ("unit" in doc.settings)
     for title, entries in sections.items():  # one line for each entry, for the sake of diffs
         body = ",".join(f"\n    {json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items())
         lines.append(f'"{title}": {{{body}\n  }}')
@@ -67,6 +68,9 @@ def dumps(doc: Document) -> str:
 def loads(doc: Document, text: str) -> None:
     saved = _parsed(text)
     doc.clear()
+    with _place("the top level"):
+        if (unit := _field(saved, "unit", str, None)) is not None:
+            set_unit(doc, unit)
     stages = {"entities": _entity, "constraints": _constraint, "dimensions": _dimension}
     for title, stage in (stages | {"parameters": _parameter}).items():
         with _place("the top level"):
@@ -168,7 +172,7 @@ def _relation(doc: Document, name: str, entry: Any, kinds: dict[str, dict[str, i
 
 def _constraint(doc: Document, name: str, entry: Any) -> None:
     _require_name(name, "C")
-    relation = _relation(doc, name, entry, geometric.CONSTRAINTS)
+    relation = _relation(doc, name, entry, geometric.CONSTRAINTS | geometric.DERIVED_CONSTRAINTS)
     if relation.kind == "tangent" and "joint" in entry:
         relation = replace(relation, joint=_list(entry, "joint", str, 2))
         if doc.signature(relation.joint) != "PP":

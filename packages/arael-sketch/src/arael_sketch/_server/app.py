@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import mimetypes
 import secrets
-from pathlib import Path
 
 from starlette.applications import Starlette
 from starlette.datastructures import MutableHeaders
@@ -16,11 +15,11 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket
 
+from arael_sketch._editor.site import STATIC
 from arael_sketch._editor.workspace import Workspace
 from arael_sketch._server.channel import Channel
 from arael_sketch._server.guard import LocalGuard
 
-_STATIC = Path(__file__).parents[1] / "_editor" / "static"
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -47,7 +46,7 @@ def editor_app(
     tickets = [ticket.encode()]
 
     async def page(request: Request) -> Response:
-        return FileResponse(_STATIC / "index.html")
+        return FileResponse(STATIC / "index.html")
 
     async def launch(request: Request) -> Response:
         if tickets and secrets.compare_digest(request.path_params["ticket"].encode(), tickets[0]):
@@ -63,7 +62,7 @@ def editor_app(
         Route("/", page, middleware=private),
         WebSocketRoute("/socket", channel, middleware=private),
         Route("/launch/{ticket}", launch),
-        Mount("/static", StaticFiles(directory=_STATIC)),
+        Mount("/static", StaticFiles(directory=STATIC)),
     ]
     if mcp:
         routes.append(Route("/mcp", LocalGuard(mcp, mcp_token)))

@@ -25,7 +25,7 @@ _USUAL_PORT = 8585
 def serve(file: str | None, port: int | None, *, mcp: bool, allow_all: bool, browser: bool) -> None:
     workspace = Workspace(file)
     token, ticket = secrets.token_urlsafe(32), secrets.token_urlsafe(32)
-    tools = mcp_app(workspace.session) if mcp else None
+    tools = mcp_app(workspace.session, report=workspace.report) if mcp else None
     app = editor_app(workspace, token, ticket, tools, None if allow_all else token)
     listener = _listen(port, anywhere=port is None and not mcp)  # MCP clients need a fixed port
     address = f"http://127.0.0.1:{listener.getsockname()[1]}"

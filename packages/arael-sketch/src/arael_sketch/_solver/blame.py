@@ -64,17 +64,22 @@ def implied_by(
     A motion of the neighbourhood alone that breaks only them proves that they do.
     """
     seeds = variables_of(equations)
+    if max(seeds) < 0:
+        return set()
     for limit in (NEIGHBOURHOOD, LARGE_COMPONENT, math.inf):
         free, around, is_complete = reach(doc, seeds, limit)
         others = {name: own for name, own in around.items() if name != owner}
         system = System(doc, free, others, merge=False)
         at = system.linearize(system.start(), compiled=False)
-        if _can_break(system, at, equations):
+        seems_free = _can_break(system, at, equations)
+        if seems_free and at.dependency() is None:
+            return None
+        if (seems_free or is_complete) and _can_break(system, _beside(system, at), equations):
             return None
         if is_complete:
             break
-    if _can_break(system, _beside(system, at), equations):
-        return None
+    if seems_free:
+        at = _beside(system, at)
     forces = at.multipliers(at.matrix @ _slopes(system, at, equations), damping=1e-10)
     forces = np.abs(forces).max(axis=1, initial=0)
     names = _owners(system, forces, _LEAST_FORCE * forces.max(initial=0))
@@ -82,7 +87,7 @@ def implied_by(
     def suffice(chosen: set[str]) -> bool:
         part = _only(system, chosen)
         at = part.linearize(part.start(), compiled=False)
-        return not any(_can_break(part, place, equations) for place in (at, _beside(part, at)))
+        return not _can_break(part, _beside(part, at), equations)
 
     if thorough:
         return _without_bystanders(doc, _completed(system, names, suffice), suffice)
@@ -153,7 +158,7 @@ def _without_bystanders(
 
 
 def _beside(system: System, at: Linearization) -> Linearization:
-    """At a dead centre, such as a semicircle's radius, an equation has no slope and yet binds."""
+    """At a dead centre, such as a semicircle's, slopes mislead: the rank is that just beside it."""
     motion = at.null_space_part(system.random_direction())
     return system.linearize(system.perturbed(at.x, motion, _PROBE_STRAIN), compiled=False)
 
@@ -167,8 +172,10 @@ def _slopes(system: System, at: Linearization, equations: Sequence[Equation]) ->
     """The gradient of each equation as a column, scaled to a largest entry of 1."""
     slopes = np.zeros((len(at.x), len(equations)))
     for k, (formula, variables, data) in enumerate(equations):
-        columns = [system.column[i] for i in variables]
-        gradient = np.nan_to_num(formula.tape([*at.x[columns].tolist(), *data])[1:])
+        values = [at.x[system.column[i]] if i >= 0 else system.doc.x[i] for i in variables]
+        gradient = np.nan_to_num(formula.tape([*map(float, values), *data])[1:])
+        gradient = gradient[np.greater_equal(variables, 0)]
+        columns = [system.column[i] for i in variables if i >= 0]
         np.add.at(slopes[:, k], columns, gradient / (np.abs(gradient).max() or 1))
     return slopes[: system.width]
 

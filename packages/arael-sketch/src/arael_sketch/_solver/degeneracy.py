@@ -12,6 +12,7 @@ from typing import NamedTuple
 from arael_lm.arrays import Doubles
 from arael_sketch._document.formulas import Equation
 from arael_sketch._solver.continuation import follow
+from arael_sketch._solver.dead_centre import sharpened
 from arael_sketch._solver.freedom import independent
 from arael_sketch._solver.search import search
 from arael_sketch._solver.system import LARGE_COMPONENT, System
@@ -41,6 +42,8 @@ def solve_undistorted(system: System) -> Doubles | Failure:
     attempt, reversed_solution, first_flattened = system, None, None
     for number in range(single_rounds + _RIGID_ROUNDS):
         solved, x = search(attempt)
+        if solved:
+            x = sharpened(attempt, x)
         flattened = shapes.collapsed(start, x) if solved else shapes.shrunk(start, x, _CRUSHED)
         degenerate = flattened + (shapes.reversed(start, x) if solved else [])
         if solved and not degenerate:

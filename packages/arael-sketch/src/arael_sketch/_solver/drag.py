@@ -9,6 +9,7 @@ import numpy as np
 from arael_lm.arrays import Doubles
 from arael_sketch._document.document import Document
 from arael_sketch._solver.continuation import MOST_ROTATION, correct, without_perturbation
+from arael_sketch._solver.dead_centre import sharpened
 from arael_sketch._solver.linear import Linearization
 from arael_sketch._solver.preferences import while_dragging
 from arael_sketch._solver.system import System, component
@@ -43,8 +44,11 @@ def drag(doc: Document, variables: list[int], targets: list[float]) -> None:
     system = component(doc, variables)
     handle = _Handle([system.column[i] for i in variables], np.array(targets))
     with np.errstate(all="ignore"):
-        x = _keeping_preferences(system, handle)
-        system.commit(_past_squeezed_entities(system, handle) if x is None else x)
+        if (x := _keeping_preferences(system, handle)) is None:
+            x = _past_squeezed_entities(system, handle)
+        if handle.distance(x) > system.tolerance(x):
+            x = sharpened(system, x, remember=False)
+    system.commit(x)
 
 
 def _keeping_preferences(system: System, handle: _Handle) -> Doubles | None:

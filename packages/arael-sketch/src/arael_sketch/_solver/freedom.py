@@ -42,6 +42,7 @@ def freedom(doc: Document) -> Freedom:
     if dependent and rank < system.width:
         # A dead centre loses rank that a point just beside it has; a true redundancy stays one.
         rank, motion, _ = _analyse(system, system.perturbed(x, np.array(motion), _PROBE_STRAIN))
+    motion += [0.0] * (len(x) - system.width)  # for what is joined to the origin
     movable = {}
     for entity in entities:
         names = [f"{point}.{axis}" for point in entity.points for axis in "xy"]

@@ -15,6 +15,7 @@ import numpy as np
 from arael_lm.arrays import Doubles
 
 _LEAST_DAMPING = 1e-13  # lets redundant rows through the factorisation
+_NEARLY_SINGULAR = 1e-4  # a singular value, where the rows have a length of about 1
 
 
 class Linearization:
@@ -38,7 +39,7 @@ class Linearization:
             scaled = jacobian[:, :width] * self.weights[:, None] * self._column_scale
             return np.where(np.isfinite(scaled), scaled, 0)
         matrix = jacobian if jacobian.shape[1] == width else jacobian[:, :width]
-        matrix.data *= np.repeat(self.weights, np.diff(matrix.indptr))
+        matrix.data *= np.repeat(self.weights, np.diff(matrix.indptr).astype(np.intp))
         matrix.data *= self._column_scale[matrix.indices]
         matrix.data[~np.isfinite(matrix.data)] = 0
         return matrix
@@ -65,6 +66,16 @@ class Linearization:
             directions = directions - self.matrix.T @ self.multipliers(forbidden)
         return directions
 
+    def dependency(self) -> Doubles | None:
+        """Unit weights under which the rows nearly cancel, if any, by inverse iteration."""
+        weights = np.sin(np.arange(1.0, len(self.residuals) + 1) ** 2)  # as good as random
+        for _ in range(2):
+            weights = self.multipliers(weights)
+            if not (growth := float(np.linalg.norm(weights))) > 1 / _NEARLY_SINGULAR**2:
+                return None
+            weights /= growth
+        return weights
+
     def _factor(self, damping: float) -> Callable[[Doubles], Any]:
         matrix = self.matrix
         height, width = matrix.shape
@@ -76,7 +87,7 @@ class Linearization:
         import scipy.sparse.linalg
 
         # JJ' fills in where many rows share an unknown; [[-I, J'], [J, damping]] stays sparse.
-        rows = width + np.repeat(np.arange(height), np.diff(matrix.indptr))
+        rows = width + np.repeat(np.arange(height), np.diff(matrix.indptr).astype(np.intp))
         diagonal = np.arange(width + height)
         values = [matrix.data, matrix.data, np.full(width, -1.0), np.full(height, damping)]
         at = (

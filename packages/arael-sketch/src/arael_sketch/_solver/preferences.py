@@ -51,6 +51,12 @@ def with_preferences(system: System, owners: list[str], shortest: Doubles) -> Do
     return shortest
 
 
+def rigidity(system: System, owners: list[str]) -> list[f.Equation]:
+    """Equations that keep every direction and radius that is free to stay."""
+    kept = _undecided(system, headings(system))
+    return kept + _undecided(system.including(kept), _radii(system, owners))
+
+
 def while_dragging(system: System, moving: list[int]) -> Iterator[list[f.Equation]]:
     """The sets of equations to try in turn, for a drag of the columns `moving`."""
     doc = system.doc
@@ -75,7 +81,7 @@ def headings(system: System, first: Iterable[str] = ()) -> list[f.Equation]:
     turns = set(system.owners[system.rows_of(f.TURN)]) & doc.relations.keys()
     for relation in map(doc.relations.__getitem__, in_order(turns)):
         for line in map(doc.entity, relation.entities):
-            if line.kind == "line":
+            if line.kind == "line" and not line.is_datum:
                 angle = plane.heading(*doc.positions(line.name))
                 # A tangent is meant to swing with its circles, unless it was drawn along an axis.
                 if relation.kind != "tangent" or abs(math.sin(2 * angle)) < 1e-9:

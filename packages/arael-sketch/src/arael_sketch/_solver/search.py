@@ -6,6 +6,7 @@ import numpy as np
 
 from arael_sketch._document.records import LARGEST
 from arael_sketch._solver.continuation import Outcome, descend, follow, without_perturbation
+from arael_sketch._solver.dead_centre import side_of_arrival
 from arael_sketch._solver.system import System
 
 _STUCK = 1e-6  # of the extent: a path that ends within this never left its start
@@ -24,9 +25,11 @@ def search(system: System) -> Outcome:
     start, shapes = system.start(), system.shapes
     here, extent = system.linearize(start), shapes.extent(start)
     if np.abs(path.x - start).max() <= _STUCK * extent:
-        # A dead centre is reached to about 1e-8 only, which still tells the side it came from.
-        side = here.step(-here.residuals)
-        if np.abs(side).max(initial=0) > _STEEP * here.error:
+        side = side_of_arrival(system)
+        if not side.any():  # what is left of the error may still tell it
+            side = here.step(-here.residuals)
+            side *= np.abs(side).max(initial=0) > _STEEP * here.error
+        if side.any():
             tipped = system.perturbed(start, side / np.abs(side).max(), _TIPPING_STRAIN)
             if (outcome := follow(system, tipped)).solved:
                 return outcome

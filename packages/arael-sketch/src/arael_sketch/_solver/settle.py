@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from arael_sketch._document.formulas import Equation, variables_of
 from arael_sketch._errors import SketchError
 from arael_sketch._solver.blame import conflict
 from arael_sketch._solver.continuation import follow
+from arael_sketch._solver.dead_centre import sharpened
 from arael_sketch._solver.degeneracy import Failure, solve_undistorted
 from arael_sketch._solver.preferences import headings, resized, with_preferences
+from arael_sketch._solver.push import push
 from arael_sketch._solver.system import LARGE_COMPONENT, NEIGHBOURHOOD, System, component, reach
 
 _CLEARLY_MET, _CLEARLY_UNMET = 1e-15, 1e-3  # of the coordinates; in between, the tolerance decides
@@ -27,7 +29,11 @@ def holds(doc: Document, equation: Equation) -> bool:
     residual = equation.at(doc.x)
     if not math.isfinite(residual):
         return False
-    magnitude = 1 if equation.formula.angular else np.abs(doc.x[list(equation.variables)]).max()
+    if residual == 0:
+        return True
+    entities = {doc.entity_at[i].first: doc.entity_at[i] for i in equation.variables}
+    coordinates = doc.x[[i for entity in entities.values() for i in entity.variables]]
+    magnitude = 1 if equation.formula.angular else np.abs(coordinates).max()
     if abs(residual) <= _CLEARLY_MET * magnitude:
         return True
     if abs(residual) > _CLEARLY_UNMET * magnitude:
@@ -37,8 +43,11 @@ def holds(doc: Document, equation: Equation) -> bool:
     return system.linearize(x).error <= system.tolerance(x)
 
 
-def settle(doc: Document, owners: Iterable[str], subject: str) -> None:
-    """Move the geometry until the equations of `owners` hold."""
+def settle(doc: Document, owners: Iterable[str], subject: str, once: bool = False) -> None:
+    """Move the geometry until the equations of `owners` hold.
+
+    `once` says that the equations are new, so that setting up a large component would not pay.
+    """
     owners = list(owners)
     unmet = [e for owner in owners for e in doc.equations.get(owner, ()) if not holds(doc, e)]
     if not unmet:
@@ -46,13 +55,14 @@ def settle(doc: Document, owners: Iterable[str], subject: str) -> None:
     seeds = variables_of(unmet)
     with np.errstate(all="ignore"):
         is_large = not reach(doc, seeds, LARGE_COMPONENT).is_complete
-        if is_large and _settle_nearby(doc, seeds, owners):
+        if is_large and _settle_nearby(doc, seeds, owners, once):
             return
         system = component(doc, seeds)
         solution = solve_undistorted(system)
         if isinstance(solution, Failure):
             raise conflict(solution, owners[0], subject)
-        system.commit(with_preferences(system, owners, solution))
+        x = with_preferences(system, owners, solution)
+        system.commit(x if x is solution else sharpened(system, x))
 
 
 def guide(doc: Document, owner: str, equations: Sequence[Equation]) -> bool:
@@ -68,31 +78,35 @@ def guide(doc: Document, owner: str, equations: Sequence[Equation]) -> bool:
     return True
 
 
-def _settle_nearby(doc: Document, seeds: list[int], owners: list[str]) -> bool:
+def _settle_nearby(doc: Document, seeds: list[int], owners: list[str], once: bool) -> bool:
     """In a large component, a change that its surroundings can absorb goes no further."""
-    for system in _surroundings(doc, seeds, owners):
-        start, shapes = system.start(), system.shapes
-        solved, x = follow(system)
-        sound = solved and not (shapes.shrunk(start, x, _SQUEEZED) or shapes.reversed(start, x))
-        if sound and np.abs(x - start).max() <= _MOST_LEVERAGE * system.linearize(start).error:
-            system.commit(with_preferences(system, owners, x))
-            return True
-    return False
-
-
-def _surroundings(doc: Document, seeds: list[int], owners: list[str]) -> Iterator[System]:
-    """What to try in turn. Pushing the whole component along is better than tilting a part."""
-    tilting = []
+    is_resizing, tilting = bool(resized(doc, owners)), None
     # A cached system costs less to solve again than a wider neighbourhood does to set up.
     for limit in (NEIGHBOURHOOD,) if doc.systems else (NEIGHBOURHOOD, 3 * NEIGHBOURHOOD):
         system = System(doc, *reach(doc, seeds, limit)[:2])
-        if resized(doc, owners) and (preferred := headings(system)):
-            tilting.append(system)
-            system = system.including(preferred)
-        yield system
+        if is_resizing and (directions := headings(system)):
+            tilting = tilting or system
+            system = system.including(directions)
+        if _absorb(system, owners):
+            return True
+    if once and is_resizing and push(doc, seeds, owners):
+        return True
+    # Pushing the whole component along is better than tilting a part of it.
     if tilting and _would_tilt(whole := component(doc, seeds)):
-        yield whole.including(headings(whole))
-        yield tilting[0]
+        return _absorb(whole.including(headings(whole)), owners) or _absorb(tilting, owners)
+    return False
+
+
+def _absorb(system: System, owners: list[str]) -> bool:
+    """Solve `system` and commit it, unless that squeezes something or moves it far."""
+    start, shapes = system.start(), system.shapes
+    solved, x = follow(system)
+    if not solved or shapes.shrunk(start, x, _SQUEEZED) or shapes.reversed(start, x):
+        return False
+    if np.abs(x - start).max() > _MOST_LEVERAGE * system.linearize(start).error:
+        return False
+    system.commit(sharpened(system, with_preferences(system, owners, x)))
+    return True
 
 
 def _would_tilt(system: System) -> bool:

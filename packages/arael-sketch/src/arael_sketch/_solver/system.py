@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,6 +18,7 @@ import numpy as np
 from arael_lm.arrays import Doubles
 from arael_sketch._document.document import Document
 from arael_sketch._document.formulas import SAME, Equation, Formula, Group
+from arael_sketch._document.records import AXES
 from arael_sketch._solver.linear import Linearization
 from arael_sketch._solver.shapes import Shapes, vectors
 
@@ -28,6 +30,7 @@ Row = tuple[str, int, Equation]  # with its owner, and its number among that own
 
 NEIGHBOURHOOD = 40  # unknowns: a few entities around an edit
 LARGE_COMPONENT = 240  # unknowns; in a larger one an edit is first tried in its neighbourhood
+_CAN_COMPILE = sys.platform != "emscripten"  # a browser has no LLVM
 _MOST_CACHED = 8  # components
 _TOLERANCE = 1e-11  # of the extent; a hundredth of the 1e-9 that the manual promises
 _ROUNDING = 2e-15  # of the largest coordinate: about ten units in the last place
@@ -66,8 +69,9 @@ class System:
         self.columns = np.fromiter(self.column.values(), np.int64)
         self.width = len(order) - len(held)  # the free columns come first
         self._leaders = np.array(order, np.int64)
-        self.column_scale = 1 / np.sqrt(np.bincount(self.columns)[: self.width])
-        self.shapes = Shapes(entities, self.column)
+        self.column_scale = 1 / np.sqrt(np.bincount(self.columns.astype(np.intp))[: self.width])
+        self.shapes = Shapes([e for e in entities if e.name not in AXES], self.column)
+        self._axis_columns = [self.column[e.first] for e in entities if e.name in AXES]
         self.groups: list[Group] = []
         self._places: dict[tuple[str, int], tuple[int, int]] = {}
         self._add(kept)
@@ -102,7 +106,10 @@ class System:
             self.owners += group.owners
             self._shares[formula] = share = slice(first, len(self.owners))
             if formula.angular:
-                self._angular.append((share, np.array(_spans(group))))
+                arms = np.array(_spans(group))
+                if self._axis_columns:  # an axis is endless, so the other arm is the shorter
+                    arms = np.where(np.isin(arms[..., :1], self._axis_columns), arms[::-1], arms)
+                self._angular.append((share, arms))
             periodic += [formula.periodic] * len(group.owners)
         self._periodic = np.flatnonzero(periodic)
         self.shapes = self.shapes.watching([span for g in self.groups for span in _spans(g)])
@@ -174,7 +181,8 @@ class System:
     def linearize(self, x: Doubles, compiled: bool = True) -> Linearization:
         """Angles are weighted by their shortest arm, which makes every row a length."""
         self.doc.check_time()
-        residuals, jacobian = self._run(x) if compiled and not self.is_small else self._interpret(x)
+        compiled = compiled and _CAN_COMPILE and not self.is_small
+        residuals, jacobian = self._run(x) if compiled else self._interpret(x)
         weights = np.ones(len(residuals))
         for share, spans in self._angular:
             weights[share] = np.abs(vectors(x, spans)).min(axis=0)
@@ -192,11 +200,11 @@ class System:
         residuals = np.concatenate([x[:0], *(table[:, 0] for table in tables)])
         slopes = np.concatenate([x[:0], *(table[:, 1:].ravel() for table in tables)])
         widths = [g.formula.width for g in self.groups for _ in range(len(g.columns))]
-        rows = np.repeat(np.arange(len(residuals)), widths)
+        rows = np.repeat(np.arange(len(residuals)), np.array(widths, np.intp))
         at = np.concatenate([self.columns[:0], *(g.columns.ravel() for g in self.groups)])
         shape = len(residuals), len(x)
         if self.is_small:
-            flat = np.bincount(rows * len(x) + at, slopes, math.prod(shape))
+            flat = np.bincount((rows * len(x) + at).astype(np.intp), slopes, math.prod(shape))
             return residuals, flat.reshape(shape)
         import scipy.sparse
 
@@ -231,7 +239,7 @@ class Neighbourhood(NamedTuple):
 
 def reach(doc: Document, seeds: Iterable[int], limit: float) -> Neighbourhood:
     """About `limit` unknowns nearest to `seeds`, with their equations."""
-    queue = list(seeds)
+    queue = [i for i in seeds if i >= 0]
     seen = set(queue)
     equations: dict[str, Sequence[Equation]] = {}
     limit = max(limit, len(queue))
@@ -243,7 +251,7 @@ def reach(doc: Document, seeds: Iterable[int], limit: float) -> Neighbourhood:
                 equations[owner] = doc.equations[owner]
                 for equation in equations[owner]:
                     for other in equation.variables:
-                        if other not in seen:
+                        if other >= 0 and other not in seen:
                             seen.add(other)
                             queue.append(other)
     return Neighbourhood(queue, equations, True)
@@ -252,7 +260,7 @@ def reach(doc: Document, seeds: Iterable[int], limit: float) -> Neighbourhood:
 def component(doc: Document, seeds: Sequence[int]) -> System:
     """All that is connected to `seeds`. It is kept until the structure of the sketch changes."""
     for cached in doc.systems:
-        if isinstance(cached, System) and all(i in cached.free for i in seeds):
+        if isinstance(cached, System) and all(i in cached.free or i < 0 for i in seeds):
             return cached
     system = System(doc, *reach(doc, seeds, math.inf)[:2])
     doc.systems[:] = [*doc.systems, system][-_MOST_CACHED:]

@@ -5,16 +5,25 @@ import { isConsoleOpen, showConsole } from "./console.js";
 import { byId } from "./dom.js";
 import * as edits from "./edits.js";
 import { editDimension } from "./field.js";
-import { chooseFile, save } from "./files.js";
+import { chooseDrawing, chooseFile, save } from "./files.js";
 import { interrupt, stepBack, useTool } from "./pointer.js";
 import { settings, toggle } from "./settings.js";
-import { store } from "./store.js";
+import { selectedEntities, store } from "./store.js";
+import { clipboard, copySelection } from "./tools/modify.js";
 import { fit } from "./view.js";
 
 const action = (id, label, keys, perform, more) => ({ id, label, keys, perform, ...more });
 
-const tool = (id, label, key) =>
-  action(id, label, [key], () => useTool(id), { isOn: () => store.tool === id });
+const tool = (id, label, key, more) =>
+  action(id, label, key ? [key] : [], () => useTool(id), {
+    isOn: () => store.tool === id,
+    ...more,
+  });
+
+const OF_SELECTION = {
+  isEnabled: () => selectedEntities().length > 0,
+  detail: () => "Select the geometry first.",
+};
 
 const setting = (id, label, keys) =>
   action(id, label, keys, () => toggle(id), { isOn: () => settings[id] });
@@ -49,6 +58,7 @@ export const TOOLBAR = [
   [
     action("open", "Open", ["Ctrl+O"], chooseFile),
     action("save", "Save", ["Ctrl+S"], () => save()),
+    action("import", "Import a DXF file", [], chooseDrawing),
     action("export", "Export", [], () => byId("exports").showPopover()),
   ],
   [travel("undo", "Undo", ["Ctrl+Z"]), travel("redo", "Redo", ["Ctrl+Shift+Z", "Ctrl+Y"])],
@@ -58,8 +68,11 @@ export const TOOLBAR = [
     tool("rectangle", "Rectangle", "R"),
     tool("circle", "Circle", "O"),
     tool("arc", "Arc", "A"),
+    tool("center_arc", "Arc about a centre", "Shift+A"),
+    tool("slot", "Slot", "Shift+O"),
     tool("point", "Point", "P"),
     tool("dimension", "Dimension", "D"),
+    tool("diameter", "Diameter, or distance to an edge", "Shift+D"),
   ],
   [
     edit("horizontal", "Horizontal", ["H"], "lines, or two points", () =>
@@ -114,7 +127,30 @@ export const TOOLBAR = [
   ],
 ];
 
+export const PALETTE = [
+  [
+    tool("fillet", "Fillet", "Shift+F"),
+    tool("chamfer", "Chamfer", "Shift+H"),
+    tool("trim", "Trim", "Shift+T"),
+    tool("extend", "Extend", "Shift+E"),
+  ],
+  [
+    tool("offset", "Offset"),
+    tool("mirror", "Mirror", "Shift+M", OF_SELECTION),
+    tool("rotated", "Circular pattern", null, OF_SELECTION),
+    tool("shifted", "Linear pattern", null, OF_SELECTION),
+  ],
+  [
+    action("copy", "Copy", ["Ctrl+C"], copySelection, OF_SELECTION),
+    tool("paste", "Paste", "Ctrl+V", {
+      isEnabled: () => Boolean(clipboard()),
+      detail: () => "Copy something first.",
+    }),
+  ],
+];
+
 export const ACTIONS = [
+  ...PALETTE.flat(),
   ...TOOLBAR.flat(),
   action("cancel", "Cancel", ["Escape"], stepBack),
   action("all", "Select all", ["Ctrl+A"], () => select(Object.keys(store.sketch.entities))),

@@ -2,12 +2,17 @@
 
 import { request } from "./link.js";
 import { dismiss, notify } from "./notices.js";
-import { on, store, update } from "./store.js";
+import { emit, on, store, update } from "./store.js";
+
+const MOST_CULPRITS = 4;
 
 export const xy = (at) => `${at[0]},${at[1]}`;
 
 /** Options that make several scripts one undo step. */
-export const oneStep = (group) => ({ group, gesture: crypto.randomUUID() });
+export const oneStep = (group) => ({
+  group,
+  gesture: crypto.getRandomValues(new Uint32Array(4)).join(),
+});
 
 export function clearRefusal() {
   dismiss("result");
@@ -23,10 +28,28 @@ export function accepted({ refusal }, choices) {
   return false;
 }
 
+/** What might be deleted to end a conflict: its dimensions, or else its constraints. */
+function culprits({ reason, blockers }) {
+  if (reason !== "conflict") return [];
+  const { constraints, dimensions } = store.sketch;
+  const sizes = blockers.filter((name) => name in dimensions);
+  const others = blockers.filter((name) => constraints[name]?.kind !== "coincident");
+  return (sizes.length ? sizes : others).slice(0, MOST_CULPRITS);
+}
+
 /** Resolves to the names that the script made, or to null if it was refused. */
-export async function run(script, options) {
+export async function run(script, options, choices = {}) {
   const reply = await request("run", { script, ...options });
-  return accepted(reply) ? reply.created : null;
+  const removals = (reply.refusal ? culprits(reply.refusal) : []).map((name) => [
+    `Remove ${name}`,
+    async () => {
+      const step = { group: script.slice(0, 80), ...options };
+      if (await run(`delete ${name}\n${script}`, step, choices)) emit("resolved");
+    },
+  ]);
+  const isOverdone = ["redundant", "conflict"].includes(reply.refusal?.reason);
+  const offers = isOverdone ? { ...Object.fromEntries(removals), ...choices } : {};
+  return accepted(reply, offers) ? reply.created : null;
 }
 
 /** A check of typed text, which shows `message` as a refusal where `pattern` does not match. */

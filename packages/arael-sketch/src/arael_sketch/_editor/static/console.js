@@ -3,8 +3,9 @@
 import { byId, element, setText } from "./dom.js";
 import { save } from "./files.js";
 import { request } from "./link.js";
+import { notify, withReferences } from "./notices.js";
 import { recall, remember } from "./settings.js";
-import { allPoints, emit, store, update } from "./store.js";
+import { allPoints, emit, on, store, update } from "./store.js";
 
 const KEPT = 200; // entries of the history and of the log
 const [panel, input, log] = ["console", "command", "log"].map(byId);
@@ -22,7 +23,9 @@ export function showConsole(open) {
 }
 
 function write(text, className = "") {
-  log.append(element("div", { className }, text));
+  log.append(
+    element("div", { className }, ...(className === "error" ? withReferences(text) : [text])),
+  );
   while (log.childElementCount > KEPT) log.firstChild.remove();
   log.scrollTop = log.scrollHeight;
 }
@@ -108,7 +111,21 @@ function pressKey(event) {
   suggest();
 }
 
+let logged = 0; // the number of the last entry shown; a new connection sends them all again
+
+function showAgent(entries) {
+  for (const { number, kind, text } of entries.filter(({ number }) => number > logged)) {
+    logged = number;
+    if (kind === "connected") {
+      write(`${text} connected over MCP`, "agent");
+      notify("agent", `${text} connected over MCP. Press / to see its commands.`, { seconds: 5 });
+    } else if (kind === "command") write(`MCP › ${text}`, "agent");
+    else write(text, kind === "error" ? "error" : "");
+  }
+}
+
 export function startConsole() {
+  on("log", showAgent);
   input.onkeydown = pressKey;
   input.oninput = suggest;
 }

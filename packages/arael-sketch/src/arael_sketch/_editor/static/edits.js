@@ -1,7 +1,7 @@
 // For each edit of the selection, the script that makes it, or null where it does not apply.
 
 import { distance } from "./plane.js";
-import { entityOf, letterOf, ownerOf, positionOf, store } from "./store.js";
+import { entityOf, isDatum, letterOf, ownerOf, positionOf, store } from "./store.js";
 import { view } from "./view.js";
 
 const STYLES = ["solid", "dashed", "dashdot"];
@@ -63,7 +63,7 @@ export function lock() {
 }
 
 const selectedCurves = () =>
-  store.selection.filter((name) => "LA".includes(letterOf(name)) && entityOf(name));
+  store.selection.filter((name) => "LA".includes(letterOf(name)) && name in store.sketch.entities);
 
 export function nextStyle() {
   const curves = selectedCurves();
@@ -79,5 +79,7 @@ export function construction() {
 }
 
 /** An end or a centre takes its curve with it. */
-export const deletion = () =>
-  store.selection.length ? `delete ${store.selection.map(ownerOf).join(" ")}` : null;
+export function deletion() {
+  const names = store.selection.map(ownerOf).filter((name) => !isDatum(name));
+  return names.length ? `delete ${names.join(" ")}` : null;
+}

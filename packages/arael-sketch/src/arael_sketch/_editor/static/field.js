@@ -18,14 +18,14 @@ export function closeField() {
 }
 
 /** `commit` gets the text, and resolves to whether it was accepted; until then the field stays. */
-export function openField({ pixel, text, commit, onClose }) {
+export function openField({ pixel, text, commit, onClose, isBegun = false }) {
   closeField();
   current = { commit, onClose };
   field.style.left = `${Math.min(view.width - 80, Math.max(80, pixel[0]))}px`;
   field.style.top = `${Math.min(view.height - 20, Math.max(20, pixel[1]))}px`;
   Object.assign(field, { value: text, hidden: false, ariaInvalid: "false" });
   field.focus();
-  field.select();
+  if (!isBegun) field.select();
 }
 
 export function editDimension(name) {
@@ -53,4 +53,4 @@ field.addEventListener("keydown", async ({ key }) => {
   }
 });
 
-on("tool", closeField);
+on("tool resolved", closeField);

@@ -1,14 +1,23 @@
-// The connection to the server, which answers requests in order and pushes its state.
+// The connection to the server or the worker, which answers requests in order and pushes its state.
 
 import { dismiss, notify } from "./notices.js";
+import { isStandalone, startWorker } from "./standalone.js";
 import { emit, store, update } from "./store.js";
 
 const refused = (message) => ({ refusal: { message, reason: "link", blockers: [] } });
-const OFFLINE = refused("The server is not connected, so this may not have been done.");
+const OFFLINE = refused(
+  isStandalone
+    ? "The editor has not started yet."
+    : "The server is not connected, so this may not have been done.",
+);
 
 export const link = { socket: null, waiting: [] };
 
 export function connect(failures = 0) {
+  if (isStandalone) {
+    link.socket = startWorker(receive);
+    return;
+  }
   const socket = new WebSocket(`ws://${location.host}/socket${location.search}`);
   let count = failures + 1;
   link.socket = socket;
@@ -25,7 +34,8 @@ export function connect(failures = 0) {
   };
 }
 
-function receive({ greeting, state, look, reply }) {
+function receive({ greeting, state, look, log, reply }) {
+  if (log) emit("log", log);
   if (greeting) update({ language: greeting });
   if (state) update({ sketch: state });
   if (look) emit("look", look);

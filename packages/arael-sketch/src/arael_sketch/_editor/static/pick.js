@@ -14,7 +14,7 @@ const closest = (items, at, reach = REACH) =>
 const curves = () =>
   Object.entries(store.sketch.entities).filter(([, { kind }]) => kind !== "point");
 
-const curveNear = (at) =>
+export const curveNear = (at) =>
   closest(
     curves().map(([name, entity]) => ({ name, at: nearestOn(entity, at) })),
     at,
@@ -27,13 +27,28 @@ export function labelAt(pixel) {
   })?.name;
 }
 
+function datumNear([x, y]) {
+  const axes = [
+    { name: "xaxis", at: [x, 0] },
+    { name: "yaxis", at: [0, y] },
+  ];
+  return closest([{ name: "origin", at: [0, 0] }], [x, y]) ?? closest(axes, [x, y], REACH / 2);
+}
+
+/** A point, or else a curve, or else the origin or an axis. */
 export function geometryAt(pixel) {
   const at = toSketch(pixel);
-  return (closest(allPoints(), at) ?? curveNear(at))?.name;
+  return (closest(allPoints(), at) ?? curveNear(at) ?? datumNear(at))?.name;
 }
 
 export const anythingAt = (pixel) =>
   closest(allPoints(), toSketch(pixel), 5)?.name ?? labelAt(pixel) ?? geometryAt(pixel);
+
+/** The ends of lines and arcs that lie at a place. */
+export const endsAt = (place) =>
+  allPoints().filter(
+    ({ at, part }) => !["pos", "center"].includes(part) && distance(at, place) * view.zoom < 0.5,
+  );
 
 /** The place that a click means, and the `relation` to the thing `name` that would keep it there. */
 export function snapAt({ pixel, free }) {

@@ -7,6 +7,7 @@ import { distance, minus } from "./plane.js";
 import { store, update } from "./store.js";
 import { dimensionTool } from "./tools/dimension.js";
 import { drawTool } from "./tools/draw.js";
+import { MODIFIERS, modifyTool } from "./tools/modify.js";
 import { selectTool } from "./tools/select.js";
 import { pan, rounded, toSketch, view, zoomAt } from "./view.js";
 
@@ -19,7 +20,9 @@ let spaceHeld = false;
 export function useTool(name) {
   tool?.cancel();
   update({ tool: name, overlay: {}, hover: null });
-  tool = ({ select: selectTool, dimension: dimensionTool }[name] ?? drawTool)(name);
+  const makers = { select: selectTool, dimension: dimensionTool, diameter: dimensionTool };
+  const make = name in MODIFIERS ? modifyTool : (makers[name] ?? drawTool);
+  tool = make(name, () => useTool("select"));
   canvas.style.cursor = name === "select" ? "default" : "crosshair";
 }
 
@@ -33,6 +36,9 @@ export function stepBack() {
 
 /** Ends what is in progress, and returns whether that took back a drag. */
 export const interrupt = () => tool.cancel() && store.tool === "select";
+
+/** Offers a key to the tool, and returns whether it was taken. */
+export const typeIntoTool = (character) => tool.type?.(character) ?? false;
 
 const pointerOf = (event) => ({
   pixel: [event.offsetX, event.offsetY],

@@ -61,6 +61,28 @@ export function nearestOn(entity, at) {
   return least([entity.start, entity.end], (end) => distance(end, at));
 }
 
+/** The direction in which a curve runs on into itself from the end that lies at a place. */
+export function inwards(entity, place) {
+  const shares = [0, 1].sort(
+    (a, b) => distance(pointAlong(entity, a), place) - distance(pointAlong(entity, b), place),
+  );
+  const [end, other] = shares;
+  return heading(pointAlong(entity, end), pointAlong(entity, end + 1e-4 * (other - end)));
+}
+
+/** Counter-clockwise from `start`, to the direction of `end`. */
+export function arcAbout(center, start, end) {
+  const first = heading(center, start);
+  return {
+    kind: "arc",
+    center,
+    radius: distance(center, start),
+    start_angle: degrees(first),
+    sweep: degrees(wrapped(heading(center, end) - first)),
+    clockwise: false,
+  };
+}
+
 /** A polyline that follows the entity. */
 export function outline(entity) {
   if (entity.kind === "point") return [entity.pos, entity.pos];

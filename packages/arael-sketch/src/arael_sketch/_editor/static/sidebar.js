@@ -3,8 +3,9 @@
 import { isName, isOneValue, run, setDimension } from "./commands.js";
 import { byId, element, setText, short } from "./dom.js";
 import { icon } from "./icons.js";
+import { pointingAt } from "./notices.js";
 import { settings } from "./settings.js";
-import { on, store, update } from "./store.js";
+import { on, store } from "./store.js";
 
 const setParameter = async (name, text) => isOneValue(text) && run(`param ${name} = ${text}`);
 
@@ -57,9 +58,7 @@ function dimensionRow(name) {
     (text) => setDimension(name, text),
     `delete ${name}`,
   );
-  made.onpointerenter = () => update({ hover: name });
-  made.onpointerleave = () => update({ hover: null });
-  return made;
+  return pointingAt(name, made);
 }
 
 function fill(line, name, { expression, value, broken }) {
@@ -109,6 +108,10 @@ export function startSidebar() {
   table("parameters", parameterRow);
   table("dimensions", dimensionRow);
   byId("new-parameter").onsubmit = addParameter;
+  const unit = byId("unit");
+  const showUnit = () => Object.assign(unit, { value: store.sketch.unit }).blur();
+  unit.onchange = () => run(`units ${unit.value}`).then(showUnit);
+  on("sketch", showUnit);
   on("settings", () => {
     byId("sidebar").hidden = !settings.sidebar;
   });

@@ -42,13 +42,31 @@ export function applyFrame({ entities, dimensions }) {
 
 export const ownerOf = (name) => name.split(".")[0];
 
+export const isDatum = (name) => ["origin", "xaxis", "yaxis"].includes(name);
+
+/** An axis is endless; here it reaches far beyond the sketch. */
+function datum(name) {
+  if (name === "origin") return { kind: "point", pos: [0, 0], movable: [] };
+  const far = 20 * Math.max(...(store.sketch.bounds ?? [50]).map(Math.abs), 1e-9);
+  const end = (side) => (name === "xaxis" ? [side * far, 0] : [0, side * far]);
+  return { kind: "line", p1: end(-1), p2: end(1), movable: [], construction: true };
+}
+
 export function entityOf(name) {
+  if (isDatum(name)) return datum(name);
   const [{ entities }, owner] = [store.sketch, ownerOf(name)];
   return Object.hasOwn(entities, owner) ? entities[owner] : undefined;
 }
 
 /** P for any point, L for a line, A for an arc or a circle, C or d for a relation. */
-export const letterOf = (name) => (name.includes(".") ? "P" : name[0]);
+export function letterOf(name) {
+  if (name === "origin" || name.includes(".")) return "P";
+  return isDatum(name) ? "L" : name[0];
+}
+
+/** The entities that the selection touches, without the fixed ones. */
+export const selectedEntities = () =>
+  [...new Set(store.selection.map(ownerOf))].filter((name) => name in store.sketch.entities);
 
 export const allPoints = () =>
   Object.entries(store.sketch.entities).flatMap(([name, entity]) => pointsOf(name, entity));

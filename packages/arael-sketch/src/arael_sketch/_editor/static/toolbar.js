@@ -1,9 +1,10 @@
 // The buttons, their tooltips and the keys.
 
-import { ACTIONS, TOOLBAR } from "./actions.js";
+import { ACTIONS, PALETTE, TOOLBAR } from "./actions.js";
 import { byId, element } from "./dom.js";
 import { icon } from "./icons.js";
 import { notify } from "./notices.js";
+import { typeIntoTool } from "./pointer.js";
 import { on } from "./store.js";
 
 const tooltip = byId("tooltip");
@@ -55,7 +56,10 @@ function pressKey(event) {
   const native =
     (keys === "Enter" && event.target.matches("button")) ||
     (keys === "Escape" && byId("exports").matches(":popover-open"));
-  if (!action || typing || native) return;
+  // Selected text, such as a message, is copied as anywhere else.
+  if (typing || native || (keys === "Ctrl+C" && !getSelection().isCollapsed)) return;
+  if (typeIntoTool(keys)) return event.preventDefault();
+  if (!action) return;
   event.preventDefault();
   if (isEnabled(action)) action.perform(true);
   else if (action.detail?.())
@@ -63,8 +67,9 @@ function pressKey(event) {
 }
 
 export function startToolbar() {
-  byId("toolbar").append(
-    ...TOOLBAR.map((group) => element("div", { className: "group" }, ...group.map(button))),
-  );
+  for (const [id, groups] of Object.entries({ toolbar: TOOLBAR, palette: PALETTE }))
+    byId(id).append(
+      ...groups.map((group) => element("div", { className: "group" }, ...group.map(button))),
+    );
   addEventListener("keydown", pressKey);
 }

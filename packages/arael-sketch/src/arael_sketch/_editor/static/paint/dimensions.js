@@ -58,7 +58,7 @@ export function paintDimension(dimension, colour) {
   const { text, path, label, extensions } = dimension.annotation;
   const [pixels, place] = [path.map(toScreen), toScreen(label)];
   const width = pen.measureText(text).width + 8;
-  const isRadius = dimension.kind === "radius";
+  const isRadius = ["radius", "diameter"].includes(dimension.kind);
   const { at, angle } = isRadius
     ? leader(pixels, place, width, colour)
     : span(dimension, pixels, place, width, colour);

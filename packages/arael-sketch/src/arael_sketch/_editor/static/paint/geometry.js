@@ -27,7 +27,7 @@ export function paintGeometry() {
   const colourOf = (name, free) =>
     colours[selected.has(name) ? "selected" : free ? "free" : "fixed"];
   halo([...new Set(store.blockers.flatMap(concerned))], colours.error, 0.25);
-  halo(store.hover ? concerned(store.hover) : [], colours.selected, 0.25);
+  halo(store.hover ? concerned(store.hover) : [], colours.selected, 0.45);
   halo(store.selection, colours.selected, 0.2);
   for (const [name, entity] of Object.entries(store.sketch.entities)) {
     if (entity.kind === "point") continue;

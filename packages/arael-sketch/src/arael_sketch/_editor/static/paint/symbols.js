@@ -5,7 +5,7 @@ import { ICONS } from "../icons.js";
 import { distance, heading, least, polar, TURN } from "../plane.js";
 import { colours, settings } from "../settings.js";
 import { lengthOf, nearestOn, pointAlong, pointsOf } from "../shapes.js";
-import { entityOf, letterOf, ownerOf, positionOf, store } from "../store.js";
+import { entityOf, isDatum, letterOf, ownerOf, positionOf, store } from "../store.js";
 import { toScreen, view } from "../view.js";
 import { emphasis, isVisible, pen } from "./pen.js";
 import { Room } from "./room.js";
@@ -21,6 +21,9 @@ const BEARERS = {
   midpoint: [0],
   concentric: [0],
   symmetry: [0, 2],
+  equidistant: [0],
+  rotated: [1],
+  shifted: [1],
 };
 const sprites = new Map();
 
@@ -85,15 +88,18 @@ function contact(first, second) {
 /** For each operand that bears a copy of the symbol, the places that would suit it, best first. */
 function candidates({ kind, operands }) {
   if (kind === "tangent") {
-    const [first, second] = operands.map(entityOf);
+    const [first, second] = (isDatum(operands[0]) ? operands.toReversed() : operands).map(entityOf);
     const inset = Math.min(0.5, 4 / (lengthOf(first) * view.zoom));
     const share = Math.min(1 - inset, Math.max(inset, contact(first, second)));
     return [[operands.join(), beside(first, share)]];
   }
-  return (BEARERS[kind]?.map((k) => operands[k]) ?? operands).map((name) => [
-    name,
-    letterOf(name) === "P" ? around(positionOf(name)) : beside(entityOf(name), 0.5),
-  ]);
+  const bearers = BEARERS[kind]?.map((k) => operands[k]) ?? operands;
+  return bearers
+    .filter((name) => letterOf(name) === "P" || !isDatum(name))
+    .map((name) => [
+      name,
+      letterOf(name) === "P" ? around(positionOf(name)) : beside(entityOf(name), 0.5),
+    ]);
 }
 
 const isRoomy = (name) =>
@@ -117,6 +123,7 @@ function wanted() {
     const asked =
       store.blockers.includes(name) ||
       store.selection.includes(name) ||
+      (store.hover === name && store.blockers.length > 0) ||
       (joint
         ? isClose(operands[0])
         : operands.some((one) => owners.has(one) || owners.has(ownerOf(one))));

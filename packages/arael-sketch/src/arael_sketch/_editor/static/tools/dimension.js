@@ -1,12 +1,12 @@
 // Pick one or two things, click where the label goes, and type the value.
 
-import { accepted, isOneValue, oneStep, select, xy } from "../commands.js";
+import { accepted, isOneValue, run, select, xy } from "../commands.js";
 import { short } from "../dom.js";
 import { closeField, editDimension, openField } from "../field.js";
 import { newestOnly, request } from "../link.js";
 import { geometryAt, labelAt } from "../pick.js";
-import { cross, degrees, distance, dot, minus } from "../plane.js";
-import { entityOf, letterOf, positionOf, store, update } from "../store.js";
+import { cross, dot, minus, radians } from "../plane.js";
+import { entityOf, isDatum, letterOf, positionOf, store, update } from "../store.js";
 import { toSketch, view } from "../view.js";
 
 /** Beside two points the label measures their height, and above or below them their width. */
@@ -18,34 +18,36 @@ function pointToPoint(operands, at) {
   return { kind: inX ? "hdistance" : "vdistance", operands };
 }
 
-/** Lines that follow one another are given their inner angle. */
+const NEARLY_PARALLEL = Math.tan(radians(0.5));
+
 function lineToLine(operands) {
-  const [a, b] = operands.map(entityOf);
-  const [u, v] = [minus(a.p2, a.p1), minus(b.p2, b.p1)];
-  const angle = degrees(Math.abs(Math.atan2(cross(u, v), dot(u, v))));
-  if (Math.min(angle, 180 - angle) < 0.5) return { kind: "distance", operands };
-  const inRow = Math.min(distance(a.p2, b.p1), distance(a.p1, b.p2)) * view.zoom < 1e-3;
-  return { kind: "angle", operands, trial: inRow ? `(${180 - angle}) force` : undefined };
+  const [u, v] = operands.map(entityOf).map(({ p1, p2 }) => minus(p2, p1));
+  const isParallel = Math.abs(cross(u, v)) < NEARLY_PARALLEL * Math.abs(dot(u, v));
+  return { kind: isParallel ? "distance" : "angle", operands };
 }
 
 /** The dimension that the picks and the label's place ask for, if they are enough. */
 function meaning(picks, at) {
   if (!picks.length || !picks.every(entityOf)) return null;
+  const toEdges = store.tool === "diameter";
   if (picks.length === 1) {
-    const kind = { L: "length", A: "radius" }[letterOf(picks[0])];
-    return kind ? { kind, operands: picks } : null;
+    const kind = { L: "length", A: toEdges ? "diameter" : "radius" }[letterOf(picks[0])];
+    return kind && !isDatum(picks[0]) ? { kind, operands: picks } : null;
   }
+  if (toEdges && picks.map(letterOf).sort().join("") === "AL")
+    return { kind: "distance", operands: picks };
   const operands = picks.map((name) => (letterOf(name) === "A" ? `${name}.center` : name));
   const letters = operands.map(letterOf).join("");
   if (letters === "PP") return pointToPoint(operands, at);
   return letters === "LL" ? lineToLine(operands) : { kind: "distance", operands };
 }
 
-const commandFor = ({ kind, operands }, value) => `${kind} ${operands.join(" ")} ${value}`;
+const commandFor = ({ kind, operands }, value, at) =>
+  `${kind} ${operands.join(" ")} ${value} at ${xy(at)}`;
 
 async function measure(wish, at) {
   const reply = await request("preview", {
-    script: commandFor(wish, wish.trial ?? "derived"),
+    script: commandFor(wish, "derived", at),
     at: xy(at),
   });
   if (reply.dimension) {
@@ -56,17 +58,16 @@ async function measure(wish, at) {
   return reply;
 }
 
-async function create(wish, value, at) {
-  const step = oneStep(`dimension ${wish.operands.join(" ")}`);
-  const reply = await request("run", { script: commandFor(wish, value), ...step });
-  const measureOnly = () => create(wish, "derived", at).then(closeField);
-  const overdone = ["redundant", "conflict"].includes(reply.refusal?.reason);
-  if (!accepted(reply, overdone ? { "Measure only": measureOnly } : {})) return false;
-  await request("run", { script: `dim_pos ${reply.created[0]} at ${xy(at)}`, ...step });
-  return true;
+function create(wish, value, at) {
+  const choices = { "Measure only": () => create(wish, "derived", at).then(closeField) };
+  return run(
+    commandFor(wish, value, at),
+    { group: `dimension ${wish.operands.join(" ")}` },
+    choices,
+  );
 }
 
-export function dimensionTool() {
+export function dimensionTool(toolName) {
   const offer = newestOnly();
   let picks = [];
   let typing = false;
@@ -84,7 +85,7 @@ export function dimensionTool() {
     const at = toSketch(pixel);
     typing = true;
     const reply = await measure(wish, at);
-    if (store.tool !== "dimension" || !typing) return;
+    if (store.tool !== toolName || !typing) return;
     if (!accepted(reply)) return pick([]);
     const commit = (text) => isOneValue(text) && create(wish, text, at);
     openField({
@@ -99,12 +100,19 @@ export function dimensionTool() {
     });
   }
 
+  /** A label often goes on an axis, so an axis is a second pick only where one is needed. */
+  function pickAt(pixel) {
+    const name = geometryAt(pixel);
+    const isAxis = name && isDatum(name) && letterOf(name) === "L";
+    return isAxis && (meaning(picks, toSketch(pixel)) || labelAt(pixel)) ? undefined : name;
+  }
+
   const chosen = store.selection.filter(entityOf);
   pick(chosen.length <= 2 ? chosen : []);
   return {
     press({ pixel }) {
       if (typing) return;
-      const [name, label] = [geometryAt(pixel), labelAt(pixel)];
+      const [name, label] = [pickAt(pixel), labelAt(pixel)];
       const wish = meaning(picks, toSketch(pixel));
       if (name && picks.length < 2 && !picks.includes(name)) pick([...picks, name]);
       else if (wish) place(wish, pixel);
@@ -112,7 +120,7 @@ export function dimensionTool() {
     },
     move({ pixel }) {
       if (typing) return;
-      update({ hover: picks.length < 2 ? geometryAt(pixel) : null });
+      update({ hover: picks.length < 2 ? pickAt(pixel) : null });
       const [at, asked] = [toSketch(pixel), picks];
       const wish = meaning(picks, at);
       if (!wish) return;

@@ -6,13 +6,15 @@ import { newestOnly, request } from "../link.js";
 import { scene } from "../paint/scene.js";
 import { anythingAt, entitiesIn } from "../pick.js";
 import { distance, minus, plus } from "../plane.js";
-import { applyFrame, entityOf, letterOf, positionOf, store, update } from "../store.js";
+import { applyFrame, entityOf, isDatum, letterOf, positionOf, store, update } from "../store.js";
 import { toSketch, view } from "../view.js";
 
 const SLACK = 4; // pixels that a click may slip
 
 const carried = (name) =>
-  store.selection.includes(name) ? store.selection.filter(entityOf) : [name];
+  store.selection.includes(name)
+    ? store.selection.filter((one) => entityOf(one) && !isDatum(one))
+    : [name];
 
 const canMove = (name) =>
   entityOf(name)
@@ -101,7 +103,7 @@ export function selectTool() {
         if (hover !== store.hover) update({ hover });
       } else if (gesture || distance(pointer.pixel, pressed.pixel) > SLACK) {
         const { name } = pressed;
-        if (!name) gesture ??= boxing(pressed);
+        if (!name || isDatum(name)) gesture ??= boxing(pressed);
         else if (canMove(name)) gesture ??= dragging(name, pressed);
         gesture?.move(pointer);
       }
