@@ -57,7 +57,7 @@ def measure(graph: Path, backend: str, ranks: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--side", type=int, default=90, help="poses along a side; default 90")
+    parser.add_argument("--side", type=int, default=110, help="poses along a side; default 110")
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4])
     parser.add_argument("--solve", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()
