@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import gc
 import mmap
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from unittest import SkipTest
@@ -12,12 +13,13 @@ from unittest import SkipTest
 from arael_lm.conformance._trial import ConformanceError
 
 _ALLOWED_GROWTH = 200 * 1024  # bytes; one float32 solution lost per solve comes to twice this
+_ROUNDS = 3
 
 
 def require_no_growth(action: Callable[[int], None], count: int, what: str) -> None:
     """A leak grows in every round; pools and caches that fill once do not."""
     action(0)
-    for _ in range(3):
+    for _ in range(_ROUNDS):
         before = _resident_bytes(), _allocated_bytes()
         for step in range(count):
             action(step)
@@ -28,7 +30,10 @@ def require_no_growth(action: Callable[[int], None], count: int, what: str) -> N
 
 
 class _HeapStatistics(ctypes.Structure):
-    _fields_ = (("counts", ctypes.c_size_t * 10),)
+    """glibc's `struct mallinfo2`."""
+
+    _names = "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost"
+    _fields_ = tuple((name, ctypes.c_size_t) for name in _names.split())
 
 
 def _allocated_bytes() -> int:
@@ -37,13 +42,13 @@ def _allocated_bytes() -> int:
     if statistics is None:
         return 0
     statistics.restype = _HeapStatistics
-    counts = statistics().counts
-    return int(counts[4] + counts[7])  # mapped, and in use on the heap
+    heap = statistics()
+    return int(heap.hblkhd + heap.uordblks)  # mapped, and in use on the heap
 
 
 def _resident_bytes() -> int:
     statistics = Path("/proc/self/statm")
-    if not statistics.exists():
+    if sys.platform != "linux" or not statistics.exists():
         raise SkipTest("resident memory is read from /proc, which this system lacks")
     gc.collect()
     libc = ctypes.CDLL(None)

@@ -12,7 +12,9 @@ from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._solver import LmSolver
 from arael_lm.arrays import Floats
 
-_ITERATIVE_ERROR = 1e-3
+# Cholesky's forward error is a modest multiple of eps times the scaled condition number.
+_DIRECT_ERROR_MULTIPLE = 20
+_ITERATIVE_ERROR = 1e-3  # enough for an inexact Newton step
 
 
 class ConformanceError(AssertionError):
@@ -58,8 +60,9 @@ class Trial:
         scale = np.sqrt(dense.diagonal())
         dense /= np.outer(scale, scale)
         eigenvalues = np.linalg.eigvalsh(dense)
-        allowed = 20 * float(self.limits.eps) * eigenvalues[-1] / eigenvalues[0]
-        allowed = allowed if is_direct(solver) else _ITERATIVE_ERROR
+        condition = eigenvalues[-1] / eigenvalues[0]
+        rounding = _DIRECT_ERROR_MULTIPLE * float(self.limits.eps) * condition
+        allowed = rounding if is_direct(solver) else _ITERATIVE_ERROR
         methods = ["solve", "solve"]  # a factorisation serves any number of solves
         if hasattr(solver, "factor_and_solve"):
             methods += ["factor_and_solve", "solve"]
