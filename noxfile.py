@@ -79,6 +79,20 @@ def build(session: nox.Session) -> None:
 
 
 @nox.session
+def wheels(session: nox.Session) -> None:
+    """Make a release in dist/, with the C library built for Linux, macOS and Windows."""
+    install_group(session, "wheels")
+    session.run("python", "-m", "tools.wheels")
+
+
+@nox.session(requires=["wheels"])
+def platforms(session: nox.Session) -> None:
+    """Try the release on ARM, Windows and other Pythons. Needs qemu-user-static and wine64."""
+    install_group(session, "platforms")
+    session.run("python", "-m", "tools.platforms", *session.posargs)
+
+
+@nox.session
 def sanitize(session: nox.Session) -> None:
     """Run the C library's tests under AddressSanitizer and UBSan. Needs GCC."""
     flags = "-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
