@@ -17,7 +17,10 @@ ENTRY = """::: {module}.{name}
     options:
       heading: "{prefix}.{name}"
       toc_label: "{prefix}.{name}"
+      inherited_members: {inherited}
 """
+# Every camera inherits the same methods, which their base class shows once.
+OWN_MEMBERS_ONLY = {"ar.sensors"}
 
 
 def module_of(prefix: str) -> ModuleType:
@@ -51,7 +54,12 @@ def entries(markdown: str) -> Iterator[tuple[str, ModuleType, str]]:
 def on_page_markdown(markdown: str, **_: Any) -> str:
     def expand(directive: re.Match[str]) -> str:
         return "\n".join(
-            ENTRY.format(prefix=prefix, module=module.__name__, name=name)
+            ENTRY.format(
+                prefix=prefix,
+                module=module.__name__,
+                name=name,
+                inherited=prefix not in OWN_MEMBERS_ONLY,
+            )
             for prefix, module, name in entries(directive[0])
         )
 
