@@ -45,3 +45,21 @@ def test_columns_that_the_kernel_would_misread_are_refused(other):
 def test_an_unlisted_symbol_is_named():
     with pytest.raises(ModelError, match="list a in"):
         ColumnKernel([a * x], x, [x], [])
+
+
+@pytest.mark.parametrize("jit", ["0", "1"])
+def test_groups_of_rows_have_their_own_scalars_and_sums(jit, monkeypatch):
+    monkeypatch.setenv("ARAEL_JIT", jit)
+    kernel = ColumnKernel([x * a, y - sym.exp(-a * x)], y * a, [x, y], [a])
+    random = np.random.default_rng(0)
+    shared, own, used = random.random(7), random.random((5, 7)), random.random((5, 7)) < 0.7
+    used[2] = False
+    own[~used] = np.nan
+    rates = random.random((5, 1))
+    values = np.stack([shared * rates, own - np.exp(-rates * shared)], -1)
+    values[~used] = 0
+    totals, grams = kernel.grouped_grams([shared, own], used, rates)
+    np.testing.assert_allclose(totals, np.nansum(own * rates, axis=1))
+    np.testing.assert_allclose(grams, values.swapaxes(1, 2) @ values)
+    with pytest.raises(ModelError, match="shape"):
+        kernel.grouped_grams([shared, own[:4]], used, rates)

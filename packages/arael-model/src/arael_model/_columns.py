@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 import arael_sym as sym
-from arael_lm.arrays import Doubles
+from arael_lm.arrays import Doubles, Indices, Mask
 from arael_model._compiler.program import ACTIVE, Input, Program, SlotShape, fingerprint
 from arael_model._errors import ModelError
 from arael_model._native.batch import SlotTable
@@ -24,6 +24,7 @@ _IN_ORDER = np.arange(_SLAB, dtype=np.int64)
 _IN_ORDER_ADDRESS = address(_IN_ORDER, np.int64)
 # Slot 0 receives the sums: its one row, its step and its diagonal block all begin at 0.
 _SUMS = SlotTable(_IN_ORDER_ADDRESS, steps=_IN_ORDER_ADDRESS, diagonals=_IN_ORDER_ADDRESS)
+_USED = sym.symbol("\0row is used")
 
 
 class ColumnKernel:
@@ -50,17 +51,56 @@ class ColumnKernel:
         """Attach one array per column: contiguous, float64 and equally long. None is copied."""
         return BoundColumns(self, columns)
 
+    def grouped_grams(
+        self, columns: Sequence[Doubles], used: Mask, scalars: Doubles
+    ) -> tuple[Doubles, Doubles]:
+        """The sum of `total`, and `V'V`, for each of many groups of rows.
+
+        `scalars` has a row for each group, and so has `used`, which says which of the group's rows
+        count. A column has the shape of `used`, or is one such row that all groups share.
+        """
+        (count, length), shapes = used.shape, (used.shape, used.shape[1:])
+        if scalars.shape != (count, len(self._scalars)) or [
+            column.shape in shapes for column in columns
+        ] != [True] * len(self._columns):
+            raise ModelError(
+                f"grouped_grams: expected {len(self._columns)} columns of the shape {shapes[0]} or "
+                f"{shapes[1]}, and scalars of the shape {(count, len(self._scalars))}"
+            )
+        if (kernel := self._summing_groups) is None or not used.size:
+            given = zip(
+                self._columns + self._scalars, [*columns, *scalars.T[..., None]], strict=True
+            )
+            found = sym.evaluate(self._exprs, dict(given))
+            table = np.stack([np.where(used, value, 0.0) for value in found], axis=-1)
+            with np.errstate(all="ignore"):
+                return table[..., -1].sum(axis=1), table[..., :-1].swapaxes(1, 2) @ table[..., :-1]
+        totals, grams = np.zeros(count), np.zeros((count, self._width, self._width))
+        indices = _group_indices(1 << count.bit_length(), length, self._width)
+        group, within, in_order, blocks = (address(index, np.int64) for index in indices)
+        arrays = [np.ascontiguousarray(array, _FLOAT) for array in (scalars, *columns, used)]
+        entries = list(SlotTable(group, address(arrays[0], _FLOAT), 0, in_order, blocks))
+        for array in arrays[1:]:
+            entries += SlotTable(within if array.ndim == 1 else in_order, address(array, _FLOAT))
+        slots, outputs = np.array(entries, np.uint64), (address(a, _FLOAT) for a in (totals, grams))
+        kernel(address(slots, np.uint64), None, None, None, *outputs, 0, used.size)
+        return totals, grams
+
     @cached_property
     def _summing(self) -> Kernel | None:
         def fill(program: Program) -> None:
             *values, program.cost = self._exprs
-            program.gradients[0] = {}
-            block = program.blocks[0, 0] = {}
-            for i, value in enumerate(values):
-                for j in range(i + 1):
-                    block[i, j] = block[j, i] = (value * ACTIVE) * values[j]
+            program.gradients[0], program.blocks[0, 0] = {}, _products(values, ACTIVE)
 
         return self._compile("gram", fill) if self._width <= _WIDEST_FUSED else None
+
+    @cached_property
+    def _summing_groups(self) -> Kernel | None:
+        def fill(program: Program) -> None:
+            *values, total = (sym.as_expr(sym.where(_USED > 0, e, 0)) for e in self._exprs)
+            program.gradients[0], program.blocks[0, 0] = {0: total}, _products(values, 1)
+
+        return self._compile("grams", fill, grouped=True) if self._width <= _WIDEST_FUSED else None
 
     @cached_property
     def _tabulating(self) -> Kernel | None:
@@ -69,16 +109,23 @@ class ColumnKernel:
 
         return self._compile("rows", fill)
 
-    def _compile(self, kind: str, fill: Callable[[Program], None]) -> Kernel | None:
+    def _compile(
+        self, kind: str, fill: Callable[[Program], None], grouped: bool = False
+    ) -> Kernel | None:
+        inputs, size = self._inputs, _FLOAT.itemsize
         shapes = [SlotShape(True, 0, 0, self._width)]
-        shapes += [SlotShape(False, _FLOAT.itemsize, 0, 0)] * len(self._columns)
+        shapes += [SlotShape(False, size, 0, 0)] * (len(self._columns) + grouped)
+        if grouped:  # slot 0 is then the group, whose record holds the scalars
+            shapes[0] = SlotShape(False, size * len(self._scalars), 0, self._width)
+            inputs = inputs | {s: Input("f64", 0, k * size) for k, s in enumerate(self._scalars)}
+            inputs[_USED] = Input("f64", len(shapes) - 1, 0)
 
         def build() -> Program:
-            program = Program(_FLOAT, shapes, self._inputs)
+            program = Program(_FLOAT, shapes, inputs)
             fill(program)
             return program
 
-        text, functions = fingerprint(self._exprs, self._inputs)
+        text, functions = fingerprint(self._exprs, inputs)
         description = repr(("columns", kind, shapes, text))
         try:
             return Kernel(description, build, functions) if jit_enabled() else None
@@ -150,3 +197,18 @@ class BoundColumns:
             for k, value in enumerate(values):
                 slab[:, k] = value
             yield float(np.broadcast_to(total, len(slab)).sum()), slab
+
+
+def _products(values: Sequence[Expr], factor: sym.Scalar) -> dict[tuple[int, int], Expr]:
+    block = {}
+    for i, value in enumerate(values):
+        for j in range(i + 1):
+            block[i, j] = block[j, i] = (value * factor) * values[j]
+    return block
+
+
+@lru_cache(16)
+def _group_indices(count: int, length: int, width: int) -> tuple[Indices, ...]:
+    """Each row's group, its place in that and its place among all; where each `V'V` begins."""
+    in_order = np.arange(count * length, dtype=np.int64)
+    return *np.divmod(in_order, length), in_order, in_order[:count] * width**2
