@@ -150,7 +150,7 @@ from arael_sym import (
 
 if TYPE_CHECKING:
     from arael import demos, io, problems, sensors
-    from arael._fit import FitError, FitResult, fit
+    from arael._fit import FitError, FitManyResult, FitResult, fit, fit_many
 
 __version__ = "0.1.0"
 
@@ -173,6 +173,7 @@ __all__ = [
     "Fair",
     "Finding",
     "FitError",
+    "FitManyResult",
     "FitResult",
     "Function",
     "FunctionBag",
@@ -249,6 +250,7 @@ __all__ = [
     "expm1",
     "field",
     "fit",
+    "fit_many",
     "floor",
     "function",
     "gamma",

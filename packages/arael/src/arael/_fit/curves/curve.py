@@ -104,13 +104,18 @@ class SymbolicCurve(Curve):
         self, columns: Columns, values: list[float], free: tuple[int, ...], loss: Loss | None
     ) -> CompiledRows:
         """The rows as a function of the parameters `free`; the others keep their `values`."""
+        code, constants = self.compiled(tuple(columns), free, loss)
+        return CompiledRows(code, columns, [*(values[k] for k in code.held), *constants.values()])
+
+    def compiled(
+        self, columns: tuple[str, ...], free: tuple[int, ...], loss: Loss | None
+    ) -> tuple[Code, Mapping[Expr, float]]:
+        """The code, and the values of the constants that it takes."""
         rho, constants = None, self.constants
         if loss is not None:
             rho, settings = lift_constants(sym.as_expr(loss.rho(_SQUARE)), "loss")
             constants = {**constants, **settings}
-        code = _code(self.sides, tuple(columns), self.parameters, free, tuple(constants), rho)
-        held = [*(values[k] for k in code.held), *constants.values()]
-        return CompiledRows(code, columns, held)
+        return _code(self.sides, columns, self.parameters, free, tuple(constants), rho), constants
 
     def _evaluate(self, side: Expr, columns: Columns, values: Sequence[float]) -> Doubles:
         if side.op == "symbol" and side.name in columns:
@@ -137,7 +142,7 @@ def _finite_or_zero(slope: Expr) -> Expr:
     return sym.as_expr(sym.where(abs(slope) < math.inf, slope, 0))
 
 
-class _Code:
+class Code:
     """The kernel of `[J r]`. Its scalars are the unknowns, the held parameters, the constants."""
 
     def __init__(
@@ -173,11 +178,11 @@ class _Code:
         return frozenset(chosen.values())
 
 
-_code = lru_cache(CACHED)(_Code)
+_code = lru_cache(CACHED)(Code)
 
 
 class CompiledRows:
-    def __init__(self, code: _Code, columns: Columns, held: list[float]) -> None:
+    def __init__(self, code: Code, columns: Columns, held: list[float]) -> None:
         self._code, self._bound = code, code.kernel.bind(list(columns.values()))
         scalars, count = self._bound.scalars, len(code.unknowns)
         self._x = scalars[:count]

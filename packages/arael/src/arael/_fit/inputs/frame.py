@@ -23,6 +23,7 @@ class Frame:
     """One data set. An array `y` becomes the column `response`.
 
     Attributes:
+        hides_column: whether `y` took the place of a column.
         vector: whether the predictors came as the rows of one array.
         kinds: NumPy's letters for what has been read besides real numbers: "c" for complex ones,
             "M" for dates and "m" for durations.
@@ -40,6 +41,7 @@ class Frame:
         y = None if isinstance(y, str) else y
         named = type(data) is dict or self.table is not None
         self._source: Any = data if named else self._named(data, y)
+        self.response = response
         self.hides_column = y is not None and response in self._source
         if y is not None and self.table is not None:
             self._source = ChainMap({response: y}, data)  # a column is converted only if it is used

@@ -56,12 +56,12 @@ def observe(
     first, correlation = columns[names[0]], None
     shape = first.shape if first.ndim == 1 else _shape(frame, columns)
     if sigma is not None:
-        columns[SIGMA] = _errors(frame, sigma, "sigma", shape, names[0])
+        columns[SIGMA] = errors_of(frame, sigma, "sigma", shape, names[0])
         if columns[SIGMA].shape == (first.size, first.size) != (1, 1):
             columns[SIGMA], correlation = _split_covariance(frame, columns[SIGMA])
     if sigma_x is not None:
         for name, given in _by_predictor(sigma_x, predictors).items():
-            columns[_SIGMA_X + name] = _errors(frame, given, "sigma_x", shape, names[0])
+            columns[_SIGMA_X + name] = errors_of(frame, given, "sigma_x", shape, names[0])
     squares = 0.0
     for name, column in columns.items():
         if frame.kinds:
@@ -151,7 +151,7 @@ def _spread(
     return np.broadcast_to(column, shape).flatten()
 
 
-def _errors(
+def errors_of(
     frame: Frame, given: Any, option: str, shape: tuple[int, ...], first: str
 ) -> NDArray[Any]:
     """A column's name, a formula of columns, a number or an array, as an array."""

@@ -148,10 +148,6 @@ class Estimates:
 
         With a `level`, the columns `lower` and `upper` hold each `interval`.
         """
-        try:
-            pandas = import_module("pandas")
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install pandas") from error
         columns: dict[str, Any] = {
             "value": self._values,
             "stderr": np.array(list(self.stderr.values()), float),
@@ -161,7 +157,7 @@ class Estimates:
             intervals = self.intervals(level)
             limits = [intervals.get(name, (math.nan, math.nan)) for name in self.names]
             columns["lower"], columns["upper"] = zip(*limits, strict=True)
-        return pandas.DataFrame(columns, pandas.Index(self.names, name="parameter"))
+        return data_frame(columns, self.names, "parameter")
 
     @cached_property
     def _profiled(self) -> dict[tuple[str, float], tuple[float, float]]:
@@ -209,3 +205,11 @@ class Estimates:
         inverse = self._inverse(names)
         sizes = np.sqrt(inverse.diagonal())
         return np.asarray(np.clip(inverse / sizes / sizes[:, None], -1, 1))
+
+
+def data_frame(columns: dict[str, Any], rows: Sequence[str] | None, kind: str) -> Any:
+    try:
+        pandas = import_module("pandas")
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: pip install pandas") from error
+    return pandas.DataFrame(columns, rows).rename_axis(kind)

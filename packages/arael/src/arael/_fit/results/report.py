@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from html import escape
 from itertools import combinations
 
+from arael._fit.inputs.times import TimeScale
 from arael._fit.results.estimates import Estimates
 
 _STRONG = 0.5
@@ -18,9 +19,9 @@ Row = tuple[str, ...]
 
 
 def as_text(result: Estimates, level: float | None, warnings: bool) -> str:
-    lines = [*_summary(result), "", *_aligned(_parameters(result, level))]
+    lines = [*_summary(result), "", *aligned(_parameters(result, level))]
     if pairs := _correlations(result):
-        lines += ["", "strongest correlations", *_aligned(pairs)]
+        lines += ["", "strongest correlations", *aligned(pairs)]
     return "\n".join([*lines, *(f"warning: {line}" for line in result.warnings if warnings)])
 
 
@@ -42,16 +43,20 @@ def as_html(result: Estimates) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def model_lines(equations: list[str], scale: TimeScale | None) -> list[str]:
+    lines = list(dict.fromkeys(equations))
+    if scale is not None:
+        lines += [f"{name} is in {scale.meaning(name)}" for name in scale.dates + scale.durations]
+    return lines
+
+
 def _summary(result: Estimates) -> list[str]:
     ending = "converged" if result.converged else f"did not converge ({result.status})"
     sets = f" in {len(result._sets)} data sets" if len(result._sets) > 1 else ""
     cost = "chi-square" if result._loss is None else f"cost under {result._loss!r}"
     reduced = f", reduced {result.reduced_chi_square:.6g}" if result.dof else ""
-    lines = list(dict.fromkeys(data.curve.text for data in result._sets))
-    if (scale := result.time_scale) is not None:
-        lines += [f"{name} is in {scale.meaning(name)}" for name in scale.dates + scale.durations]
     return [
-        *lines,
+        *model_lines([data.curve.text for data in result._sets], result.time_scale),
         f"{ending} after {result.iterations} iterations on {result.points} points{sets}",
         f"{cost} {result.end_cost:.9g}{reduced} with {result.dof} degrees of freedom",
         f"R-squared {result.r_squared:.6g}, AIC {result.aic:.6g}, BIC {result.bic:.6g}",
@@ -83,7 +88,7 @@ def _correlations(result: Estimates) -> list[Row]:
     return [(f"{names[i]}, {names[j]}", f"{matrix[i][j]:+.4f}") for i, j in pairs[:_MOST_PAIRS]]
 
 
-def _aligned(rows: list[Row]) -> list[str]:
+def aligned(rows: list[Row]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return [
         "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()

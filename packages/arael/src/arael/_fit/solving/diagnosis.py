@@ -18,6 +18,7 @@ from arael_lm import Status
 _CAUSES = {
     Status.MAX_ITERS: "it was still moving when its iterations ran out",
     Status.STALLED: "no step lowers the cost, although its slope is not zero",
+    Status.DIVERGED: "a parameter ran off towards infinity",
     Status.SINGULAR: "it ended on a plateau",
 }
 # Rounding the parameters spoils a fit if it changes the residuals by these fractions of their

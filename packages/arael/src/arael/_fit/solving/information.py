@@ -20,7 +20,7 @@ from arael_lm.arrays import Doubles, Indices
 # The least sine between a column of J and those before it at which J'J still holds eight digits.
 _LEAST_SINE = 1e-4
 GRAM_PRECISION = 1e-7  # the least singular value of the normalised J that survives in J'J
-_UNSEEN = 1e-7  # a change in the residuals, relative to their norm, that the cost does not show
+UNSEEN = 1e-7  # a change in the residuals, relative to their norm, that the cost does not show
 
 
 class Factor(NamedTuple):
@@ -68,7 +68,7 @@ class Information:
         self.x, self.cost, self.norms = x, cost, norms
         self.precision, self.pressed = precision, pressed
         self.noise = sys.float_info.epsilon * math.hypot(*map(mul, norms, x))
-        unseen = _UNSEEN * math.sqrt(cost) + self.noise
+        unseen = UNSEEN * math.sqrt(cost) + self.noise
         self.flat = [
             j for j, norm in enumerate(norms) if norm <= unseen and norm * abs(x[j]) <= unseen
         ]
@@ -120,7 +120,7 @@ class Information:
         """What normalises each column of `J`, or 0 to leave it out."""
         norms = np.array(self.norms)
         norms[self.flat + self.pressed] = np.inf
-        return np.reciprocal(norms)
+        return np.asarray(1 / norms)
 
     @cached_property
     def _factors(self) -> tuple[Factor, Factor]:

@@ -10,11 +10,11 @@ from arael._fit.solving.minimum import Minimum
 from arael._fit.solving.parameters import clipped
 from arael._fit.solving.problem import Problem
 from arael._fit.solving.projection import Projected
+from arael._fit.solving.whiteness import SMOOTH
 
 # Costs as fractions of the data's spread about their mean.
 MISSES_THE_DATA = 0.5
 _FOLLOWS_THE_DATA = 1e-4
-_SMOOTH = 0.5  # a correlation between neighbouring residuals that noise does not have
 _SAME_COST = 1e-7  # relative
 NOISE_MARGIN = 100  # residuals within this many rounding errors are those of an exact fit
 _ALIASED = 0.25  # the swing between the points, as a fraction of the curve's variance
@@ -33,7 +33,7 @@ def is_trusted(problem: Problem, found: Minimum, unstarted: list[int]) -> bool:
     if found.cost < _FOLLOWS_THE_DATA * spread:
         return True
     residuals = problem.residuals(found.x)
-    return bool(residuals[1:].dot(residuals[:-1]) < _SMOOTH * found.cost)
+    return bool(residuals[1:].dot(residuals[:-1]) < SMOOTH * found.cost)
 
 
 def is_better(problem: Problem, new: Minimum, old: Minimum | None) -> bool:

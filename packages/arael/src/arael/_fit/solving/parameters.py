@@ -11,6 +11,7 @@ import numpy as np
 
 from arael._fit.curves.curve import Curve
 from arael._fit.errors import FitError, listed, suggestion
+from arael_lm.arrays import Floats
 
 Bounds = tuple[list[float], list[float]]
 
@@ -42,6 +43,12 @@ def read_parameters(
 
 def clipped(x: list[float], bounds: Bounds | None) -> list[float]:
     return x if bounds is None else list(map(min, map(max, x, bounds[0]), bounds[1]))
+
+
+def stepped(x: Floats, step: Floats, bounds: Floats) -> Floats:
+    """`x + step`, where a step to one of the two `bounds` ends on it in spite of rounding."""
+    lower, upper = bounds
+    return np.where(step <= lower - x, lower, np.where(step >= upper - x, upper, x + step))
 
 
 class _Reader:

@@ -11,11 +11,13 @@ from arael._fit.curves.curve import Rows
 from arael._fit.curves.data_set import DataSet, robust_weights
 from arael._fit.solving.information import BlockInformation
 from arael._fit.solving.minimum import Minimum
+from arael._fit.solving.parameters import stepped
 from arael._fit.solving.problem import Problem
 from arael_lm import BlockMatrix, BlockPattern, LmConfig, LmProblem, Status, minimize
 from arael_lm.arrays import Doubles, Floats, Indices
 from arael_sym.differences import slope
 
+_PRECISION = 1e-13  # of the cost, which leaves a parameter about 1e-5 standard errors off
 _PROBE = 100.0  # in sigmas: a scale on which a curve changes by far more than its rounding
 
 
@@ -35,7 +37,7 @@ def sparse_minimum(problem: Problem, start: list[float], limit: int) -> Minimum 
     """One descent of at most `limit` steps. None if the cost at `start` is not finite."""
     sparse = _SparseProblem(problem)
     x = np.append(start, np.zeros(sparse.pattern.size - len(start)))
-    result = minimize(sparse, x, LmConfig.high_precision(max_iters=limit))
+    result = minimize(sparse, x, LmConfig.auto(max_iters=limit, rel_precision=_PRECISION))
     if result.status is Status.NON_FINITE and not result.iterations:
         return None
     by_set: dict[int, Doubles] = {}
@@ -162,10 +164,7 @@ class _SparseProblem(LmProblem):
         return self.cost(x)
 
     def retract(self, x: Floats, step: Floats) -> Floats:
-        if self._bounds is None:
-            return x + step
-        lower, upper = self._bounds  # a step to a bound must end on it, in spite of rounding
-        return np.where(step <= lower - x, lower, np.where(step >= upper - x, upper, x + step))
+        return x + step if self._bounds is None else stepped(x, step, self._bounds)
 
     def step_bounds(self, x: Floats) -> tuple[Floats, Floats] | None:
         return None if self._bounds is None else (self._bounds[0] - x, self._bounds[1] - x)

@@ -1,0 +1,1 @@
+"""Many curves, each fitted on its own, all at once."""
