@@ -54,7 +54,7 @@ def decay():
     return Residuals(lambda x: x[0] * np.exp(-x[1] * t) - y, 2)
 
 
-@pytest.fixture(params=["lm", "gauss-newton", "dogleg"])
+@pytest.fixture(params=["lm", "gauss-newton", "dogleg", "trust-region", "hybrid"])
 def method(request):
     return request.param
 

@@ -10,9 +10,16 @@ from arael_lm import LmConfig, Status, minimize
 PRESETS = [LmConfig, LmConfig.well_initialised, LmConfig.high_precision]
 
 
-@pytest.fixture(params=PRESETS, ids=["default", "well_initialised", "high_precision"])
-def config(request, method):
-    return partial(request.param, method=method)
+CONFIGS = {
+    f"{preset.__name__}-{method}": partial(preset, method=method)
+    for preset in PRESETS
+    for method in ("lm", "gauss-newton", "dogleg")
+} | {method: partial(LmConfig.auto, method=method) for method in ("trust-region", "hybrid")}
+
+
+@pytest.fixture(params=CONFIGS.values(), ids=CONFIGS)
+def config(request):
+    return request.param
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from arael_lm._linalg.system import System
 from arael_lm.arrays import Doubles, Floats
 
 _MARGIN = 4  # between the estimate of a typical error and a bound for it
+_REWEIGHTED = 25  # times that bound
 
 
 def cost_noise(system: System, x: Floats, cost: Doubles) -> Doubles:
@@ -24,9 +25,11 @@ def cost_noise(system: System, x: Floats, cost: Doubles) -> Doubles:
     return np.where(np.isfinite(noise), _MARGIN * noise, 0.0)
 
 
-def was_reweighted(system: System, x: Floats, costs: Doubles, total: float, again: float) -> bool:
+def was_reweighted(system: System, x: Floats, costs: Doubles, again: float) -> bool:
     """Whether two totals at one point differ by more than rounding: the problem itself changed."""
+    total = float(costs.sum())
     change = abs(again - total)
     return bool(
-        change > sqrt(system.eps) * abs(total) and change > 25 * cost_noise(system, x, costs).sum()
+        change > sqrt(system.eps) * abs(total)
+        and change > _REWEIGHTED * cost_noise(system, x, costs).sum()
     )

@@ -44,15 +44,15 @@ class Divergence(Narrowable):
         np.maximum(largest, system.diagonal, out=largest, where=~system.untouched)
         self._travelled += step
 
-    def in_endless_valley(self, x: Floats, cost: Doubles, step: Step, running: Mask) -> Mask:
-        """Count an iteration. Returns the small parts that crawl outwards for next to no gain."""
+    def endless_valleys(self, x: Floats, cost: Doubles, step: Step) -> Mask | None:
+        """Count an iteration. Now and then, give the small parts that crawl outwards in vain."""
         parts = self.system.parts
         self._iterations += 1
         if self._iterations % _WINDOW:
-            return np.zeros_like(running)
+            return None
         magnitudes, gain = self.system.problem.magnitudes(x), self._earlier_cost - cost
         futile = gain < np.minimum(_WINDOW_GAIN * cost, _WINDOW_PROMISE * step.potential)
-        futile &= running & step.exact & (parts.sizes <= SMALL_PROBLEM)
+        futile &= step.exact & (parts.sizes <= SMALL_PROBLEM)
         outward = magnitudes > (1 + _WINDOW_GROWTH) * self._earlier_magnitudes
         outward &= parts.spread(futile) & (magnitudes > 2 * self._start_magnitudes)
         if self._iterations > _WINDOW:  # the first window holds the approach to any minimum

@@ -117,7 +117,7 @@ class Search:
     def _iterate(self, descent: Descent) -> Iteration | None:
         started = perf_counter()
         if status := self._interruption():
-            descent.end(status)
+            descent.stopping.end(status)
             return None
         descent.update_model()
         if not descent.running:

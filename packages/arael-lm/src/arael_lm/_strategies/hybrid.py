@@ -78,8 +78,8 @@ class Hybrid(LevenbergMarquardt):
 
 
 def _is_mostly_landmarks(pattern: BlockPattern) -> bool:
-    """Whether most blocks are of one size, and none of those is coupled to another."""
-    commonest = pattern.sizes == np.bincount(pattern.sizes.astype(np.intp)).argmax()
+    """Whether most blocks, but not all, are of one size, and no two of those are coupled."""
+    commonest = pattern.sizes == np.bincount(pattern.sizes.astype(np.intp), minlength=1).argmax()
     count = np.count_nonzero(commonest)
     among = np.count_nonzero(commonest[pattern.block_rows] & commonest[pattern.block_cols])
-    return bool(2 * count > pattern.block_count and among == count)
+    return bool(count < pattern.block_count < 2 * count and among == count)

@@ -67,7 +67,10 @@ class Passes:
         if any(getattr(config, name) != value for name, value in overrides.items()):
             config = replace(config, **overrides)
         result = model.solve(
-            config, backend=self.backend, threads=self.threads, callback=self._callback
+            config,
+            backend=self.backend,
+            threads=self.threads,
+            callback=self._callback and self._watch,
         )
         self.iterations += result.iterations
         for part in _PARTS:
@@ -93,6 +96,16 @@ class Passes:
             seconds={"solve": self._solving(), **self._seconds},
             **more,
         )
+
+    def _watch(self, iteration: ar.Iteration) -> bool:
+        """A pass may converge in the very iteration in which the callback asks to stop."""
+        try:
+            answer = self._callback and self._callback(iteration)
+        except StopIteration:
+            answer = True
+        if answer is True or answer is np.True_:
+            self.interrupted = ar.Status.STOPPED
+        return self.interrupted is ar.Status.STOPPED
 
     def _solving(self) -> float:
         return perf_counter() - self._started - self._seconds["compile"]
