@@ -94,19 +94,27 @@ class LmResult:
     """The outcome of a solve. Whatever the status, `x` is the last accepted state."""
 
     x: Floats = field(repr=False)
+    """The values of the unknowns."""
     converged: bool
+    """Whether the solve ended for one of the reasons that count as success; see `Status`."""
     status: Status
+    """Why the solve ended."""
     message: str
     """The status as a sentence, followed by what is known about the cause."""
     start_cost: float
+    """The cost at the start: the sum of the squared residuals, each block through its loss."""
     end_cost: float
+    """The cost at `x`."""
     iterations: int
     """Attempted steps, rejected ones included. Each is one linear solve under method "lm"."""
     accepted_steps: int
+    """How many of the attempted steps were taken."""
     backend: str
+    """The name of the linear solver that was used."""
     parameters: int
     """The number of unknowns."""
     warnings: tuple[str, ...] = ()
+    """Sentences on whatever deserves a look, such as a slow fall-back or a loose parameter."""
     loose: tuple[str, ...] = ()
     """Up to ten unknowns that the cost does not determine, the loosest first."""
     seconds: dict[str, float] = field(default_factory=dict)
