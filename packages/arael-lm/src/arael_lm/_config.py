@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal, Self
 
@@ -102,19 +102,19 @@ class LmConfig:
     @classmethod
     def auto(cls, **overrides: Any) -> Self:
         """What a bare `solve()` does: full steps while they work, and shorter ones when not."""
-        preset = cls(
-            method="auto",
-            scaling="auto",
-            damping=Marquardt(),
-            abs_precision=inf,
-            rel_precision="auto",
-            min_iters=0,
-            patience=1,
-            forecast=True,
-            detours=True,
-            max_iters=1000,
-        )
-        return replace(preset, **overrides)
+        preset: dict[str, Any] = {
+            "method": "auto",
+            "scaling": "auto",
+            "damping": Marquardt(),
+            "abs_precision": inf,
+            "rel_precision": "auto",
+            "min_iters": 0,
+            "patience": 1,
+            "forecast": True,
+            "detours": True,
+            "max_iters": 1000,
+        }
+        return cls(**preset | overrides)
 
     @classmethod
     def well_initialised(cls, **overrides: Any) -> Self:
@@ -123,27 +123,27 @@ class LmConfig:
         It takes Gauss-Newton steps for as long as they work, damps at once when one fails, and
         stops when the cost has fallen by less than a millionth, or has under 1e-5 left to gain.
         """
-        preset = cls(
-            initial_lambda=1e-12,
-            damping=Nielsen(min_gain_ratio=1e-3, jump=True),
-            abs_precision=inf,
-            rel_precision=1e-6,
-            min_iters=0,
-            patience=1,
-            forecast=True,
-            max_iters=1000,
-        )
-        return replace(preset, **overrides)
+        preset: dict[str, Any] = {
+            "initial_lambda": 1e-12,
+            "damping": Nielsen(min_gain_ratio=1e-3, jump=True),
+            "abs_precision": inf,
+            "rel_precision": 1e-6,
+            "min_iters": 0,
+            "patience": 1,
+            "forecast": True,
+            "max_iters": 1000,
+        }
+        return cls(**preset | overrides)
 
     @classmethod
     def high_precision(cls, **overrides: Any) -> Self:
         """For every digit that the arithmetic allows: it stops only at the limit of rounding."""
-        preset = cls(
-            initial_lambda="auto",
-            damping=Nielsen(min_gain_ratio=1e-3),
-            abs_precision=0.0,
-            rel_precision=0.0,
-            min_iters=0,
-            max_iters=10_000,
-        )
-        return replace(preset, **overrides)
+        preset: dict[str, Any] = {
+            "initial_lambda": "auto",
+            "damping": Nielsen(min_gain_ratio=1e-3),
+            "abs_precision": 0.0,
+            "rel_precision": 0.0,
+            "min_iters": 0,
+            "max_iters": 10_000,
+        }
+        return cls(**preset | overrides)

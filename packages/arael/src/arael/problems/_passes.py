@@ -6,6 +6,8 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any, TypeVar
 
+import numpy as np
+
 import arael as ar
 
 from ._solution import Data, Solution
