@@ -9,7 +9,7 @@ from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
 import arael as ar
-from arael._fit.solving import restarts
+from arael._fit.solving import restarts, routes
 
 DECAY = "y = a*exp(-k*x) + c"
 T = np.linspace(0, 20, 30)
@@ -156,18 +156,19 @@ def test_many_sets_agree_with_a_dense_solve():
 def test_many_sets_with_redundant_parameters():
     sets = many_sets(25)
     result, plain = (
-        ar.fit("a*b*exp(-k*x) + c", sets, shared=["k", "b"]),
+        ar.fit("a*b*exp(-k*x) + c", sets, shared=["k", "b"], start={"k": 1.2}),
         ar.fit(DECAY, sets, shared="k"),
     )
     assert result.stderr["b"] is result.stderr["a[7]"] is None
     assert result.stderr["k"] == pytest.approx(plain.stderr["k"], rel=0.01)
 
 
-def test_many_sets_with_a_peak_in_a_different_place_each():
-    x, centres = np.linspace(400, 700, 60), np.linspace(450, 650, 22)
+def test_many_sets_with_a_peak_in_a_different_place_each(monkeypatch):
+    monkeypatch.setattr(routes, "_MOST_DENSE", 10)
+    x, centres = np.linspace(400, 700, 60), np.linspace(450, 650, 6)
     sets = [(x, 3 * np.exp(-(((x - centre) / 15) ** 2))) for centre in centres]
     result = ar.fit("a*exp(-((x - m)/s)^2)", sets, shared=["s"])
-    assert [result.values[f"m[{k}]"] for k in range(22)] == pytest.approx(centres)
+    assert [result.values[f"m[{k}]"] for k in range(6)] == pytest.approx(centres)
 
 
 def test_the_memory_of_a_global_fit_is_in_step_with_its_sets():

@@ -105,7 +105,9 @@ class SymbolicCurve(Curve):
     ) -> CompiledRows:
         """The rows as a function of the parameters `free`; the others keep their `values`."""
         code, constants = self.compiled(tuple(columns), free, loss)
-        return CompiledRows(code, columns, [*(values[k] for k in code.held), *constants.values()])
+        return CompiledRows(
+            code, columns, [*map(values.__getitem__, code.held), *constants.values()]
+        )
 
     def compiled(
         self, columns: tuple[str, ...], free: tuple[int, ...], loss: Loss | None

@@ -55,11 +55,12 @@ class Frame:
 
     def read(self, names: Sequence[str]) -> Columns:
         """Copies of these columns, made once. What is missing is NaN or NaT."""
-        read = self._read
+        columns = {}
         for name in names:
-            if name not in read:
-                read[name] = self._column(name)
-        return {name: read[name] for name in names}
+            if name not in self._read:
+                self._read[name] = self._column(name)
+            columns[name] = self._read[name]
+        return columns
 
     def place(self, row: int) -> str:
         if self.table is not None and row < len(self.table.lines):
@@ -120,6 +121,8 @@ class Frame:
         return np.array(numbers)
 
     def _named(self, data: Any, y: Any) -> Mapping[str, Any]:
+        if type(data) is np.ndarray and data.ndim == 1 and y is not None and not data.dtype.names:
+            return {"x": data}  # the commonest form, ahead of the slower tests
         if isinstance(data, Mapping):
             return data
         names = getattr(getattr(data, "dtype", None), "names", None)

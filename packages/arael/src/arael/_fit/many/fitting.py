@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc
 
 from arael._fit.curves.curve import SymbolicCurve
 from arael._fit.inputs.observations import SIGMA
@@ -93,6 +92,8 @@ class _Fitting:
 
     def _chance(self) -> Doubles:
         """That noise lets an unfinished fit beat the mean by as much as it does: the F-test."""
+        from scipy.special import betainc  # slow to import
+
         fits, width = self._fits, len(self._batch.free)
         dof, unexplained = fits.points - width, np.minimum(fits.cost / self._spread, 1)
         chance, running = np.ones(len(dof)), ~fits.converged
@@ -200,7 +201,7 @@ def _search(batch: Batch, number: int) -> Fits:
         status, _ = diagnose(problem, found)
         fits.x[0], fits.cost[0], fits.iterations[0] = found.x, found.cost, found.iterations
         fits.status[0], fits.converged[0] = status, status.converged
-        fits.inverse[0] = found.information.covariance(range(problem.size))
+        fits.inverse[0] = found.information.inverse()
     return fits
 
 

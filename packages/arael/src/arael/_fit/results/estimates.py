@@ -10,7 +10,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 import arael_sym as sym
 from arael._fit.curves.equation import parse_formula
@@ -83,6 +82,7 @@ class Estimates:
         return self._deviance + math.log(self.points) * (self.points - self.dof)
 
     @cached_property
+    @np.errstate(all="ignore")
     def covariance(self) -> Doubles:
         """`(J'J)^-1`, times the reduced chi-square unless the sigmas are absolute.
 
@@ -91,12 +91,14 @@ class Estimates:
         return self._inverse(self.names) * self._variance
 
     @cached_property
-    @np.errstate(all="ignore")
     def stderr(self) -> dict[str, float | None]:
         """Standard errors; None for a parameter that is fixed, undetermined or at a bound."""
-        errors = np.sqrt(self._information.variances * self._variance).tolist()
-        known = {n: e for n, e in zip(self._unknown_of, errors, strict=True) if e < math.inf}
-        return {name: known.get(name) for name in self.names}
+        errors: dict[str, float | None] = dict.fromkeys(self.names)
+        factor, variances = self._variance, self._information.variances.tolist()
+        for k, variance in zip(self._parameters.free, variances, strict=True):
+            if variance * factor < math.inf:
+                errors[self.names[k]] = math.sqrt(variance * factor)
+        return errors
 
     @cached_property
     def correlation(self) -> Doubles:
@@ -184,6 +186,8 @@ class Estimates:
 
     def _quantile(self, level: float) -> float:
         """How many standard errors a two-sided limit lies away: Student's t, or normal."""
+        from scipy.special import ndtri, stdtrit  # slow to import
+
         if not (isinstance(level, Real) and 0 < level < 1):
             raise FitError(f"level must lie between 0 and 1, as 0.95 does; got {level!r}")
         if not self.dof and not self._absolute:
@@ -191,9 +195,10 @@ class Estimates:
         tail = (1 - level) / 2
         return -float(ndtri(tail) if self._absolute else stdtrit(self.dof, tail))
 
-    @np.errstate(all="ignore")
     def _inverse(self, names: Sequence[str]) -> Doubles:
         """Of `J'J`, for these parameters."""
+        if len(names) == len(self.names) == len(self._parameters.free):
+            return self._information.inverse()
         free = [k for k, name in enumerate(names) if name in self._unknown_of]
         inverse = np.full((len(names),) * 2, np.nan)
         unknowns = [self._unknown_of[names[k]] for k in free]

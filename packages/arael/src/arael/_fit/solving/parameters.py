@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence, Set, Sized
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +57,7 @@ class _Reader:
         self._lay_out(curves, shared)
         self.start = [1.0] * len(self.names)
         self.given: set[int] = set()
-        for curve in dict.fromkeys(curves):
+        for curve in curves if len(curves) == 1 else dict.fromkeys(curves):
             if curve.defaults:
                 self._set("start", {n: v for n, v in curve.defaults.items() if n in self._meanings})
         if start is not None:
@@ -115,11 +114,13 @@ class _Reader:
     def _set(self, option: str, settings: Mapping[str, Any]) -> None:
         for name, value in self._entries(settings):
             positions = self._find(option, name)
-            each = len(positions) > 1 and np.shape(value) == (len(positions),)
-            for k, own in zip(positions, value if each else repeat(value), strict=False):
-                self.start[k] = _number(own)
-                if not math.isfinite(self.start[k]):
-                    raise FitError(f"{option}: {name} must be a finite number, got {own!r}")
+            each = (
+                iter(value) if len(positions) > 1 and np.shape(value) == (len(positions),) else None
+            )
+            for k in positions:
+                self.start[k] = number = _number(next(each) if each else value)
+                if not math.isfinite(number):
+                    raise FitError(f"{option}: {name} must be a finite number, got {value!r}")
                 self.given.add(k)
 
     def _bounds(self, bounds: Mapping[str, Any]) -> Bounds:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import arael_sym as sym
@@ -57,25 +58,24 @@ def prepare(
     frames, response, several = _frames(model, data, y)
     if several and shared is not None:  # each set's curve would look through every a[17]
         declared = tuple(dict.fromkeys(re.sub(r"\[\d+\]$", "", str(name)) for name in declared))
-    curves = [
-        _curve(own, frame, response, declared, count)
-        for own, frame in zip(_one_each("model", model, len(frames)), frames, strict=True)
-    ]
+    curves = []
+    for own, frame in zip(_one_each("model", model, len(frames)), frames, strict=True):
+        curves.append(_curve(own, frame, response, declared, count))
     parameters, places = read_parameters(curves, shared, start, bounds, fixed)
     scale = _time_scale(frames, curves, time_unit, time_origin)
-    sigmas = _one_each("sigma", sigma, len(frames)) if several else [sigma] * len(frames)
-    sigmas_x = _one_each("sigma_x", sigma_x, len(frames)) if several else [sigma_x] * len(frames)
+    errors: Iterator[tuple[Any, Any]] = repeat((sigma, sigma_x))
+    if several:
+        lists = _one_each("sigma", sigma, len(frames)), _one_each("sigma_x", sigma_x, len(frames))
+        errors = zip(*lists, strict=True)
     warnings: list[str] = []
-    sets = []
-    for curve, frame, at, of_y, of_x in zip(curves, frames, places, sigmas, sigmas_x, strict=True):
+    sets, free = [], set(parameters.free)
+    for curve, frame, at, (of_y, of_x) in zip(curves, frames, places, errors, strict=False):
         warnings += curve.warnings
         seen = observe(frame, curve.columns, curve.predictors, of_y, of_x, scale, warnings)
-        sets.append(DataSet(curve, seen.columns, at, seen.layout, seen.correlation, seen.sigma_x))
+        made = DataSet(curve, seen.columns, at, seen.layout, seen.correlation, seen.sigma_x)
         if of_y is not None or of_x is not None:
-            _check_errors(sets[-1], frame.label, loss)
-    if not all(curve.exact for curve in curves):
-        free = set(parameters.free)
-        sets = [data.measured(parameters.start, free) for data in sets]
+            _check_errors(made, frame.label, loss)
+        sets.append(made if curve.exact else made.measured(parameters.start, free))
     return Prepared(Problem(sets, parameters, loss), frames, scale, warnings)
 
 
@@ -88,11 +88,8 @@ def _frames(model: Any, data: Any, y: Any) -> tuple[list[Frame], str, bool]:
     response = y if isinstance(y, str) else "y"
     if (y is None or isinstance(y, str)) and is_several(data):
         parts = data * len(models) if len(data) == 1 else data
-        return (
-            [Frame(part, None, f"data set {k}, ") for k, part in enumerate(parts)],
-            response,
-            True,
-        )
+        frames = [Frame(part, None, f"data set {k}, ") for k, part in enumerate(parts)]
+        return frames, response, True
     frames = [Frame(data, y) for _ in models]
     if frames and frames[0].hides_column and any(map(_has_predictor_y, models)):
         return [Frame(data, y, response="response") for _ in models], "response", False
@@ -127,7 +124,7 @@ def _time_scale(
     frames: list[Frame], curves: list[Curve], unit: str | None, origin: Any
 ) -> TimeScale | None:
     """One for the whole fit, so that times can be subtracted, and parameters shared."""
-    if not any(frame.kinds.strip("c") for frame in frames):
+    if not "".join([frame.kinds for frame in frames]).strip("c"):
         if unit is not None or origin is not None:
             raise FitError("time_unit and time_origin need a column of dates or durations")
         return None

@@ -46,16 +46,23 @@ class Problem:
         self.count, self.precision = 0, _EXACT_PRECISION
         self.noise = sys.float_info.epsilon  # of the curves' values, relative to the largest
         self.blocks: list[tuple[Rows, list[int]]] = []
-        self.unknown_at = unknown_at = {place: j for j, place in enumerate(parameters.free)}
         for data in sets:
-            moving = self.moving(data)
-            rows = data.bind(data.own(parameters.start), moving, loss)
-            self.blocks.append((rows, [unknown_at[data.places[k]] for k in moving]))
+            if data.places == range(len(parameters.start)) == parameters.free:  # the usual fit
+                values, moving, at = parameters.start, tuple(data.places), list(data.places)
+            else:
+                values, moving = data.own(parameters.start), self.moving(data)
+                at = [self.unknown_at[data.places[k]] for k in moving]
+            self.blocks.append((data.bind(values, moving, loss), at))
             self.count += data.size
             if data.noise is not None:
                 self.noise = max(self.noise, data.noise)
                 self.precision = max(_DIFFERENCED_PRECISION, self.noise ** (2 / 3))
         self.gram = self.blocks[0][0].gram if len(sets) == 1 else self._summed_gram
+
+    @cached_property
+    def unknown_at(self) -> dict[int, int]:
+        """The position in `x` of each parameter that is not fixed."""
+        return {place: j for j, place in enumerate(self.parameters.free)}
 
     @property
     def start(self) -> list[float]:

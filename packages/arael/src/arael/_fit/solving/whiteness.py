@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from arael._fit.curves.curve import Curve
 from arael._fit.curves.data_set import DataSet
@@ -13,6 +12,7 @@ from arael._fit.inputs.frame import Columns
 from arael_lm.arrays import Doubles, Mask
 
 _FALSE_ALARMS = 0.005  # the share of pure noise that each test takes for a signal
+_NORMAL_QUANTILE = 2.576  # which that share of a normal distribution exceeds
 _FEWEST_ROWS = 12  # with fewer, the tests would miss plain curves
 SMOOTH = 0.5  # a correlation between neighbours that counts as a signal in any number of rows
 _EVEN = 0.01  # how much the gaps may vary for the Fourier transform to see every wave
@@ -50,7 +50,7 @@ def are_white_noise(series: Doubles, curve: Curve, columns: Columns | None) -> M
 
 def _is_rough(y: Doubles) -> Mask:
     """The correlation of neighbours has the standard deviation `1/sqrt(n)` in noise."""
-    limit = min(SMOOTH, -ndtri(_FALSE_ALARMS) / math.sqrt(y.shape[1]))
+    limit = min(SMOOTH, _NORMAL_QUANTILE / math.sqrt(y.shape[1]))
     return np.asarray(np.einsum("ij,ij->i", y[:, 1:], y[:, :-1]) < limit)
 
 
