@@ -1,6 +1,7 @@
 """Checks for the arrays that users hand to the data classes."""
 
-from typing import Any
+from copy import copy
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from arael_lm.arrays import Doubles, Indices, Mask
 
 Ids = NDArray[np.integer[Any]]
+_Frozen = TypeVar("_Frozen")
 
 
 class Upgradable:
@@ -28,6 +30,13 @@ def unset() -> NDArray[Any]:
 def assign(frozen: object, **fields: object) -> None:
     for name, value in fields.items():
         object.__setattr__(frozen, name, value)
+
+
+def changed(frozen: _Frozen, **fields: object) -> _Frozen:
+    """`dataclasses.replace` without the checks, for values that are known to be valid."""
+    duplicate = copy(frozen)
+    assign(duplicate, **fields)
+    return duplicate
 
 
 def first(mask: ArrayLike) -> int:

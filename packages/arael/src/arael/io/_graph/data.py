@@ -1,7 +1,6 @@
 """A pose graph as columns of NumPy arrays."""
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -208,14 +207,14 @@ class PoseGraph(Upgradable):
         self, poses: ArrayLike, landmarks: ArrayLike | None = None, planes: ArrayLike | None = None
     ) -> "PoseGraph":
         """A copy with new values, such as a solution. What is given is no longer missing."""
-        changed = copy(self)  # the edges have been checked already
+        fields: dict[str, Any] = {}
         for name, given in zip(VERTEX_FIELDS, (poses, landmarks, planes), strict=True):
             if given is not None:
                 old = vertices(self, name)
                 values = _values(name, given, *old.values.shape)
                 new = old._replace(values=values, missing=np.zeros_like(old.missing))
-                assign(changed, **vertex_fields(name, new))
-        return changed
+                fields |= vertex_fields(name, new)
+        return _arrays.changed(self, **fields)
 
     def __repr__(self) -> str:
         counts = {name: len(getattr(self, name)) for name in (*VERTEX_FIELDS, *GROUPS)}
@@ -261,13 +260,20 @@ class PoseGraph(Upgradable):
         edges, group = getattr(self, name), GROUPS[name]
         if not isinstance(edges, Edges):
             raise ValueError(f"{name} is a {type(edges).__name__}; give Edges(rows, measurements)")
+        width, size = group.shapes.get(self.space, (0, 0))
+        if not any(map(np.size, vars(edges).values())):  # most graphs lack most kinds
+            none = np.empty(0, np.int64)
+            shapes = (0, width), (0, size, size)
+            values, information = map(np.empty, shapes)
+            return Edges(
+                none.reshape(0, len(group.ends)), values, information, none, none, none > 0
+            )
         rows = self._checked_rows(f"{name}.rows", edges.rows, group.ends)
         count = len(rows)
         if name == "edges" and (loops := rows[:, 0] == rows[:, 1]).any():
             raise ValueError(f"edges.rows[{first(loops)}] joins a pose to itself; remove it")
         if count and self.space not in group.shapes:
             raise ValueError(f"a graph of {self.space} poses takes no {name}; leave them out")
-        width, size = group.shapes.get(self.space, (0, 0))
         offset_rows = np.zeros(count, np.int64)
         if np.any(edges.offset_rows):
             if not group.has_offset_in_3d:

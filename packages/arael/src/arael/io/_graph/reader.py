@@ -10,7 +10,7 @@ from arael.io._arrays import Ids, assign, first
 from arael.io._errors import StrPath
 from arael.io._text.source import Source
 from arael_lm.arrays import Doubles, Indices, Mask
-from arael_sym import SE2
+from arael_sym import SE2, SE3
 
 from .data import (
     GROUPS,
@@ -27,6 +27,7 @@ from .records import GraphText, Records
 from .tags import EXPMAP_EDGE, Tag
 
 _PARAMETER_WIDTHS = {"offsets": 7, "planar_offsets": 3, "switches": 1}
+_FAR_BETTER = 10
 _NO_OFFSET = {
     "offsets": "PARAMS_SE3OFFSET {} 0 0 0 0 0 0 1",
     "planar_offsets": "PARAMS_SE2OFFSET {} 0 0 0",
@@ -76,6 +77,13 @@ def parse_pose_graph(source: Source, text: str) -> PoseGraph:
         ignored=dict(file.ignored),
         warnings=tuple(source.warnings),
     )
+    if graph.expmap and _fits_inverted(graph):
+        message = (
+            "the poses fit the edges far better if all are inverted; this file seems to hold "
+            "world-to-camera transforms, where g2o and ORB-SLAM write camera-to-world ones"
+        )
+        source.warn(graph.edges.lines[0], message)
+        assign(graph, warnings=tuple(source.warnings))
     if file.originals:
         assign(graph, originals=_originals(file, graph))
     return graph
@@ -276,6 +284,18 @@ def _is_expmap(file: GraphText) -> bool:
         cause = f"{EXPMAP_EDGE.name} has another residual than the other edges of the file"
         raise file.source.error(edges[EXPMAP_EDGE][0], cause, "use one kind of edge throughout")
     return EXPMAP_EDGE in edges
+
+
+def _fits_inverted(graph: PoseGraph) -> bool:
+    """Some forks of g2o write EXPMAP records without inverting them first."""
+    first, second = graph.poses[graph.edges.rows.T]
+    motions = graph.edges.measurements
+    with np.errstate(all="ignore"):
+        stated, inverted = (
+            np.median(np.abs(SE3.compose(*pair)[:, :3] - second[:, :3]).sum(axis=1))
+            for pair in ((first, motions), (motions, first))
+        )
+        return bool(_FAR_BETTER * inverted < stated)
 
 
 def _originals(file: GraphText, graph: PoseGraph) -> dict[int, Original]:

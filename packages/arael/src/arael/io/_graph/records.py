@@ -33,6 +33,7 @@ _NO_MEASUREMENT = re.compile(r"(TUTORIAL_)?(VERTEX|PARAM)|.*LASER|.*IMAGE|.*DATA
 _RUN_OF_ONE_TAG = re.compile(r"(\S+)[^\n]*+(?:\n\1[ \t][^\n]*+)*+")
 _LINK_TYPES = frozenset("0123456789")  # RTAB-Map's Link::Type
 _ODOMETRY_LINKS = frozenset("06")  # its kNeighbor and kNeighborMerged
+_SAMPLED_LINES = 20  # of each tag, in which a link type is looked for
 _LENGTH_TOLERANCE = 0.1  # of a quaternion's squared length; rounding explains far less
 _SPACE_NAMES = {"SE2": "2D", "SE3": "3D", "Sim3": "3D with a scale"}
 
@@ -186,10 +187,10 @@ class GraphText:
             return words[-1] if is_typed else None
 
         lines = self._lines[tag.name]
-        if link_type(lines[0]) is None:
+        if not any(map(link_type, lines[:: max(len(lines) // _SAMPLED_LINES, 1)])):
             return
         types = {line: kind for line in lines if (kind := link_type(line))}
-        if 2 * len(types) > len(lines):
+        if 2 * len(types) >= len(lines):
             self.odometry_lines += [line for line, kind in types.items() if kind in _ODOMETRY_LINKS]
             for line in types:
                 self._cut_after(line, tag.word_count)

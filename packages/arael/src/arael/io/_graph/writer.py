@@ -154,14 +154,19 @@ def _edge_block(graph: PoseGraph, tag: Tag, originals: Mapping[int, Original]) -
     texts: Iterable[str] = format_rows(*ids, numbers, prefix=f"{tag.name} ")
     if originals:  # an edge that has been changed since it was read gets the standard tag
         found = (originals.get(line, Original("")) for line in edges.lines.tolist())
-        texts = [
-            original.text if original.fingerprint == fingerprint else text
-            for original, fingerprint, text in zip(
-                found, fingerprints(graph, tag.field), texts, strict=True
-            )
-        ]
+        choices = zip(found, fingerprints(graph, tag.field), texts, strict=True)
+        texts = [old.text if old.fingerprint == new else text for old, new, text in choices]
+        texts = _without_stray_link_types(texts, tag)
     # Edges keep their order, even where it is no longer that of their lines.
     return texts, np.maximum.accumulate(np.where(edges.lines > 0, edges.lines, _LAST))
+
+
+def _without_stray_link_types(texts: list[str], tag: Tag) -> list[str]:
+    """The reader takes a link type on less than half of a tag's lines for a fault."""
+    counts = [len(words) for words in map(str.split, texts) if words[0] == tag.name]
+    if not 0 < 2 * counts.count(tag.word_count + 1) < len(counts):
+        return texts
+    return [" ".join(w[: tag.word_count] if w[0] == tag.name else w) for w in map(str.split, texts)]
 
 
 def _end_of_heading(graph: PoseGraph) -> int:

@@ -1,14 +1,13 @@
 """Bundle adjustment of a COLMAP reconstruction."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import arael as ar
 from arael.io import Reconstruction
-from arael.io._arrays import Ids
+from arael.io._arrays import Ids, changed
 from arael.io._colmap.data import unit_poses
 from arael.problems._classes import DynamicRoot
 from arael.problems._components import components
@@ -22,13 +21,13 @@ from .scene import Refined, Units, named_points
 
 _PASSES = 3  # the most solves; a further one is for points that have come into view, or left it
 _RUNAWAY = 1e3  # times both a point's first distance and the scene's size
-_BATCH = 1 << 16  # observations that are projected at a time
+_BATCH = 1 << 14  # observations that are projected at a time
 
 
 def colmap_model(scene: Reconstruction, refined: Refined, single: bool) -> DynamicRoot:
     index = _Index(scene)
     model = reconstruction_class(index.kinds, single)()
-    _fill(model, scene, index, index.usable(reprojection_errors(scene)), refined, Units())
+    _fill(model, scene, index, index.usable(_in_view(scene, index)), refined, Units())
     return model
 
 
@@ -39,8 +38,7 @@ def solve_colmap(
     if not len(scene.point_rows):
         raise ar.ModelError("the reconstruction has no observation; triangulate its points first")
     units = Units.of(scene.points, unit_poses(scene.poses))
-    solved, errors, results = scene, reprojection_errors(scene), []
-    usable = index.usable(errors)
+    solved, usable, results = scene, index.usable(_in_view(scene, index)), []
     for _ in range(_PASSES):
         model, used = passes.new(reconstruction_class(index.kinds, single)), usable
         held = _fill(model, solved, index, used, refined, units)
@@ -48,7 +46,7 @@ def solve_colmap(
         results.append(passes.run(model))
         solved = _read_back(model, solved, index, held, units)
         errors = reprojection_errors(solved)
-        usable = index.usable(errors)
+        usable = index.usable(~np.isnan(errors))
         if passes.interrupted or np.array_equal(usable, used):
             break
 
@@ -65,7 +63,7 @@ def solve_colmap(
         "observations behind their camera": int(np.count_nonzero(~used & hidden)),
     }
     totals, counts = (np.bincount(rows[~hidden], w, count) for w in (errors[~hidden], None))
-    solved = replace(solved, errors=np.where(counts > 0, totals / np.maximum(counts, 1), -1))
+    solved = changed(solved, errors=np.where(counts > 0, totals / np.maximum(counts, 1), -1))
     return passes.solution(
         solved,
         results[-1],
@@ -77,21 +75,39 @@ def solve_colmap(
 
 def reprojection_errors(scene: Reconstruction) -> Doubles:
     """The distance in pixels for each observation; NaN where the camera cannot see the point."""
-    poses, pixels = unit_poses(scene.image_poses()), scene.pixels
-    index, errors = _Index(scene), np.empty(len(pixels))
-    for kind in index.kinds:
-        camera, params = CAMERA_MODELS[kind], index.params(kind)
-        chosen = np.flatnonzero(index.kind_of_image[scene.image_rows] == kind)
-        for rows in np.split(chosen, range(_BATCH, len(chosen), _BATCH)) if len(chosen) else ():
-            images = scene.image_rows[rows]
-            own = params[0] if len(params) == 1 else params.take(index.cameras[images], axis=0)
-            points = scene.points.take(scene.point_rows[rows], axis=0)
-            with np.errstate(all="ignore"):
-                local = ar.SE3.apply(poses.take(images, axis=0), points)
-                distances = np.hypot(*camera.residual(own, local, pixels.take(rows, axis=0)).T)
-                distances[np.isnan(distances)] = np.inf
-                errors[rows] = np.where(camera.can_project(own, local), distances, np.nan)
+    pixels, errors = scene.pixels, np.empty(len(scene.point_rows))
+    with np.errstate(all="ignore"):
+        for rows, camera, params, local in _in_cameras(scene, _Index(scene)):
+            misses = camera.residual(params, local, pixels.take(rows, axis=0))
+            distances = np.sqrt(np.einsum("ki,ki->k", misses, misses))
+            distances[np.isnan(distances)] = np.inf
+            errors[rows] = np.where(camera.can_project(params, local), distances, np.nan)
     return errors
+
+
+def _in_view(scene: Reconstruction, index: "_Index") -> Mask:
+    visible = np.empty(len(scene.point_rows), dtype=bool)
+    with np.errstate(all="ignore"):
+        for rows, camera, params, local in _in_cameras(scene, index):
+            visible[rows] = camera.can_project(params, local)
+    return visible
+
+
+def _in_cameras(
+    scene: Reconstruction, index: "_Index"
+) -> Iterator[tuple[Indices, Any, Doubles, Doubles]]:
+    """Batches of observations, with their camera model, its parameters, and the local points."""
+    matrices = ar.SE3.matrix(unit_poses(scene.image_poses()))[:, :3].copy()
+    points = np.column_stack([scene.points, np.ones(len(scene.points))])
+    for kind in index.kinds:
+        params = index.params(kind)
+        chosen = np.flatnonzero(index.kind_of_image[scene.image_rows] == kind)
+        for start in range(0, len(chosen), _BATCH):
+            rows = chosen[start : start + _BATCH]
+            images, seen = scene.image_rows[rows], points.take(scene.point_rows[rows], axis=0)
+            own = params[0] if len(params) == 1 else params.take(index.cameras[images], axis=0)
+            local = np.einsum("kij,kj->ki", matrices.take(images, axis=0), seen)
+            yield rows, CAMERA_MODELS[kind], own, local
 
 
 def _runaways(before: Doubles, after: Doubles, ids: Ids) -> list[str]:
@@ -139,9 +155,8 @@ class _Index:
         twice[points[images != some_image[points]]] = True
         return twice
 
-    def usable(self, errors: Doubles) -> Mask:
+    def usable(self, visible: Mask) -> Mask:
         """A point behind a camera has no pixel, and one that is seen once has no depth."""
-        visible = ~np.isnan(errors)
         return np.asarray(visible & self.seen_twice(visible)[self._scene.point_rows])
 
 
@@ -261,10 +276,10 @@ def _read_back(
         units.world_poses(model.frames["pose"]),
         units.world_points(model.points["position"]),
     )
-    return replace(
+    return changed(
         scene,
-        cameras=cameras,
-        rigs=rigs,
+        cameras=tuple(cameras),
+        rigs=tuple(rigs),
         poses=np.where(held["frames"][:, None], scene.poses, poses),
         points=np.where(held["points"][:, None], scene.points, points),
     )

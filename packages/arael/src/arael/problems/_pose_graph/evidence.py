@@ -26,7 +26,7 @@ _PARTNERS = 2  # the later closures with which each is compared
 _LOOK_AHEAD = 64  # the closures among which they are sought
 _SPREAD = 20  # times the median misclosure, within which a cycle closes
 _ROUNDING = 1e-6  # of the limit
-_CLUSTER = 3  # closures that agree; two do so by chance now and then
+CLUSTER = 3  # closures that agree; two do so by chance now and then
 
 
 class Evidence(NamedTuple):
@@ -35,6 +35,7 @@ class Evidence(NamedTuple):
     odometry: Mask
     likely: Mask
     chain: Mask  # the steps from each pose to the next
+    adjacent: Mask  # those, and the ones that are in doubt
     confirmed: Mask  # the closures that agree with their neighbours
 
 
@@ -53,19 +54,22 @@ def weigh_evidence(network: Network, limit: float) -> Evidence:
     ranks = _ranks(graph)
     odometry, chain = odometry_edges(graph), _chain(graph, ranks)
     ends, is_reversed = np.sort(ranks, axis=1), ranks[:, 0] > ranks[:, 1]
+    adjacent = ends[:, 1] - ends[:, 0] == 1
     group, motions = _GROUPS[graph.space], graph.edges.measurements.copy()
     if is_reversed.any():
         motions[is_reversed] = group.inverse(motions[is_reversed])
     breaks = np.bincount(ends[chain, 1], minlength=len(graph.ids)) == 0
     a, b = _neighbours(ends, np.flatnonzero(~chain & ~odometry))
     if not len(a):
-        return Evidence(odometry, odometry | chain, odometry | chain, np.zeros_like(chain))
+        return Evidence(
+            odometry, odometry | chain, odometry | chain, adjacent, np.zeros_like(chain)
+        )
 
     steps = np.full((len(graph.ids), motions.shape[1]), IDENTITY[graph.space], dtype=float)
     steps[ends[chain, 1]] = motions[chain]
     poses = _dead_reckoning(group, steps)
     arrivals = group.compose(poses[ends[:, 0]], motions)
-    # Where closure b would put the far end of a, against where a itself puts it.
+    # Where b would put the far end of a, against where a itself puts it.
     back = group.compose(group.inverse(poses[ends[b, 1]]), poses[ends[a, 1]])
     gaps = group.log(group.compose(group.inverse(arrivals[a]), group.compose(arrivals[b], back)))
     if graph.space == "SE3" and not graph.expmap:
@@ -83,11 +87,11 @@ def weigh_evidence(network: Network, limit: float) -> Evidence:
     plausible = confirmed if is_cycle.all() else _in_clusters(len(ends), a, b, closes | ~is_cycle)
     if not graph.edges.odometry.any():
         # A step is in doubt if closures that are each confirmed disagree across it, and none agree.
-        disputes = is_cycle & (misclosures > limit) & confirmed[a] & confirmed[b]
+        disputes = is_cycle & (misclosures > _SPREAD * limit) & confirmed[a] & confirmed[b]
         disputed, upheld = (_spanned(ends, a[k], b[k], len(steps)) for k in (disputes, closes))
         chain &= ~(disputed & ~upheld)[ends[:, 0]]
         odometry = odometry & chain
-    return Evidence(odometry, odometry | chain | plausible, odometry | chain, confirmed)
+    return Evidence(odometry, odometry | chain | plausible, odometry | chain, adjacent, confirmed)
 
 
 def _ranks(graph: PoseGraph) -> Indices:
@@ -129,7 +133,7 @@ def _neighbours(ends: Indices, closures: Indices) -> tuple[Indices, Indices]:
 
 def _in_clusters(count: int, a: Indices, b: Indices, agree: Mask) -> Mask:
     clusters = components(count, a[agree], b[agree])
-    return np.asarray(np.bincount(clusters)[clusters] >= _CLUSTER)
+    return np.asarray(np.bincount(clusters)[clusters] >= CLUSTER)
 
 
 def _dead_reckoning(group: Any, steps: Doubles) -> Doubles:

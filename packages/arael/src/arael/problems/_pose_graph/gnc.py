@@ -20,7 +20,7 @@ import arael as ar
 from arael.problems._passes import Passes
 from arael_lm.arrays import Doubles, Indices, Mask
 
-from .evidence import Evidence, weigh_evidence
+from .evidence import CLUSTER, Evidence, weigh_evidence
 from .influence import influences
 from .models import GraphModel, Values, cost_at, fill, set_values, values_of
 from .network import Network
@@ -36,6 +36,7 @@ _NOISE_MARGIN, _DRIFT_MARGIN = 10, 2  # times the limit that normal errors would
 _FEW = 0.03  # the share of the edges that is tried at once, without asking for their influence
 _SOME = 0.1  # the same, where the errors have a heavy tail
 _PROMISING = 5  # an influence or a rise of up to this many limits may be due to nonlinearity
+_FAR = 100  # times the limit; from so far off, a chordal start may close a loop sooner
 _TAIL_SAMPLE = 200  # the fewest closures from which the tail of their errors is judged
 _TRIALS = 40  # the most solves that one round spends on closures that may come back
 _GLANCE: dict[str, Any] = {"max_iters": 2, "check_rank": False, "rel_precision": 1e-3}
@@ -79,7 +80,7 @@ def reject_false_closures(
     evidence = weigh_evidence(network, limit)
     trusted = _trusted(loss, evidence)
     search = _Search(model, network, passes, trusted, restart=init != "file")
-    doubted = _without_evidence(network, evidence.likely | trusted, bool(evidence.confirmed.any()))
+    doubted = _without_evidence(network, evidence, trusted)
     candidates = evidence.likely | trusted | doubted
     name = search.begin(own, init, candidates, evidence.chain | trusted, limit)
     search.graduate(candidates, limit)
@@ -90,10 +91,16 @@ def reject_false_closures(
         else:
             limits = _calibrate(search, candidates, nominal)
     search.exchange(limits, evidence.confirmed, unchecked)
-    if lost := np.count_nonzero(evidence.confirmed & ~search.kept & ~search.is_near(limits.noise)):
+    if (lost := np.count_nonzero(evidence.confirmed & ~search.kept)) >= CLUSTER:
         network.warnings.append(
             f"{lost} of the rejected closures agree with their neighbours: either a place was "
             "mistaken for another, or an edge that was trusted as odometry is false"
+        )
+    variance = search.result.end_cost / max(search.freedom(), _LEAST_FREEDOM)
+    if variance > _DRIFT_MARGIN and not passes.interrupted:
+        network.warnings.append(
+            f"the kept edges disagree {variance:.3g} times as much as their information allows: "
+            "either it is overstated, or an edge that was kept or trusted as odometry is false"
         )
     search.move(search.values)
     result = replace(search.result, status=passes.interrupted or search.result.status)
@@ -114,13 +121,19 @@ def _trusted(loss: Gnc, evidence: Evidence) -> Mask:
     return np.isin(np.arange(count), given)
 
 
-def _without_evidence(network: Network, likely: Mask, any_confirmed: bool) -> Mask:
-    """The other edges that the first stage must sort: those that join its parts, or else all."""
-    if not any_confirmed:
+def _without_evidence(network: Network, evidence: Evidence, trusted: Mask) -> Mask:
+    """The other edges that the first stage must sort: all, if no closure is confirmed.
+
+    Otherwise they are those that join its parts, with a preference for doubtful odometry.
+    """
+    likely, rows = evidence.likely | trusted, network.graph.edges.rows
+    if not evidence.confirmed.any():
         return ~likely
-    rows = network.graph.edges.rows
-    leaders = network.leaders(rows[likely])
-    return np.asarray(leaders[rows[:, 0]] != leaders[rows[:, 1]])
+    joining = np.zeros_like(likely)
+    for eligible in evidence.adjacent, True:
+        leaders = network.leaders(rows[likely | joining])
+        joining |= eligible & (leaders[rows[:, 0]] != leaders[rows[:, 1]])
+    return joining
 
 
 class _Limits(NamedTuple):
@@ -216,9 +229,6 @@ class _Search:
         dropped = np.count_nonzero(~self.kept) * self.network.roots["edges"].shape[1]
         return int(self.network.residual_count - dropped - self.result.parameters)
 
-    def is_near(self, limit: float) -> Mask:
-        return self.errors <= _PROMISING * limit
-
     def graduate(self, candidates: Mask, limit: float) -> None:
         """At non-convexity mu, closures pull as far as a chi-square of `limit (1 + 1 / mu)`."""
         reach = 2 * self.errors[candidates & ~self.trusted].max(initial=0)
@@ -238,12 +248,12 @@ class _Search:
 
         `unchecked` says that some kept closures may be false although no residual shows it.
         """
-        fitting = self.errors <= limits.drift  # adding one cannot cost more than its chi-square
-        if np.count_nonzero(~self.kept & ~fitting) <= _FEW * len(self.kept):
-            out = np.flatnonzero(~self.kept)
-            self._try_adding(out, limits if len(out) == 1 else _Limits(limits.noise, limits.noise))
-        if not self.kept.all() and (fitting & ~self.kept).any():
-            self._keep(self.kept | fitting)
+        if (fitting := ~self.kept & (self.errors <= limits.drift)).any():
+            self._keep(self.kept | fitting, **_TRIAL)  # none can cost more than its chi-square
+        if np.count_nonzero(~self.kept) <= _FEW * len(self.kept):
+            self._try_adding(np.flatnonzero(~self.kept), limits, lenient=True)
+        if not (self.result.converged and self.network.determined):
+            self._keep(self.kept)
         settled = self.trusted.copy()  # whose place a solve has decided
         for _ in range(_ROUNDS if unchecked or not self.kept.all() else 0):
             if self.passes.interrupted:
@@ -304,8 +314,11 @@ class _Search:
                 groups[:0] = np.array_split(group, 2)
         return alone
 
-    def _try_adding(self, rows: Indices, limits: _Limits) -> bool:
-        """Keep `rows` if together they raise the minimum by no more than true closures would."""
+    def _try_adding(self, rows: Indices, limits: _Limits, lenient: bool = False) -> bool:
+        """Keep `rows` if together they raise the minimum by no more than true closures would.
+
+        `lenient` lets each of several be as noisy as the limit allows, and bend the map as much.
+        """
         if not len(rows):
             return True
         before = _State(self.values, self.kept, self.result)
@@ -314,11 +327,14 @@ class _Search:
         variance = self.result.end_cost / max(self.freedom(), 1)
         usual = _DRIFT_MARGIN * self.network.roots["edges"].shape[1] * variance * (len(rows) - 1)
         base = self.result.end_cost + usual
-        self._keep(kept, restart=True, **_TRIAL)
+        self._keep(kept, restart=self.errors[rows].max() > _FAR * limits.noise, **_TRIAL)
         if not self.result.converged and self.result.end_cost < base + _PROMISING * limits.noise:
             self._keep(kept, **_LONG_TRIAL)  # a long loop closes slowly
         rise = self.result.end_cost - base
-        if rise < limits.allowed(rise, self.errors[rows].max()):
+        own = self.errors[rows]
+        if lenient and len(rows) > 1 and own.max() <= limits.noise:
+            rise -= _DRIFT_MARGIN * own.sum()
+        if rise < limits.allowed(rise, own.max()):
             if not (self.result.converged and self.network.determined):
                 self._keep(kept)
             return True

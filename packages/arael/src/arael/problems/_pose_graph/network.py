@@ -1,7 +1,5 @@
 """What a pose graph's measurements imply: their weights, what they connect, what must be held."""
 
-from copy import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +7,7 @@ from numpy.typing import NDArray
 
 from arael._wording import listed
 from arael.io import Edges, PoseGraph, sqrt_information
+from arael.io._arrays import changed
 from arael.io._graph.data import GROUPS, VERTEX_FIELDS, vertices
 from arael.problems._components import components
 from arael_lm.arrays import Doubles, Indices, Mask
@@ -56,11 +55,12 @@ class Network:
 
     def reweighted(self, weights: Doubles) -> Self:
         """The same gauge, with the information of each edge scaled. Zero leaves the edge out."""
-        edges, kept, changed = self.graph.edges, weights > 0, copy(self)
-        changed.graph = replace(self.graph, edges=Edges(edges.rows[kept], edges.measurements[kept]))
+        kept = weights > 0
+        edges = Edges(**{name: column[kept] for name, column in vars(self.graph.edges).items()})
         scaled = self.roots["edges"][kept] * np.sqrt(weights[kept])[:, None, None]
-        changed.roots = self.roots | {"edges": scaled}
-        return changed
+        return changed(
+            self, graph=changed(self.graph, edges=edges), roots=self.roots | {"edges": scaled}
+        )
 
     def group(self, name: str) -> Edges:
         edges: Edges = getattr(self.graph, name)
