@@ -54,6 +54,7 @@ nav:
       - factor-graphs.md
   - Ready-made:
       - pose-graphs.md
+      - bundles.md
       - fitting.md
       - files.md
       - sketch.md

@@ -22,14 +22,22 @@ SAMPLES = [
     "# x y\n1,5 2\n3 4",
     "x;y\n1;2\n3;4",
 ]
+DIALECTS = [
+    "VERTEX_SWITCH 4 1\nEDGE_SWITCH_PRIOR 4 1 1\nEDGE_SE2_SWITCHABLE 1 3 4 2 0 0 1 0 0 1 0 1 1",
+    "ODOMETRY 0 1 1 0 0 1 0 0 1 0 1\nLANDMARK 0 2 3 0 1 0 1\nBR 1 2 0 2 1 1",
+    "TUTORIAL_PARAMS_SE2_OFFSET 0 1 1 1\nTUTORIAL_EDGE_SE2_POINT_XY 0 1 0 1 1 1 0 1",
+    "VERTEX_PLANE 1 0 0 1 0 1 1 1\nEDGE_SE3_PLANE 0 1 0 0 1 0 1 0 0 1 0 1\nFIX 1\n"
+    "EDGE_SE3_PRIORXY 0 1 1 1 0 1\nEDGE_SE3_PRIORQUAT 0 1 0 0 0 1 0 0 1 0 1",
+    "VERTEX_SIM3:EXPMAP 0 0 0 1 1 1 1 0 1 1 0 0\nVERTEX_SIM3:EXPMAP 1 0 0 0 0 0 0 1 1 1 0 0",
+]
 PIECES = st.text(max_size=2) | st.sampled_from(
     [*' \t\n\r,;|."#%-01', "nan", "1e999", "1e308", str(2**63), "9" * 5000, "FIX ", "Total", "\n\n"]
 )
 
 
 @st.composite
-def damaged_samples(draw):
-    text = draw(st.sampled_from(SAMPLES))
+def damaged_samples(draw, samples=SAMPLES):
+    text = draw(st.sampled_from(samples))
     for _ in range(draw(st.integers(1, 4))):
         at, cut = draw(st.integers(0, len(text))), draw(st.sampled_from([0, 1, 1, 2, 8]))
         text = text[:at] + draw(PIECES) + text[at + cut :]
@@ -58,6 +66,18 @@ def test_any_input_gives_a_result_or_the_error(file_with, tmp_path, assert_same,
         return
     io.write_pose_graph(graph, tmp_path / "out.g2o")
     assert_same(graph, io.read(tmp_path / "out.g2o"))
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=400)
+@given(damaged_samples(DIALECTS))
+def test_a_damaged_dialect_gives_a_result_or_the_error(file_with, tmp_path, content):
+    try:
+        graph = io.read_pose_graph(file_with(content))
+    except io.FileFormatError:
+        return
+    io.write_pose_graph(graph, tmp_path / "out")
+    assert repr(io.read(tmp_path / "out")) == repr(graph)
 
 
 @st.composite

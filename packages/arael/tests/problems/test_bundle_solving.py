@@ -47,3 +47,13 @@ def test_more_unknowns_than_residuals(data_dir):
     solution = solve_bundle(ar.io.read(data_dir / "bal" / "dubrovnik-3-7-pre.txt"))
     assert solution.converged
     assert solution.end_cost < 1e-6
+
+
+def test_a_point_that_stays_behind_the_cameras_is_named(scene):
+    cameras = scene.cameras * [0.2, 0.2, 0.2, 1, 1, 1, 1, 0, 0]
+    scene = replace(scene, cameras=cameras)
+    scene.pixels[:] += bundle_model(scene).calc_residuals("observations").values
+    scene.points[3] = 0, 0, 30
+    solution = solve_bundle(scene, refine_focal_length=False, refine_distortion=False)
+    assert solution.end_cost < 1e-6 or solution.warnings[0].endswith("bent the scene: 3")
+    assert np.array_equal(solution.data.cameras[:, 6:], cameras[:, 6:])
