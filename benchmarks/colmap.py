@@ -72,7 +72,7 @@ def race(name: str, cauchy: bool, scratch: Path) -> tuple[float, float]:
 
 
 def large(scratch: Path, side: int) -> None:
-    scene = scenes.disturbed(scenes.survey(side, 255 * side * side))
+    scene = scenes.disturbed(scenes.survey(side, 270 * side * side))
     print(scene, flush=True)
     ar.io.write_colmap(scene, scratch / "start")
     command = process.python(
