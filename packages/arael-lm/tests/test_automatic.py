@@ -155,13 +155,13 @@ def test_an_endless_valley_is_left_early(residuals):
 
 def test_a_detour_crosses_a_jump_but_reports_only_improvements(residuals):
     def function(x):
-        return np.where(x.real < 1, x - 3, (x - 12) / 4)
+        return np.where(x.real < 1, x - 3, (x - 40) / 10)
 
     problem = residuals(function, 1)
     assert minimize(problem, [0.0], LmConfig.auto(detours=False)).status is Status.STALLED
     records = []
     result = minimize(problem, [0.0], callback=records.append)
-    assert (result.converged, result.x[0]) == (True, pytest.approx(12))
+    assert (result.converged, result.x[0]) == (True, pytest.approx(40))
     costs = [record.cost_after for record in records if record.accepted]
     assert costs == sorted(costs, reverse=True)
 
