@@ -47,6 +47,16 @@ def survey(
     return _observed(poses, anchors, rng.uniform(12, 20, points), views, model, shared)
 
 
+def orbit(images: int, points: int) -> Reconstruction:
+    """Photographs from all around an object. Any six see a point, so most pairs share some."""
+    rng = np.random.default_rng(0)
+    turns = ar.sym.unit_rows(rng.normal(size=(images, 4)))
+    centres = ar.Quat.rotate(turns, rng.uniform(-14, -10, (images, 1)) * [0, 0, 1])
+    views = rng.integers(images, size=6 * points), np.repeat(np.arange(points), 6)
+    anchors, depths = views[0][::6], rng.uniform(10, 14, points)
+    return _observed(np.c_[centres, turns], anchors, depths, views, "SIMPLE_RADIAL", True, 0.4)
+
+
 def disturbed(scene: Reconstruction, seed: int = 0) -> Reconstruction:
     """With poses, points and focal lengths so far off that errors are several pixels."""
     rng = np.random.default_rng(seed)
@@ -71,10 +81,11 @@ def _observed(
     views: tuple[np.ndarray, np.ndarray],
     model: str,
     shared: bool,
+    spread: float = 1.0,
 ) -> Reconstruction:
     """Points before their anchor images, seen with half a pixel of noise in `views`."""
     rng, count = np.random.default_rng(1), len(to_world)
-    rays = np.c_[rng.uniform(-1, 1, (len(anchors), 2)) * [0.55, 0.4], np.ones(len(anchors))]
+    rays = np.c_[rng.uniform(-1, 1, (len(anchors), 2)) * [0.55, 0.4] * spread, np.ones(len(anchors))]
     points = ar.SE3.apply(to_world[anchors], rays * depths[:, None])
     poses = ar.SE3.inverse(to_world)
     image_rows, point_rows = (rows[views[0] >= 0] for rows in views)
