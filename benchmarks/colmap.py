@@ -71,8 +71,11 @@ def race(name: str, cauchy: bool, scratch: Path) -> tuple[float, float]:
     return ratios[0], ratios[1]
 
 
-def large(scratch: Path, side: int) -> None:
-    scene = scenes.disturbed(scenes.survey(side, 270 * side * side))
+def large(scratch: Path, side: int, dense: bool) -> None:
+    count = side * side
+    scene = scenes.disturbed(
+        scenes.orbit(count, 250 * count) if dense else scenes.survey(side, 270 * count)
+    )
     print(scene, flush=True)
     ar.io.write_colmap(scene, scratch / "start")
     command = process.python(
@@ -94,11 +97,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SCENES, default=list(SCENES), metavar="NAME")
     parser.add_argument("--large", nargs="?", type=int, const=45, metavar="IMAGES_PER_SIDE")
+    parser.add_argument("--dense", action="store_true", help="with --large: most images overlap")
     arguments = parser.parse_args()
     pycolmap.logging.minloglevel = 2
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.large:
-            large(Path(scratch), arguments.large)
+            large(Path(scratch), arguments.large, arguments.dense)
             return
         columns = "seconds  its  ratio  our cost"
         print(f"{'':<20}{'arael':<12} | {'pycolmap':<29} | pycolmap, tolerance 1e-6")

@@ -85,7 +85,9 @@ def _observed(
 ) -> Reconstruction:
     """Points before their anchor images, seen with half a pixel of noise in `views`."""
     rng, count = np.random.default_rng(1), len(to_world)
-    rays = np.c_[rng.uniform(-1, 1, (len(anchors), 2)) * [0.55, 0.4] * spread, np.ones(len(anchors))]
+    rays = np.c_[
+        rng.uniform(-1, 1, (len(anchors), 2)) * [0.55, 0.4] * spread, np.ones(len(anchors))
+    ]
     points = ar.SE3.apply(to_world[anchors], rays * depths[:, None])
     poses = ar.SE3.inverse(to_world)
     image_rows, point_rows = (rows[views[0] >= 0] for rows in views)

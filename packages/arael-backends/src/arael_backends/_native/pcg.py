@@ -52,10 +52,16 @@ class PcgSolver(NativeSolver):
         self.max_iterations = max_iterations
         self.converged, self.iterations = False, 0
 
+    @property
+    def matrix(self) -> BlockMatrix:
+        """The last matrix that was factored, with its damping."""
+        return self._system[0]
+
     def _analyze(self, pattern: BlockPattern) -> None:
         self._jacobi = _BlockJacobi(pattern, self._dtype)
 
     def _factor(self, values: Floats, diagonal: Floats) -> bool:
+        vars(self).pop("_system", None)  # frees the last copy before the next is made
         matrix = BlockMatrix(self._analysed_pattern(), self._with_diagonal(values, diagonal))
         preconditioner = self._jacobi.invert(matrix.values, self.threads)
         if preconditioner is not None:
