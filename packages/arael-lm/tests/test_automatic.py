@@ -177,3 +177,15 @@ def test_landmarks_are_damped_from_the_start_and_a_chain_is_not(residuals):
     later = np.arange(1, 41)
     assert first_lambda(later - 1, later) == 0
     assert first_lambda(0 * later, later) == LmConfig.auto().initial_lambda
+
+
+def test_a_huge_constant_in_the_cost_does_not_end_a_large_solve_early(residuals):
+    targets = np.linspace(1, 9, 120)
+
+    def jacobian(x):
+        return np.vstack([np.diag(np.exp(x)), np.zeros(120)])
+
+    problem = residuals(lambda x: np.append(np.exp(x) - targets, 1e5), 120, jacobian)
+    result = minimize(problem, np.full(120, 4.0))
+    assert result.converged
+    np.testing.assert_allclose(result.x, np.log(targets), atol=0.01)

@@ -22,6 +22,9 @@ from arael_lm.arrays import Doubles, Indices, Mask
 # Where iterations are cheap, the unknowns are settled to about a millionth of their standard
 # errors. Elsewhere the precision is Ceres's default.
 _FINE_PRECISION, _COARSE_PRECISION = 1e-12, 1e-6
+# Residuals that no step can change, such as those of points out of view, may swell a cost without
+# limit. So the coarse precision is that of a cost of at most this much per unknown.
+_MOST_COST = 100.0
 _FORECAST_STEPS = 10  # what a forecast may leave, in small steps
 _FAST_RATE = 0.1  # of decreases that shrink as they do near a minimum with small residuals
 _SLOW_RATE = 0.75  # of decreases whose sum is still only three times the last
@@ -33,7 +36,14 @@ Endings = list[tuple[Status, Mask]]
 
 class Convergence(Narrowable):
     by_part = (
-        *("unproven", "_rel_precision", "_expects_end", "_last_decrease", "_longest_step"),
+        *(
+            "unproven",
+            "_rel_precision",
+            "_abs_precision",
+            "_expects_end",
+            "_last_decrease",
+            "_longest_step",
+        ),
         *("_accepted_steps", "_small_steps", "_fading_steps"),
     )
 
@@ -44,7 +54,11 @@ class Convergence(Narrowable):
         self._strategy, self._stopping = strategy, stopping
         count, small = system.parts.count, system.parts.sizes <= SMALL_PROBLEM
         self._rel_precision = np.where(small, _FINE_PRECISION, _COARSE_PRECISION)
-        if config.rel_precision != "auto":
+        self._abs_precision = np.full(count, config.abs_precision, np.float64)
+        if config.rel_precision == "auto":
+            ceiling = np.where(small, np.inf, _COARSE_PRECISION * _MOST_COST * system.parts.sizes)
+            self._abs_precision = np.minimum(self._abs_precision, ceiling)
+        else:
             self._rel_precision.fill(config.rel_precision)
         self.unproven: Mask = np.zeros(count, np.bool_)
         """The part has ended with a decrease that the model promised and no step delivered."""
@@ -91,7 +105,7 @@ class Convergence(Narrowable):
 
     def _small(self, cost: Doubles) -> Doubles:
         """The decrease below which a step is small."""
-        return np.minimum(self._config.abs_precision, self._rel_precision * abs(cost))
+        return np.minimum(self._abs_precision, self._rel_precision * abs(cost))
 
     def _allowance(self, cost: Doubles) -> Doubles:
         """What an undamped step may still gain at a point that is called converged."""

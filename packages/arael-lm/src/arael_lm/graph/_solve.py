@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import nan
-from typing import TYPE_CHECKING, Literal, TypedDict
+from typing import Any, Generic, Literal, TypedDict, TypeVar
 
 import numpy as np
 
@@ -17,8 +17,7 @@ from arael_lm.arrays import Floats
 from arael_lm.graph._elements import Node
 from arael_lm.graph._problem import GraphProblem
 
-if TYPE_CHECKING:
-    from arael_lm.graph._graph import Graph
+_Graph = TypeVar("_Graph")
 
 
 class Options(TypedDict, total=False):
@@ -47,7 +46,7 @@ class _Progress:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GraphIteration(_Progress):
+class GraphIteration(_Progress, Generic[_Graph]):
     """What the callback sees. `grad_norm` is from before the step, `cost` from after it."""
 
     ml: float
@@ -56,7 +55,7 @@ class GraphIteration(_Progress):
     """Whether the step was accepted; the nodes already hold their new states."""
     dp: Floats = field(repr=False)
     """The steps of the free nodes, one after another; zero if the factorisation failed."""
-    graph: Graph = field(repr=False)
+    graph: _Graph = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,7 +72,7 @@ class GraphResult(_Progress):
         return str(self.details)
 
 
-GraphCallback = Callable[[GraphIteration], object]
+GraphCallback = Callable[[GraphIteration[Any]], object]
 
 
 def make_config(options: Options) -> LmConfig:
@@ -101,11 +100,13 @@ def make_config(options: Options) -> LmConfig:
 class Reporter:
     """The minimiser's callback: passes each iteration on, and keeps the last for the result."""
 
-    def __init__(self, graph: Graph, problem: GraphProblem, callback: GraphCallback | None) -> None:
+    def __init__(
+        self, graph: object, problem: GraphProblem, callback: GraphCallback | None
+    ) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, got {callback!r}; options are keywords")
         self._graph, self._problem, self._callback = graph, problem, callback
-        self._last: GraphIteration | None = None
+        self._last: GraphIteration[Any] | None = None
 
     def __call__(self, record: Iteration) -> object:
         dp = np.zeros_like(record.x) if record.step is None else record.step.copy()
