@@ -26,14 +26,11 @@ class Divergence(Narrowable):
     """Remembers how far each unknown has come, and the most effect that it had on the way."""
 
     by_part = ("_earlier_cost",)
-    by_unknown = (
-        *("_start_magnitudes", "_earlier_magnitudes", "_largest_diagonal"),
-        *("_travelled", "_in_valley"),
-    )
+    by_unknown = ("_largest_diagonal", "_travelled", "_in_valley")
 
     def __init__(self, system: System, x: Floats, cost: Doubles) -> None:
         self.system, self._earlier_cost, self._iterations = system, cost, 0
-        self._start_magnitudes = self._earlier_magnitudes = system.problem.magnitudes(x)
+        self._start = self._earlier = x
         self._in_valley = np.zeros(system.size, np.bool_)
         self._largest_diagonal = np.zeros_like(system.diagonal)
         self._travelled = np.zeros_like(system.diagonal)
@@ -50,14 +47,15 @@ class Divergence(Narrowable):
         self._iterations += 1
         if self._iterations % _WINDOW:
             return None
-        magnitudes, gain = self.system.problem.magnitudes(x), self._earlier_cost - cost
+        start, earlier, now = map(self.system.problem.magnitudes, (self._start, self._earlier, x))
+        gain = self._earlier_cost - cost
         futile = gain < np.minimum(_WINDOW_GAIN * cost, _WINDOW_PROMISE * step.potential)
         futile &= step.exact & (parts.sizes <= SMALL_PROBLEM)
-        outward = magnitudes > (1 + _WINDOW_GROWTH) * self._earlier_magnitudes
-        outward &= parts.spread(futile) & (magnitudes > 2 * self._start_magnitudes)
+        outward = now > (1 + _WINDOW_GROWTH) * earlier
+        outward &= parts.spread(futile) & (now > 2 * start)
         if self._iterations > _WINDOW:  # the first window holds the approach to any minimum
             self._in_valley |= outward
-        self._earlier_magnitudes, self._earlier_cost = magnitudes, cost
+        self._earlier, self._earlier_cost = x, cost
         return parts.any(self._in_valley)
 
     def find(self, x: Floats, cost: Doubles, unproven: Mask) -> Mask:
@@ -68,7 +66,7 @@ class Divergence(Narrowable):
             return self._in_valley.copy()
         if system.point is not x:  # the last step may have been the longest
             system.linearize(x)
-        magnitudes, start = system.problem.magnitudes(x), self._start_magnitudes
+        start, magnitudes = map(system.problem.magnitudes, (self._start, x))
         faded = self._faded() & (magnitudes > 2 * start)
         # Unknowns can also grow together, each keeping its effect, until rounding ends the solve.
         grown = parts.spread(small_unproven) & (magnitudes > _GROWTH * start) & (start > 0)
