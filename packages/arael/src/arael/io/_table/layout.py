@@ -10,6 +10,7 @@ from .rows import SPACES, WIDE_SPACES, Row, is_spaces, split_line
 
 SAMPLE_ROWS = 500
 BRACKETED = r"\(.*\)|\[.*\]"
+_TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d|\d+:\d\d")  # how a date or a time of day begins
 _UNIT_FACTOR = (
     r"(?:[pnu\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}mcdhkMG]?"
     r"(?:[msglLAKVWJNFM\N{GREEK CAPITAL LETTER OMEGA}]|Hz|Pa|mol|eV|bar|[Oo]hm|rad|Wh)"
@@ -93,12 +94,16 @@ def _typical(rows: Sequence[Row], delimiter: str) -> Layout | None:
 
 
 def _is_data(row: Row, layout: Layout) -> bool:
-    """Whether `row` has a number where numbers belong, or at least no text there."""
+    """Whether `row` has a number where numbers belong, or at least no text there, or a time
+    where times belong."""
     if row.comment is not None:
         return is_labelled_data(row, layout)
     cells = [row.at(column) for column in layout.numeric]
     if is_spaces(layout.delimiter) and len(row.cells) != len(layout.typical.cells):
         return all(map(is_number, cells)) or (is_number(row.at(0)) and not is_text(row.at(1)))
+    pairs = zip(row.cells, layout.typical.cells, strict=False)
+    if len(row.cells) > 1 and any(_TIME.match(own) and _TIME.match(usual) for own, usual in pairs):
+        return True
     if any(map(is_number, cells)):
         return not _is_units(row, layout) or not any(map(is_text, cells))
     return not any(map(is_text, cells)) and (row.filled > 1 or any(cells))

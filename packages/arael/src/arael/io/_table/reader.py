@@ -15,7 +15,7 @@ from .body import data_rows, load_clean
 from .cells import is_ambiguous, proven_marks, readings
 from .data import DataTable
 from .layout import SAMPLE_ROWS, Layout, find_layout
-from .rows import SPACES, WIDE_SPACES, Row, split_rows
+from .rows import SPACES, WIDE_SPACES, Row, is_spaces, split_rows
 
 # Of two that explain a file equally well, the first wins: "1,5 2,5" is two numbers.
 _DELIMITERS = ("\t", ";", "|", SPACES, WIDE_SPACES, ",")
@@ -122,6 +122,16 @@ def _best_layout(
     most = max(layout.support for layout in layouts)
     # Not one that explains only a few lines of the preamble.
     plausible = [layout for layout in layouts if 2 * layout.support > min(most, layout.rest)]
+    # Nor spaces, if they merely follow another delimiter, as in "2024-03-01, 1.5".
+    marks = tuple(layout.delimiter for layout in plausible if not is_spaces(layout.delimiter))
+    plausible = [
+        layout
+        for layout in plausible
+        if not (
+            is_spaces(layout.delimiter)
+            and any(c.endswith(marks) for c in layout.typical.cells[:-1])
+        )
+    ]
     richest = max(plausible, key=lambda layout: layout.numbers)
     # A "header" that is a row of numbers under another delimiter counts for nothing.
     headed = [
