@@ -138,3 +138,12 @@ def test_times_in_a_file(run, tmp_path, cells, meaning):
         pytest.approx({"a": 2, "b": 1}),
         {"time": meaning},
     )
+
+
+@pytest.mark.parametrize("separator", [",", ", ", "; ", "\t"])
+def test_a_log_whose_first_value_is_missing(run, tmp_path, separator):
+    rows = [("time", "y"), *((f"2024-03-30 0{k}:00:00", str(2 * k or "")) for k in range(5))]
+    (tmp_path / "log.csv").write_text("\n".join(map(separator.join, rows)))
+    report = run("a*time + b", tmp_path / "log.csv")[1]
+    assert report["values"] == pytest.approx({"a": 2, "b": 0}, abs=1e-12)
+    assert report["warnings"][0].startswith("dropped 1 row of 5")

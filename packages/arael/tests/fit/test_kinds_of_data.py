@@ -287,3 +287,16 @@ def test_data_sets_share_an_origin_and_nanoseconds_are_kept():
 def test_dates_that_cannot_be_read_surely(cells, message):
     with pytest.raises(ar.FitError, match=message):
         ar.fit("a*x + b", cells, [1, 2, 4])
+
+
+def test_an_index_of_dates_and_settings_that_are_dates():
+    pandas = pytest.importorskip("pandas")
+    days = pandas.date_range("2024-03-01", periods=30, name="day")
+    frame = pandas.DataFrame({"y": np.exp(-(((np.arange(30) - 20) / 2) ** 2))}, days)
+    settings = {"start": {"m": "2024-03-20", "s": timedelta(3)}, "bounds": {"m": (days[9], None)}}
+    assert values(ar.fit("exp(-((day - m)/s)^2)", frame, **settings)) == pytest.approx([20, 2])
+
+
+def test_a_function_with_complex_steps_and_a_real_result_is_traced():
+    result = ar.fit(lambda w, r, tau: abs(r / (1 + 1j * w * tau)), W, 5 / np.hypot(1, W * 0.1))
+    assert (np.abs(values(result)), result.warnings) == (pytest.approx([5, 0.1]), [])

@@ -156,3 +156,14 @@ def test_progress_is_shown_on_a_terminal(capsys, monkeypatch, terminal):
 def test_bad_input(ys, options, message):
     with pytest.raises(ar.FitError, match=message):
         ar.fit_many(DECAY, X, ys, **options)
+
+
+def test_the_left_side_names_the_curves():
+    many = ar.fit_many("log(counts) = a - k*t", {"t": X}, np.exp(1 - np.outer([2, 3], X)))
+    np.testing.assert_allclose(many.values["k"], [2, 3])
+
+
+def test_curves_that_rounding_hides_do_not_converge():
+    many = ar.fit_many("a + b*x + c*x^2", 1.7e9 + 100 * X, curves(5))
+    assert not many.converged.any()
+    assert "shift it" in many.warnings[0]

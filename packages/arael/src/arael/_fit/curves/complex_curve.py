@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -53,6 +53,10 @@ class ComplexCurve(Curve):
 
     parts: tuple[SymbolicCurve, ...]
     complex_columns: tuple[str, ...]
+
+    @cached_property
+    def periodic(self) -> bool:
+        return any(part.periodic for part in self.parts)
 
     def width(self, columns: Columns) -> int:
         return len(self.parts)

@@ -38,6 +38,12 @@ def reads_as_predictor(text: str, name: str) -> bool:
     return not _has_left_side(text) and name in _parsed(text, name)[1][1]
 
 
+def response_of(text: str) -> str:
+    """The one name on the left side, or else "y"."""
+    left = _parsed(text, "y")[1][0]
+    return left[0] if len(left) == 1 else "y"
+
+
 def parse_formula(text: str) -> Expr:
     return sym.parse(text, functions=complex_curve.FUNCTIONS)
 

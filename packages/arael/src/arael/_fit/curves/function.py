@@ -18,6 +18,7 @@ from arael._fit.curves.signature import Call, Function, call_of
 from arael._fit.errors import FitError
 from arael._fit.inputs.frame import Columns, Frame
 from arael._fit.inputs.times import TimeScale
+from arael_sym import Expr
 
 _PROBE_ROWS = 16
 _PROBE_RANGES = ((0.5, 1.5), (0.05, 0.5), (1.5, 3))  # of the parameters
@@ -84,17 +85,14 @@ def from_function(
     """The function is traced on every call, since what it reads may have changed."""
     call = call_of(function, frame, response, declared, count)
     columns = frame.read((response, *call.predictors))
-    is_complex = "c" in frame.kinds
-    if is_complex and any(np.iscomplexobj(columns[name]) for name in call.predictors):
+    has_complex_data = "c" in frame.kinds
+    if has_complex_data and any(np.iscomplexobj(columns[name]) for name in call.predictors):
         return _numeric(function, call, "a predictor is complex")
     try:
-        if is_complex:
-            traced = complex_curve.trace(partial(call.apply, function), call.symbols)
-        else:
-            traced = sym.as_expr(call.apply(function, call.symbols))
+        traced, is_complex = _trace(function, call, has_complex_data)
     except Exception as error:
         return _numeric(function, call, f"{type(error).__name__}: {str(error).split(';')[0]}")
-    if (known := call.traces.get((traced, is_complex))) is not None:
+    if (known := call.traces.get((traced, has_complex_data))) is not None:
         return known
     right, constants = lift_constants(traced, "constant")
     real = SymbolicCurve(
@@ -104,7 +102,9 @@ def from_function(
         constants=constants,
     )
     try:
-        curve = complex_curve.split(real, (response,)) if is_complex else real
+        curve: Curve = real
+        if is_complex:
+            curve = complex_curve.split(real, (response,) if has_complex_data else ())
     except complex_curve.NoComplexFormError as error:
         return _numeric(function, call, str(error).split(";")[0])
     if right not in call.verified:
@@ -114,8 +114,19 @@ def from_function(
     if len(call.traces) >= CACHED:
         call.traces.clear()
         call.verified.clear()
-    call.traces[traced, is_complex] = curve
+    call.traces[traced, has_complex_data] = curve
     return curve
+
+
+def _trace(function: Function, call: Call, is_complex: bool) -> tuple[Expr, bool]:
+    """The right side, and whether complex numbers had to be allowed in it."""
+    if not is_complex:
+        try:
+            return sym.as_expr(call.apply(function, call.symbols)), False
+        except TypeError as error:
+            if "complex" not in str(error):
+                raise
+    return complex_curve.trace(partial(call.apply, function), call.symbols), True
 
 
 def _description(function: Function, call: Call) -> dict[str, Any]:

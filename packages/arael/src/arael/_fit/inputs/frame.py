@@ -129,7 +129,12 @@ class Frame:
         for attribute in ("column_names", "columns"):
             names = getattr(data, attribute, None) if names is None else names
         if names is not None:
-            return {str(name): data[name] for name in names}
+            columns, index = {str(name): data[name] for name in names}, getattr(data, "index", None)
+            if getattr(getattr(index, "dtype", None), "kind", "O") in "mM" and data.index.name:
+                columns.setdefault(
+                    str(data.index.name), index
+                )  # pandas keeps a series' times there
+            return columns
         if is_records(data):
             names = dict.fromkeys(name for record in data for name in record)
             return {name: [record.get(name) for record in data] for name in names}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -79,6 +79,16 @@ class TimeScale(NamedTuple):
             column = column - (np.datetime64("NaT", "s") if self.origin is None else self.origin)
         return np.asarray(column / UNITS[self.unit]) if column.dtype.kind == "m" else column
 
+    def setting(self, value: Any) -> Any:
+        """A start, a pair of bounds or a dict of either, with numbers in place of times."""
+        if isinstance(value, Mapping):
+            return {name: self.setting(own) for name, own in value.items()}
+        if isinstance(value, list | tuple):
+            return [self.setting(own) for own in value]
+        if not is_time(value):
+            return value
+        return self.numbers(as_times([value], lambda _: "a setting")[0])[0]
+
     def meaning(self, name: str) -> str | None:
         """Such as `days since 2024-03-01`; None for a column of plain numbers."""
         if name in self.dates and self.origin is not None:
@@ -137,6 +147,7 @@ def _origin(given: Any) -> np.datetime64:
 
 def _readings(cell: Any) -> dict[str, Moment]:
     """What the cell means under each order of day and month with which it means anything."""
+    cell = getattr(cell, "start_time", cell)  # of a period of pandas
     if isinstance(cell, np.datetime64 | np.timedelta64):
         cell = cell.astype(f"{cell.dtype.kind}8[us]").item()
     if isinstance(cell, datetime | timedelta):

@@ -18,12 +18,14 @@ from numpy.typing import NDArray
 
 import arael_sym as sym
 from arael._fit.curves.data_set import DataSet
+from arael._fit.curves.equation import response_of
 from arael._fit.errors import FitError
 from arael._fit.inputs.frame import Columns, Frame
 from arael._fit.inputs.observations import SIGMA, errors_of
 from arael._fit.many.batch import Batch
 from arael._fit.many.fitting import Fits, fit_batch
 from arael._fit.many.result import FitManyResult
+from arael._fit.solving.diagnosis import far_offsets, shift_advice
 from arael._fit.solving.parameters import Parameters
 from arael._fit.solving.preparation import Model, prepare
 from arael_lm.arrays import Doubles
@@ -93,7 +95,17 @@ def fit_many(
     # One made-up curve settles what the names mean, and checks the settings.
     example = np.ones(length, complex if np.dtype(ys.dtype).kind == "c" else float)
     problem, (frame,), scale, warnings = prepare(
-        model, x, example, start, None, bounds, fixed, loss, None, None, time_unit, time_origin
+        model,
+        x,
+        example,
+        start,
+        None,
+        bounds,
+        fixed,
+        loss,
+        time_unit=time_unit,
+        time_origin=time_origin,
+        response=response_of(model) if isinstance(model, str) else "y",
     )
     (data,), parameters = problem.sets, problem.parameters
     if data.layout is not None and not data.curve.exact:
@@ -139,6 +151,8 @@ def fit_many(
         fitted = stack.enter_context(closing(_fitted(job, batches, executor, pending)))
         parts = list(_counted(fitted, count, progress))
     fits = Fits(*map(np.concatenate, zip(*parts, strict=True)))
+    if 2 * fits.converged.sum() < count and (offsets := far_offsets(data)):
+        warnings.append(shift_advice(*offsets.popitem(), "may hide"))
     free = list(parameters.free)
     return FitManyResult(data.curve, fits, values, free, absolute_sigma, warnings, scale)
 

@@ -191,7 +191,7 @@ def _invert(batch: Batch, x: Doubles, costs: Doubles, grams: Doubles) -> tuple[D
     unknown = flat | pressed | tied
     inverse = np.where(unknown[:, None] | unknown[..., None], np.nan, inverse * scales)
     inexact = costs > (NOISE_MARGIN * noise) ** 2  # an exact fit needs no more parameters
-    return inverse, ((flat | tied) & ~pressed).any(axis=1) & inexact
+    return inverse, (((flat & inexact[:, None]) | tied) & ~pressed).any(axis=1)
 
 
 def _search(batch: Batch, number: int) -> Fits:
@@ -199,6 +199,8 @@ def _search(batch: Batch, number: int) -> Fits:
     fits, problem = _unfitted(batch.only(np.array([number]))), batch.alone(number)
     if (found := best_minimum(problem)) is not None:
         status, _ = diagnose(problem, found)
+        if status.converged and set(found.information.undetermined) - set(found.information.flat):
+            status = Status.SINGULAR  # as in a batch, where no warning could say so
         fits.x[0], fits.cost[0], fits.iterations[0] = found.x, found.cost, found.iterations
         fits.status[0], fits.converged[0] = status, status.converged
         fits.inverse[0] = found.information.inverse()

@@ -73,7 +73,7 @@ def _advice_to_shift(problem: Problem, found: Minimum, tied: list[int]) -> str |
     blocks = zip(problem.sets, problem.blocks, strict=True)
     sets = [data for data, (_, at) in blocks if not tied or among.intersection(at)]
     sets = sets[:_MOST_SETS_PROBED]
-    offsets = [_offsets(data) for data in sets]
+    offsets = [far_offsets(data) for data in sets]
     if not any(offsets):
         return None
     rounding = information.noise / _ROUNDING_OF_DATA
@@ -89,14 +89,18 @@ def _advice_to_shift(problem: Problem, found: Minimum, tied: list[int]) -> str |
     if not spoiled:
         return None
     name, offset = next(entry for own in offsets for entry in own.items())
+    return shift_advice(name, offset, "hides")
+
+
+def shift_advice(name: str, offset: float, hides: str) -> str:
     shifted = f"({name} {'-' if offset > 0 else '+'} {abs(offset):.15g})"
     return (
-        f"{name!r} is so far from zero that rounding hides the shape of the curve; "
+        f"{name!r} is so far from zero that rounding {hides} the shape of the curve; "
         f"shift it, by writing {shifted} in its place"
     )
 
 
-def _offsets(data: DataSet) -> dict[str, float]:
+def far_offsets(data: DataSet) -> dict[str, float]:
     """The least value of each predictor that is far from zero."""
     columns = {name: data.columns[name].real for name in data.curve.predictors}
     return {n: c.min() for n, c in columns.items() if np.abs(c).min() > _FAR * np.ptp(c) > 0}

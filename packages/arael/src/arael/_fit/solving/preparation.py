@@ -44,8 +44,9 @@ def prepare(
     sigma_x: Any = None,
     time_unit: str | None = None,
     time_origin: Any = None,
+    response: str = "y",
 ) -> Prepared:
-    """The arguments are those of `fit`."""
+    """The arguments are those of `fit`; `response` is what the model calls an array `y`."""
     if loss is not None and not isinstance(loss, Loss):
         raise FitError(f"loss must be a loss object such as Huber(1.0), got {loss!r}")
     if fixed is not None:
@@ -55,14 +56,16 @@ def prepare(
         declared += tuple(start.keys())
     elif isinstance(start, Sized):
         count = len(start)
-    frames, response, several = _frames(model, data, y)
+    frames, response, several = _frames(model, data, y, response)
     if several and shared is not None:  # each set's curve would look through every a[17]
         declared = tuple(dict.fromkeys(re.sub(r"\[\d+\]$", "", str(name)) for name in declared))
     curves = []
     for own, frame in zip(_one_each("model", model, len(frames)), frames, strict=True):
         curves.append(_curve(own, frame, response, declared, count))
+    if (scale := _time_scale(frames, curves, time_unit, time_origin)) is not None:
+        start, bounds = scale.setting(start), scale.setting(bounds)
+        fixed = scale.setting(fixed) if isinstance(fixed, dict) else fixed
     parameters, places = read_parameters(curves, shared, start, bounds, fixed)
-    scale = _time_scale(frames, curves, time_unit, time_origin)
     errors: Iterator[tuple[Any, Any]] = repeat((sigma, sigma_x))
     if several:
         lists = _one_each("sigma", sigma, len(frames)), _one_each("sigma_x", sigma_x, len(frames))
@@ -79,18 +82,18 @@ def prepare(
     return Prepared(Problem(sets, parameters, loss), frames, scale, warnings)
 
 
-def _frames(model: Any, data: Any, y: Any) -> tuple[list[Frame], str, bool]:
+def _frames(model: Any, data: Any, y: Any, response: str) -> tuple[list[Frame], str, bool]:
     """The data sets, the name of the response, and whether the data were a list of sets.
 
     A single set is repeated for each of several models.
     """
     models = model if isinstance(model, list | tuple) else [model]
-    response = y if isinstance(y, str) else "y"
+    response = y if isinstance(y, str) else response
     if (y is None or isinstance(y, str)) and is_several(data):
         parts = data * len(models) if len(data) == 1 else data
         frames = [Frame(part, None, f"data set {k}, ") for k, part in enumerate(parts)]
         return frames, response, True
-    frames = [Frame(data, y) for _ in models]
+    frames = [Frame(data, y, response=response) for _ in models]
     if frames and frames[0].hides_column and any(map(_has_predictor_y, models)):
         return [Frame(data, y, response="response") for _ in models], "response", False
     return frames, response, False
