@@ -232,6 +232,7 @@ def drive(form, steps, window, anchored=True, origin=0.0, straight=0):
     rng, group, graph = np.random.default_rng(1), form.group, form.Graph()
     dof = len(group.identity().log())
     ahead = np.eye(dof)[0]
+    config = LmConfig.well_initialised(initial_lambda=1e-12 if anchored else 1e-4)
     truth = [group.exp(origin * ahead)]
     refs = [graph.poses.append(form.Pose(**form.store(truth[0])))]
     if anchored:
@@ -246,9 +247,9 @@ def drive(form, steps, window, anchored=True, origin=0.0, straight=0):
         refs.append(graph.poses.append(form.Pose(**form.store(guess))))
         graph.edges.extend(a=[refs[j] for j in earlier], b=refs[-1], motion=motions)
         if len(graph.poses) > window:
-            graph.solve(LmConfig.well_initialised())
+            graph.solve(config)
             graph.marginalize(graph.poses[0])
-    graph.solve(LmConfig.well_initialised(rel_precision=1e-13))
+    graph.solve(config)
     return graph
 
 
@@ -262,11 +263,15 @@ def form(request):
     return form_named(request.param)
 
 
-def test_a_window_ends_where_the_batch_does(form):
-    windowed, batch = drive(form, 60, window=5, straight=8), drive(form, 60, 60, straight=8)
+@pytest.mark.parametrize(("name", "origin"), [*((n, 0) for n in FORMS), ("world to camera", 1e5)])
+def test_a_window_ends_where_the_batch_does(name, origin):
+    form = form_named(name)
+    windowed, batch = (drive(form, 40, size, origin=origin, straight=8) for size in (5, 40))
     assert len(windowed.poses) == 5
     mine, theirs = windowed.poses[-1], batch.poses[-1]
     assert (form.load(mine).inverse() * form.load(theirs)).log().norm() < 0.05
+    if origin:
+        return  # the covariance of T exp(step) is then all lever
     sigmas = [np.diag(g.covariance().marginal(g.poses[-1])) ** 0.5 for g in (windowed, batch)]
     np.testing.assert_allclose(*sigmas, rtol=0.03)
 
@@ -287,6 +292,17 @@ def test_a_prior_cannot_tell_where_an_unanchored_map_lies(name, origin):
     assert graph.calc_cost_table()["marginalized"].cost == pytest.approx(before, rel=1e-4)
     rounding = 1e-9 + 100 * np.spacing(origin)  # of the coordinates, against steps of 1
     assert len(graph.calc_jacobian().free_directions(rounding)) >= dof
+
+
+def test_symmetries_are_found_again_after_a_long_way(monkeypatch):
+    """Those found near one place are not accurate enough for another, far from it."""
+    monkeypatch.setattr("arael_model._online.symmetries._USES_PER_SEARCH", 2)
+    graph = drive(form_named("SE2"), 12, window=8, anchored=False, origin=5e6)
+    (known,) = graph._arael_place.store.symmetries.values()
+    known.generators["poses"][:, 2, 0] += 1e-3  # as rounding would show at a great distance
+    graph.marginalize(graph.poses[0])
+    (prior,) = graph._arael_place.store.priors
+    assert len(prior.generators["poses"]) == 3
 
 
 def test_a_priors_derivatives_away_from_where_it_was_made(form):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, Self, overload
 
 import numpy as np
@@ -73,9 +74,24 @@ class Manifold:
         """What agrees with `retract` to first order in the step; it is quicker to differentiate."""
         return self.retract(value, step)
 
+    @cached_property
+    def _levers(self) -> Doubles:
+        """For each axis, the shift that makes the rest of a step act about a point 1 along it."""
+        size, group = self._translation, type(self.wrap([0.0] * self.size))
+        shifts = np.array(group.identity()) + np.eye(size, self.size)
+        return np.array([self.wrap(shift).adjoint() for shift in shifts.tolist()])[:, :size, size:]
+
     def _matrix(self, scalars: Sequence[Scalar]) -> Any:
         """The entries of the rotation matrix that the value holds, if it holds one."""
         return []
+
+    @cached_property
+    def _matrix_size(self) -> int:
+        return len(flatten(self._matrix([0.0] * self.size)))
+
+    def _turning(self, points: Doubles) -> Doubles:
+        """For each point, the matrix that gives it turned from the entries of `_matrix`."""
+        return (np.eye(3)[:, :, None] * points[:, None, None]).reshape(len(points), 3, 9)
 
     def _approach(self, scalars: Doubles, others: Doubles) -> None:
         """Of the ways to store each value, put in its row the one nearest to that of `others`."""
@@ -243,6 +259,9 @@ class _PlanarPose(Manifold):
 
     def _matrix(self, scalars: Sequence[Scalar]) -> Any:
         return self.wrap(scalars).rotation_matrix()[:, 0]
+
+    def _turning(self, points: Doubles) -> Doubles:
+        return np.stack([points, points[:, ::-1] * (-1, 1)], axis=2)
 
     def _approach(self, scalars: Doubles, others: Doubles) -> None:
         scalars[:, 2] -= math.tau * np.rint((scalars[:, 2] - others[:, 2]) / math.tau)

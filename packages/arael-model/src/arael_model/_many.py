@@ -40,6 +40,7 @@ def solve_many(
             except Exception as error:
                 outcomes.append(error)
                 continue
+            top.minimum = None
             for store, state in zip(top.walk(), states, strict=True):
                 store.compact()
                 store.records[STATE] = state

@@ -20,6 +20,7 @@ from arael_model._indexing.unknowns import Unknowns
 from arael_model._item import Item
 from arael_model._losses import Loss
 from arael_model._online.marginalization import marginalize
+from arael_model._online.update import update
 from arael_model._runtime import NumericConstraint, Residual, RuntimeConstraint
 from arael_model._schema.declaration import Guard, LossSource
 from arael_model._solving.problem import ModelProblem
@@ -79,6 +80,23 @@ class Root(Item):
             )
         return run.finish(result)
 
+    def update(
+        self,
+        config: LmConfig | None = None,
+        *,
+        backend: str | LmSolver = "auto",
+        threads: int = 1,
+        callback: Callable[[Iteration], object] | None = None,
+    ) -> LmResult:
+        """Bring the model to its minimum again after changes, as `solve` would.
+
+        If items have only been appended since the last update, and they can meet their constraints
+        exactly, as a pose on one odometry edge can, only those items are solved for. The time then
+        does not depend on the size of the model. Otherwise this is `solve` with these arguments.
+        """
+        options: dict[str, Any] = {"backend": backend, "threads": threads, "callback": callback}
+        return update(root_store(self), lambda: Root.solve(self, config, **options))
+
     def compile(self, backend: str | LmSolver = "auto") -> float:
         """Make or load the kernels, load the back end and lay out the Hessian, ahead of a solve.
 
@@ -103,7 +121,8 @@ class Root(Item):
 
     def deserialize(self, x: ArrayLike) -> None:
         """Set the free parameters from a vector that `serialize` gave."""
-        unknowns = Unknowns(root_store(self))
+        top = root_store(self)
+        unknowns, top.minimum = Unknowns(top), None
         unknowns.save(unknowns.deserialize(unknowns.pack(_FLOAT64), x))
 
     def parameter_names(self) -> list[str]:

@@ -3,12 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 import arael_sym as sym
+from arael_model._compiler.standins import Field, Recorder, Slot
 from arael_model._errors import ModelError
 from arael_model._manifolds import Euclidean
 from arael_model._schema.members import ParamField
 from arael_sym import Expr, Scalar
+
+
+class Stepping(NamedTuple):
+    """The poses of which some items take another step than `T exp(step)`."""
+
+    world_axes: frozenset[ParamField] = frozenset()  # see `Layout.axis_flags`
+    pivoted: frozenset[ParamField] = frozenset()  # see `Layout.pivots`
+
+    def directions(
+        self, recorder: Recorder, slot: Slot, member: ParamField, state: list[Expr]
+    ) -> list[sym.Vec]:
+        """`step_directions`, where each item's record says which step it takes."""
+        rates = [sym.Vec(direction) for direction in step_directions(member, state)]
+        layout, size = slot.node.layout, member.manifold._translation
+        if member in self.pivoted:
+            pivot = recorder.scalars(slot, layout.pivots[member])
+            for (j, axis, k), sign in np.ndenumerate(member.manifold._levers):
+                rates[size + k] += rates[axis] * (pivot[j] * float(sign))
+        if member in self.world_axes:
+            flag = layout.axis_flags[member]
+            chosen = recorder.input(f"{slot.label}.{flag.name}", Field(slot, flag, 0)) != 0
+            for axis, unit in enumerate(np.eye(size, len(state))):
+                rates[axis] = sym.Vec(sym.where(chosen, sym.Vec(unit), rates[axis]))
+        return rates
+
+
+USUAL_STEPPING = Stepping()
 
 
 def step_directions(member: ParamField, state: list[Expr]) -> Sequence[Sequence[Scalar]]:

@@ -10,13 +10,11 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
-
 import arael_sym as sym
 from arael_model._compiler.derivatives import Column, Derivatives, Direction
 from arael_model._compiler.integers import exact_integer_sums
 from arael_model._compiler.program import CONDITIONS, ZERO
-from arael_model._compiler.retraction import step_directions
+from arael_model._compiler.retraction import USUAL_STEPPING, Stepping
 from arael_model._compiler.rules import Rule
 from arael_model._compiler.standins import Field, Recorder, Setting, Slot
 from arael_model._errors import ModelError
@@ -39,18 +37,18 @@ class Trace:
     traced: list[Expr] = field(default_factory=list)
     loss: list[Expr] = field(default_factory=list)  # rho, rho' and rho'' of SQUARED_NORM
     error: ModelError | None = None
-    # The poses of which some items step along the world's axes; see `Layout.axis_flags`.
-    world_axes: frozenset[ParamField] = frozenset()
+    stepping: Stepping = USUAL_STEPPING
     kernels: dict[Any, Any] = field(default_factory=dict, init=False)
-    _variants: dict[frozenset[ParamField], Trace] = field(default_factory=dict, init=False)
+    _variants: dict[Stepping, Trace] = field(default_factory=dict, init=False)
 
-    def with_world_axes(self, members: frozenset[ParamField]) -> Trace:
-        """The same residuals, differentiated so that any item may step these poses that way."""
-        if not members:
+    def with_stepping(self, stepping: Stepping) -> Trace:
+        """The same residuals, differentiated so that any item may step its poses that way."""
+        if stepping == USUAL_STEPPING:
             return self
         read = frozenset(s.member for s in self.inputs.values() if isinstance(s, Field))
-        if (key := members & read) and key not in self._variants:
-            self._variants[key] = replace(self, world_axes=key)
+        key = Stepping(stepping.world_axes & read, stepping.pivoted & read)
+        if key != USUAL_STEPPING and key not in self._variants:
+            self._variants[key] = replace(self, stepping=key)
         return self._variants.get(key, self)
 
     @cached_property
@@ -69,13 +67,7 @@ class Trace:
         for slot, members in reached.items():
             for member in filter(members.__contains__, slot.node.layout.parameters):
                 state = recorder.scalars(slot, member)
-                all_rates = list(step_directions(member, state))
-                if member in self.world_axes:
-                    flag = slot.node.layout.axis_flags[member]
-                    chosen = recorder.input(f"{slot.label}.{flag.name}", Field(slot, flag, 0)) != 0
-                    for axis in range(member.manifold._translation):
-                        unit = np.eye(len(state))[axis]
-                        all_rates[axis] = sym.where(chosen, sym.Vec(unit), sym.Vec(all_rates[axis]))
+                all_rates = self.stepping.directions(recorder, slot, member, state)
                 for step, rates in enumerate(all_rates, member.tangent.start):
                     seeds = dict(zip(state, sym.flatten(rates), strict=True))
                     directions.append(Direction(slot, step, seeds))

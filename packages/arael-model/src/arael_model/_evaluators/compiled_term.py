@@ -31,10 +31,7 @@ class CompiledTerm(NumpyTerm):
     """One call evaluates, differentiates and assembles every instance."""
 
     def compile(self, dtype: np.dtype[Any]) -> None:
-        trace = self.trace
-        if dtype not in trace.kernels:
-            trace.kernels[dtype] = _Kernels(trace, dtype)
-        self._kernels: _Kernels = trace.kernels[dtype]
+        self._kernels = kernels_of(self.trace, dtype)
         self._dtype = dtype
         self._settings = np.zeros(len(self._kernels.programs.settings))
 
@@ -156,7 +153,14 @@ class CompiledTerm(NumpyTerm):
         return address(self._arrays[-1], np.int64)
 
 
-class _Kernels:
+def kernels_of(trace: Trace, dtype: np.dtype[Any]) -> Kernels:
+    if dtype not in trace.kernels:
+        trace.kernels[dtype] = Kernels(trace, dtype)
+    kernels: Kernels = trace.kernels[dtype]
+    return kernels
+
+
+class Kernels:
     """The kernels of one trace in one precision, shared by every model of the class."""
 
     def __init__(self, trace: Trace, dtype: np.dtype[Any]) -> None:

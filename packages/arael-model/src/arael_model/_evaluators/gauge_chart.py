@@ -29,11 +29,19 @@ class GaugeChart:
     """Lists have an entry for each table. Items are given by their `features`, a row for each."""
 
     def __init__(
-        self, origin: list[Doubles], generators: list[Doubles], widths: list[int], weights: Doubles
+        self,
+        origin: list[Doubles],
+        projections: list[Doubles],
+        generators: list[Doubles],
+        weights: Doubles,
     ) -> None:
-        self._origin, self._generators, self._widths = origin, generators, widths
-        self._weights = weights
-        self._points = self._scalars(origin)
+        self._projections, self._weights = projections, weights
+        # Features are measured from the first item, or a far origin would cost the motions digits.
+        self._centres = [np.append(own[0, :-1], 0) for own in origin]
+        self._origin = origin = self._centred(origin)
+        generators = [own.copy() for own in generators]
+        for own, centre in zip(generators, self._centres, strict=True):
+            own[:, :, -1] += own @ centre
         # In a new basis, each symmetry moves the items by one standard deviation.
         velocities = weights[:, None] * self._velocities(origin, generators)
         left, speeds, right = np.linalg.svd(velocities, full_matrices=False)
@@ -48,21 +56,26 @@ class GaugeChart:
         self, values: list[Doubles], tangents: list[Doubles], matrix: Doubles
     ) -> tuple[Doubles, list[Doubles], Doubles] | None:
         """`y`, the tangents of `E s`, and the derivative of `matrix @ y` along those."""
-        try:
-            found = self._align(values)
-        except np.linalg.LinAlgError:
-            return None
-        if found is None:
+        if (found := self._align(self._centred(values))) is None:
             return None
         motions, shape, velocities, step = found
         back = [np.linalg.inv(motion) for motion in motions]
-        placed = self._scalars(u @ b.T for u, b in zip(self._origin, back, strict=True))
+        carried_origin = (u @ b.T for u, b in zip(self._origin, back, strict=True))
+        placed = displacement(carried_origin, self._origin, self._projections)
         carried = [b @ own for b, own in zip(back, self._generators, strict=True)]
         # One more step of the alignment changes y by -rates @ step.
         rates = velocities - self._n @ (self._k @ self._velocities(self._origin, carried))
-        y = shape + self._n @ (self._k @ (placed - self._points)) - rates @ step
+        y = shape + self._n @ (self._k @ placed) - rates @ step
         slopes = matrix - matrix @ rates @ np.linalg.solve(self._k @ velocities, self._k)
         return y, [motion @ own for motion, own in zip(motions, tangents, strict=True)], slopes
+
+    def moved_back(self, values: list[Doubles]) -> list[Doubles]:
+        """`E s`, or `s` if the items cannot be aligned."""
+        centred = self._centred(values)
+        if (found := self._align(centred)) is None:
+            return values
+        moves = zip(centred, found[0], self._centres, strict=True)
+        return [own @ motion.T + centre for own, motion, centre in moves]
 
     def _align(
         self, values: list[Doubles]
@@ -73,12 +86,15 @@ class GaugeChart:
         motions: list[Doubles] = [np.eye(own.shape[1]) for own in values]
         moved, identity = values, np.eye(self.count)
         for _ in range(_MOST_STEPS):
-            shape = self._scalars(moved) - self._points
+            shape = displacement(moved, self._origin, self._projections)
             velocities = self._velocities(moved, self._generators)
             if not np.isfinite(shape).all():
                 break
             newton = self._k @ velocities
-            step = np.linalg.solve(newton, self._k @ shape)
+            try:
+                step = np.linalg.solve(newton, self._k @ shape)
+            except np.linalg.LinAlgError:
+                break
             if np.abs(newton - identity).max() > _NEARLY_LINEAR:
                 # K (E s - s0) is zero half a turn away too, but Gauss-Newton does not head there.
                 weighted = self._weights[:, None] * velocities
@@ -93,24 +109,21 @@ class GaugeChart:
             moved = [own @ motion.T for own, motion in zip(values, motions, strict=True)]
         return None
 
-    def _scalars(self, values: Iterable[Doubles]) -> Doubles:
-        """The stored scalars among the features, as one vector."""
-        return np.concatenate(
-            [own[:, :width].ravel() for own, width in zip(values, self._widths, strict=True)]
-        )
+    def _centred(self, values: list[Doubles]) -> list[Doubles]:
+        return [own - centre for own, centre in zip(values, self._centres, strict=True)]
 
     def _velocities(self, values: list[Doubles], generators: list[Doubles]) -> Doubles:
-        """How fast each stored scalar moves, with a column for each symmetry."""
+        """How fast the items move, with a column for each symmetry."""
         rates = [
-            (own @ rules[:, :width].transpose(0, 2, 1)).reshape(len(rules), len(own) * width)
-            for own, rules, width in zip(values, generators, self._widths, strict=True)
+            (projection @ (rules @ own.T).T).reshape(-1, len(rules))
+            for own, rules, projection in zip(values, generators, self._projections, strict=True)
         ]
-        return np.hstack(rates).T
+        return np.vstack(rates)
 
 
-def gauge_chart(
-    origin: list[Doubles], generators: list[Doubles], widths: list[int], weights: Doubles, dof: int
-) -> GaugeChart | None:
-    """None if `y` would be `s - s0` anyway: the items have no shape, or nothing moves them."""
-    chart = GaugeChart(origin, generators, widths, weights)
-    return chart if 0 < chart.count < dof else None
+def displacement(
+    values: Iterable[Doubles], origin: list[Doubles], projections: list[Doubles]
+) -> Doubles:
+    """`s - s0` for all items, as one vector."""
+    moves = zip(values, origin, projections, strict=True)
+    return np.concatenate([(p @ (now - then)[:, :, None]).ravel() for now, then, p in moves])

@@ -52,7 +52,7 @@ class NumericTerm(BlockTerm):
         finally:
             for (segment, rows), values in zip(self.variables, saved, strict=True):
                 segment.store.records[STATE][rows] = values
-        self._turn_to_world_axes(jacobian, at.x)
+        self._convert_columns(jacobian, at.x)
         return Rows(residuals[None].astype(at.x.dtype), jacobian[None].astype(at.x.dtype))
 
     def _evaluate(self) -> tuple[Doubles, Doubles | None]:
@@ -132,8 +132,8 @@ class NumericTerm(BlockTerm):
                 self._noise[column] = noise
         return jacobian
 
-    def _turn_to_world_axes(self, jacobian: Floats, x: Floats) -> None:
-        """The function's columns are always those of a step along a pose's own axes."""
+    def _convert_columns(self, jacobian: Floats, x: Floats) -> None:
+        """The function's columns are always those of `T exp(step)`, whatever step is taken."""
         first = 0
         for segment, (row,) in self.variables:
             for pose, chosen in segment.world_axes.items():
@@ -142,6 +142,9 @@ class NumericTerm(BlockTerm):
                     value = pose.manifold.wrap(segment.view(x)[row, pose.state].tolist())
                     axes = np.asarray(value.matrix())[:size, :size]
                     jacobian[:, start : start + size] @= np.linalg.inv(axes)
+            for pose in segment.pivoted:
+                own, size = jacobian[:, first:][:, pose.tangent], pose.coordinates
+                own[:, size:] += own[:, :size] @ segment.levers(pose, row)
             first += segment.layout.dof
 
     def loss(self, s: Floats) -> list[Floats] | None:

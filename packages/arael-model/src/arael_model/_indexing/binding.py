@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import arael_sym as sym
-from arael_lm.arrays import Mask
+from arael_lm.arrays import Indices, Mask
 from arael_model._compiler.rules import Rule, declared_rules
 from arael_model._compiler.standins import Setting
 from arael_model._compiler.trace import Trace, traces_of
@@ -37,9 +38,10 @@ class Binding:
         value = self.bound[source.name]
         return float(value if isinstance(value, float) else value.flat()[source.component])
 
-    def candidates(self, trace: Trace) -> Instances:
-        """The items whose optional fields are as the trace assumes."""
-        instances = Instances(self.store, self.store.ordered_rows(), self.bound)
+    def candidates(self, trace: Trace, rows: Indices | None = None) -> Instances:
+        """The items, of `rows` or of all, whose optional fields are as the trace assumes."""
+        rows = self.store.ordered_rows() if rows is None else rows
+        instances = Instances(self.store, rows, self.bound)
         for (slot, member), expected in trace.assumptions.items():
             if len(instances):
                 store, rows = instances[slot]
@@ -57,6 +59,15 @@ class Binding:
             for variable, source in trace.sources([trace.guard]).items()
         }
         return np.atleast_1d(sym.evaluate([trace.guard], inputs)[0] != 0)
+
+    def instances(self, first: int) -> Iterator[tuple[Trace, Instances]]:
+        """Each trace that applies to some items from row `first` on, with those items."""
+        for trace in self.traces():
+            candidates = self.candidates(trace, np.arange(first, self.store.count, dtype=np.int64))
+            instances = candidates.where(self.passing(trace, candidates))
+            self.require_traceable(trace, instances)
+            if len(instances):
+                yield trace, instances
 
     def require_traceable(self, trace: Trace, instances: Instances) -> None:
         if trace.error is not None and len(instances):

@@ -38,6 +38,9 @@ def features(segment: Segment, states: Floats, rows: Indices) -> tuple[Doubles, 
         for axis in range(member.manifold._translation):
             unit = np.arange(values.shape[1]) == member.state.start + axis
             tangents[chosen[rows], :, member.tangent.start + axis] = unit
+    for pose in segment.pivoted:
+        own, size = tangents[:, :, pose.tangent], pose.coordinates
+        own[:, :, size:] += own[:, :, :size] @ segment.levers(pose, rows)
     return values, tangents
 
 

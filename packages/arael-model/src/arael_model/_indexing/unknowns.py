@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arael_lm.arrays import Floats, Indices, Mask
+from arael_lm.arrays import Doubles, Floats, Indices, Mask
+from arael_model._compiler.retraction import Stepping
 from arael_model._errors import ModelError
 from arael_model._indexing.item_function import ItemFunction
 from arael_model._manifolds import Euclidean
@@ -43,6 +44,7 @@ class Segment:
         self.partly_fixed = bool((free_per_row[self.rows] < layout.dof).any())
         self.flat = [m for m in layout.parameters if isinstance(m.manifold, Euclidean)]
         self.world_axes = dict(self._on_world_axes())
+        self.pivoted: list[ParamField] = []  # the poses that turn about their pivots
         self.jit = False  # whether functions of its items are compiled
         self.retraction: ItemFunction | None = None
 
@@ -92,8 +94,17 @@ class Segment:
                 frozen[chosen, pose.state.start + axis] = fixed
         return frozen
 
+    def levers(self, pose: ParamField, rows: Indices) -> Doubles:
+        """For each item, the shift that goes with the rest of its step, to turn about its pivot."""
+        pivots = self.store.records[self.layout.pivots[pose].name][rows]
+        return np.tensordot(pivots, pose.manifold._levers, 1)
+
     def view(self, x: Floats) -> Floats:
         return x[self.state].reshape(len(self.blocks), self.layout.width)
+
+    def serialize(self, x: NDArray[Any]) -> NDArray[Any]:
+        values = self.view(x)[self.span]
+        return (values[~self.frozen[self.span]] if self.partly_fixed else values).ravel()
 
     def save(self, x: Floats) -> None:
         stored, values = self.store.records[STATE], self.view(x)[self.span]
@@ -103,6 +114,10 @@ class Segment:
 
     def advance(self, x: Floats, step: Floats) -> None:
         state, steps = self.view(x), step[self.step].reshape(-1, self.layout.dof)
+        for pose in self.pivoted:
+            steps = steps.copy()
+            own, size = steps[:, pose.tangent], pose.coordinates
+            own[:, :size] += np.einsum("nak,nk->na", self.levers(pose, self.rows), own[:, size:])
         if self.retraction is None:
             moved = state[self.span] + steps
         else:
@@ -172,7 +187,7 @@ class Box:
 
 
 class Unknowns:
-    def __init__(self, top: Store) -> None:
+    def __init__(self, top: Store, pivoted: frozenset[ParamField] = frozenset()) -> None:
         self.segments: dict[Store, Segment] = {}
         self.state_size = self.size = blocks = 0
         for store in top.walk():
@@ -180,9 +195,11 @@ class Unknowns:
                 segment = self.segments[store] = Segment(store, self.state_size, self.size, blocks)
                 self.state_size, self.size = segment.state.stop, segment.step.stop
                 blocks += len(segment.rows)
+                segment.pivoted = [pose for pose in store.layout.pivots if pose in pivoted]
         segments = list(self.segments.values())
-        self.world_axes = frozenset(pose for segment in segments for pose in segment.world_axes)
-        for segment in segments if self.world_axes else ():  # for the kernels
+        world_axes = frozenset(pose for segment in segments for pose in segment.world_axes)
+        self.stepping = Stepping(world_axes, pivoted)
+        for segment in segments if world_axes else ():  # for the kernels
             for pose, flag in segment.layout.axis_flags.items():
                 segment.store.records[flag.name] = segment.world_axes.get(pose, False)
         self._gather()
@@ -234,15 +251,7 @@ class Unknowns:
 
     def serialize(self, x: NDArray[Any]) -> NDArray[Any]:
         """The stored scalars of all that is free."""
-        return np.concatenate(
-            [x[:0]]
-            + [
-                segment.view(x)[segment.span][
-                    ~segment.frozen[segment.span] if segment.partly_fixed else ...
-                ].ravel()
-                for segment in self.moving
-            ]
-        )
+        return np.concatenate([x[:0], *(segment.serialize(x) for segment in self.moving)])
 
     def deserialize(self, x: Floats, values: Any) -> Floats:
         """A copy of `x` with `values` in the places that `serialize` takes them from."""

@@ -12,16 +12,19 @@ from arael_model._errors import ModelError, NonFiniteError
 from arael_model._evaluators.prior_term import PriorTerm
 from arael_model._evaluators.term import Rows, Term
 from arael_model._indexing.features import features
-from arael_model._indexing.unknowns import Box, Unknowns
+from arael_model._indexing.unknowns import Box, Segment, Unknowns
 from arael_model._online.elimination import LinearProblem
-from arael_model._online.symmetries import Sample, left_inverse, links, symmetries_of
+from arael_model._online.symmetries import Sample, generators_for, left_inverse, links
 from arael_model._schema.members import RefField
+from arael_model._solving.pivots import best_pivots
 from arael_model._solving.problem import ModelProblem
 from arael_model._solving.structure import structure_of
 from arael_model._storage.place import place_of, present
 from arael_model._storage.prior import Prior
 from arael_model._storage.refs import Refs, row_in, rows_in
 from arael_model._storage.store import Store
+
+_LONG_LEVER = 1e-2  # the part of a turn's information that a lever of ten scenes leaves
 
 Leaving = dict[Store, Mask]  # by row
 
@@ -144,11 +147,10 @@ class _Marginal:
         return self._kept + [_prior(unknowns, x, *factor, generators) for factor in factors]
 
     def _generators(self) -> dict[str, Doubles]:
-        symmetries = symmetries_of(self._problem)
-        if symmetries is None:
+        found = generators_for(self._problem, self._samples)
+        if found is None:
             return self._absorbed[0].generators if self._absorbed else {}
-        symmetries.confirm(self._samples)
-        return symmetries.generators
+        return found
 
     def _absorb_prior(self, term: PriorTerm) -> None:
         self._absorbed.append(term.prior)
@@ -177,7 +179,7 @@ def _prior(
     unknowns: Unknowns, x: Floats, entries: Indices, rows: Doubles, generators: dict[str, Doubles]
 ) -> Prior:
     """From rows `[J r]` over ascending entries of the step."""
-    keys, points, fields = {}, {}, {}
+    keys, points, projections, fields = {}, {}, {}, {}
     columns: list[Doubles] = []
     for segment in unknowns.moving:
         layout, path = segment.layout, segment.store.node.path
@@ -189,11 +191,33 @@ def _prior(
         items = segment.rows[used]
         by_step = np.zeros((len(items), len(rows), layout.dof))
         by_step[np.searchsorted(used, positions), :, within] = rows[:, own].T
-        keys[path], points[path] = (
-            segment.store.keys[items],
-            segment.view(x)[items].astype(np.float64),
-        )
+        keys[path] = segment.store.keys[items]
         fields[path] = [member.name for member in layout.parameters]
-        tangents = features(segment, points[path], items)[1][:, : layout.width]
-        columns += list(by_step @ left_inverse(tangents))
-    return Prior(keys, points, fields, np.hstack(columns), rows[:, -1].copy(), generators)
+        points[path], tangents = features(segment, segment.view(x)[items], items)
+        projections[path] = _projections(segment, items, tangents, by_step)
+        columns += list(by_step @ np.linalg.inv(projections[path] @ tangents))
+    matrix, residuals = np.hstack(columns), rows[:, -1].copy()
+    return Prior(keys, points, projections, fields, matrix, residuals, generators)
+
+
+def _projections(segment: Segment, rows: Indices, tangents: Doubles, jacobians: Doubles) -> Doubles:
+    """For each item, the linear function of its features in which the prior is to be linear.
+
+    It is the step, to first order. But a world-to-camera translation swings with the rotation on a
+    lever as long as the way to the origin, so there it is the motion of a point within the scene.
+    """
+    layout, first = segment.layout, segment.layout.width
+    found = np.zeros_like(tangents).transpose(0, 2, 1).copy()
+    found[:, :, :first] = left_inverse(tangents[:, :first])
+    for member in layout.parameters:
+        manifold, size = member.manifold, member.manifold._translation
+        matrix = slice(first, first := first + manifold._matrix_size)
+        if size:
+            own = jacobians[:, :, member.tangent]
+            pivots, remaining = best_pivots(own.transpose(0, 2, 1) @ own, member)
+            pivots[remaining > _LONG_LEVER] = 0
+            if member in segment.world_axes:
+                pivots[segment.world_axes[member][rows]] = 0
+            shift = found[:, member.tangent][:, :size]
+            shift[:, :, matrix] = shift[:, :, member.state][:, :, :size] @ manifold._turning(pivots)
+    return found

@@ -27,6 +27,7 @@ from arael_model._solving.problem import ModelProblem
 _SPREAD = 0.3  # of the random steps; any would do, but tiny ones make features look dependent
 _OVERSAMPLING = 2  # equations for each unknown, from each constraint
 _UNNOTICED = 1e-6  # a change in a residual, relative to the terms that cancel in it
+_USES_PER_SEARCH = 50  # at the least, so that searching stays a small part of the time
 _MOST_FEATURES = 40  # a table with more is taken to stay still; the work grows as the sixth power
 
 
@@ -56,6 +57,7 @@ class Symmetries:
 
     def __init__(self, problem: ModelProblem, terms: list[Term]) -> None:
         self.generators: dict[str, Doubles] = {}
+        self.uses = 0
         self._of_cost_only = False
         search = _Search(problem, terms)
         if search.is_nonlinear:
@@ -64,15 +66,21 @@ class Symmetries:
                 self._of_cost_only = True
                 self.generators = search.generators(of_cost_only=True)
 
-    def confirm(self, samples: list[Sample]) -> None:
-        """Drop those that these instances notice: the first few may have had more, by chance."""
+    def confirm(self, samples: list[Sample]) -> bool:
+        """Drop those that these instances notice, and say whether all were kept.
+
+        The instances that were searched may have had more symmetries than others, by chance.
+        """
+        self.uses += 1
         if not self.generators or not samples:
-            return
+            return True
         changes = np.vstack([self._changes(sample) for sample in samples])
-        if np.abs(changes).max(initial=0) > _UNNOTICED:
-            kept = _null_space(changes)
-            remaining = {path: np.tensordot(kept, own, 1) for path, own in self.generators.items()}
-            self.generators = remaining if len(kept) else {}
+        if np.abs(changes).max(initial=0) <= _UNNOTICED:
+            return True
+        kept = _null_space(changes)
+        remaining = {path: np.tensordot(kept, own, 1) for path, own in self.generators.items()}
+        self.generators = remaining if len(kept) else {}
+        return False
 
     def _changes(self, sample: Sample) -> Doubles:
         """The relative rate of each residual, with a column for each symmetry."""
@@ -93,17 +101,19 @@ def links(term: Term) -> bool:
     return len(term.variables) > 1 and not isinstance(term, PriorTerm)
 
 
-def symmetries_of(problem: ModelProblem) -> Symmetries | None:
-    """Those of the model's present constraints; None if there is none between items."""
+def generators_for(problem: ModelProblem, samples: list[Sample]) -> dict[str, Doubles] | None:
+    """Those of the present constraints and of `samples`; None if no constraint links items."""
     terms = list(filter(links, problem.terms))
     if not terms:
         return None
-    known, key = problem.structure.top.symmetries, frozenset(term.title for term in terms)
-    if key not in known:
+    known: dict[frozenset[str], Symmetries] = problem.structure.top.symmetries
+    key = frozenset(term.title for term in terms)
+    # An old search may fail only because the robot has come far from where it was made.
+    if key not in known or (not known[key].confirm(samples) and known[key].uses > _USES_PER_SEARCH):
         with np.errstate(all="ignore"):
             known[key] = Symmetries(problem, terms)
-    found: Symmetries = known[key]
-    return found
+        known[key].confirm(samples)
+    return known[key].generators
 
 
 def left_inverse(tangents: Doubles) -> Doubles:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael_model._errors import ModelError, suggest
-from arael_model._manifolds import manifold_for
+from arael_model._manifolds import Euclidean, manifold_for
 from arael_model._schema.declaration import (
     PARAMETER,
     Declaration,
@@ -28,6 +28,7 @@ from arael_model._schema.members import (
     SkippedField,
     TableField,
 )
+from arael_sym import Vec
 
 # Record fields that all parameters of an item share; no Python name can clash with them.
 STATE, FIXED, LOWER, UPPER = "@state", "@fixed", "@lower", "@upper"
@@ -55,6 +56,12 @@ class Layout:
             pose: IntegerField(pose.name + "@axes", pose.title, FieldOptions(), False, bool)
             for pose in self.parameters
             if pose.manifold._translation
+        }
+        # The point that each pose turns about, in a solve that needs it; see `_solving/pivots.py`.
+        self.pivots = {
+            pose: DataField(pose.name + "@pivot", pose.title, FieldOptions(), False, point)
+            for pose in self.axis_flags
+            for point in [Euclidean(Vec.__class_getitem__(pose.coordinates))]
         }
         self.dtype = np.dtype(list(self._record_fields()), align=True)
         # NumPy copies plain bytes many times faster than it copies field by field.
@@ -210,6 +217,7 @@ class Layout:
                 yield name, np.int64
             elif isinstance(member, SkippedField):
                 yield name, object
+        yield from ((p.name, np.float64, (p.manifold.size,)) for p in self.pivots.values())
         yield FIXED, np.bool_, (self.dof,)
         yield from ((flag.name, np.bool_) for flag in self.axis_flags.values())
         yield from ((m.presence, np.bool_) for m in self.members.values() if m.optional)

@@ -20,11 +20,13 @@ from arael_lm import (
     prepare_backend,
 )
 from arael_model._errors import ModelError, NonFiniteError
+from arael_model._solving.pivots import far_origin_warning, with_pivots
 from arael_model._solving.problem import ModelProblem
 from arael_model._solving.structure import Structure, structure_of
 from arael_model._storage.store import Store
 
 _loaded_backends: set[str] = set()
+_DOUBTFUL = (Status.STALLED, Status.SINGULAR, Status.MAX_ITERS, Status.DIVERGED)
 _starting = threading.Lock()
 
 
@@ -52,7 +54,10 @@ class Solve:
             raise ModelError(f"threads must be a whole number from 1 up, got {threads!r}")
         _require_idle(top)
         self._top, self._started = top, perf_counter()
-        self._structure, self._compile_seconds = compiled(top, backend)
+        usual, self._compile_seconds = compiled(top, backend)
+        self._structure = with_pivots(usual)
+        if self._structure is not usual:
+            self._compile_seconds += self._structure.compile_seconds
         self.problem = ModelProblem(self._structure, solving=True, threads=threads)
         self._built = perf_counter()
         self.backend = self._prepare(backend, threads)
@@ -62,7 +67,7 @@ class Solve:
     def running(self) -> Iterator[None]:
         with _starting:  # another thread may have begun since the first check
             _require_idle(self._top)
-            self._top.solve_start = self.problem.start
+            self._top.solve_start, self._top.minimum = self.problem.start, None
         try:
             yield
         finally:
@@ -77,13 +82,16 @@ class Solve:
             "structure": self._built - self._started - self._compile_seconds,
             "analyze": self._analyzed - self._built,
         }
-        parts = result.parts
+        parts, warnings = result.parts, self._structure.warnings + result.warnings
+        doubtful = result.loose or result.status in _DOUBTFUL
+        if doubtful and (advice := far_origin_warning(self._structure)):
+            warnings += (advice,)
         return replace(
             result,
             parts=parts and replace(parts, of_unknown=parts.of_unknown[~unknowns.held]),
             x=unknowns.serialize(result.x),
             parameters=unknowns.free_count,
-            warnings=self._structure.warnings + result.warnings,
+            warnings=warnings,
             seconds=seconds | {"total": perf_counter() - self._started},
         )
 

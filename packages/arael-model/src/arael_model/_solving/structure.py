@@ -26,7 +26,7 @@ from arael_model._indexing.item_function import retraction_for
 from arael_model._indexing.unknowns import Unknowns
 from arael_model._native.kernel import NoJitError, jit_enabled
 from arael_model._runtime import NumericConstraint
-from arael_model._schema.members import IntegerField
+from arael_model._schema.members import IntegerField, ParamField
 from arael_model._storage.store import Store
 
 
@@ -37,12 +37,17 @@ class Structure:
     """
 
     def __init__(
-        self, top: Store, dtype: np.dtype[Any], jit: bool, faults: list[ModelError] | None = None
+        self,
+        top: Store,
+        dtype: np.dtype[Any],
+        jit: bool,
+        faults: list[ModelError] | None = None,
+        pivoted: frozenset[ParamField] = frozenset(),
     ) -> None:
         self.top, self.dtype, self.jit, self._faults = top, dtype, jit, faults
         self.compile_seconds = 0.0
         self.backend: tuple[Any, PreparedBackend] | None = None  # with what it was asked for
-        self.unknowns = Unknowns(top)
+        self.unknowns = Unknowns(top, pivoted)
         for segment in self.unknowns.segments.values():
             segment.jit = jit
         self.terms: list[Term] = []
@@ -97,7 +102,7 @@ class Structure:
             traces = binding.traces()
         self._checks.append(lambda: binding.traces() is traces)
         for declared in traces:
-            trace = declared.with_world_axes(self.unknowns.world_axes)
+            trace = declared.with_stepping(self.unknowns.stepping)
             candidates = binding.candidates(trace)
             passing = binding.passing(trace, candidates)
             if trace.guard is not None:
@@ -171,10 +176,13 @@ class Structure:
         self.compile_seconds += perf_counter() - started
 
 
-def structure_of(top: Store, dtype: np.dtype[Any] | None = None) -> Structure:
+def structure_of(
+    top: Store, dtype: np.dtype[Any] | None = None, pivoted: frozenset[ParamField] = frozenset()
+) -> Structure:
     """The model's structure, built again only if something that shapes it has changed."""
     dtype = np.dtype(dtype or top.layout.declaration.dtype)
-    key = dtype, jit_enabled()
+    jit = jit_enabled()
+    key = dtype, jit, pivoted
     old: Structure | None = top.structures.get(key)
     if old is not None and old.is_current():
         old.compile_seconds = 0.0
@@ -182,9 +190,9 @@ def structure_of(top: Store, dtype: np.dtype[Any] | None = None) -> Structure:
     for store in top.walk():
         store.compact()
     try:
-        new = Structure(top, *key)
+        new = Structure(top, dtype, jit, pivoted=pivoted)
     except NoJitError as error:
-        new = Structure(top, dtype, jit=False)
+        new = Structure(top, dtype, jit=False, pivoted=pivoted)
         new.warnings = (
             f"Machine code cannot be generated here ({error}), so the slower NumPy evaluator runs; "
             "check the llvmlite installation.",

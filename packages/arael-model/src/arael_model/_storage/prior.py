@@ -8,16 +8,18 @@ from arael_lm.arrays import Doubles, Indices
 
 
 class Prior(NamedTuple):
-    """The residuals `matrix @ (scalars - points) + residuals`, up to the model's symmetries.
+    """The residuals `matrix @ y + residuals`, where `y` says how far its items have moved.
 
-    The dictionaries go by the path of a table. The matrix has a column for each stored scalar of
-    the parameters, by table and then by item, so it does not depend on how a step moves them.
+    For each item `y` has `projection @ (features - point)`, up to the model's symmetries, by table
+    and then by item. The dictionaries go by the path of a table.
     """
 
     keys: dict[str, Indices]
     """The items that it bears on."""
     points: dict[str, Doubles]
-    """Their stored scalars when it was made, a row for each."""
+    """Their features when it was made, a row for each. Those begin with the stored scalars."""
+    projections: dict[str, Doubles]
+    """For each item, a matrix from its features to as many numbers as it has freedom."""
     fields: dict[str, list[str]]
     """The names of their parameters, in the order of those scalars."""
     matrix: Doubles

@@ -61,7 +61,12 @@ class Store:
         self.lineage: dict[bytes, int] = {}  # for each store it was copied from, the keys shared
         self._token: bytes | None = None
         self._undo: list[Callable[[], None]] | None = None  # of a top store, in a transaction
+        # For `update`, which needs to know whether anything but appending has happened:
+        self._lowest_written = 0
+        self.exposed: set[str] = set()  # fields that users can write through a view of the rows
+        self._watched: dict[str, bytes] = {}
         # Of the root's store only:
+        self.minimum: Any = None  # what `update` remembers
         self.losses: dict[str, Any] = {}  # by label, in place of the declared ones
         self.added: list[Any] = []  # constraints added at run time
         self.priors: list[Prior] = []  # left by marginalisation
@@ -225,6 +230,7 @@ class Store:
         elif len(rows):
             self._shares = None
         self.owners[rows] = _REMOVED
+        self._lowest_written = -1
         self.holes += len(rows)
         self.version += 1
         if 2 * self.holes > self.count:
@@ -237,6 +243,25 @@ class Store:
             self._index[:, : len(kept)] = self._index[:, kept]
             self.count, self.holes = len(kept), 0
             self.version += 1
+
+    def note_write(self, rows: Rows) -> None:
+        self._lowest_written = min(self._lowest_written, rows if isinstance(rows, int) else 0)
+
+    def watch(self) -> None:
+        """Begin the period that `is_unchanged_below` speaks of."""
+        self._lowest_written = self.count
+        self._watched = {name: self._bytes(name, self.count) for name in self.exposed}
+
+    def is_unchanged_below(self, count: int) -> bool:
+        """Whether the `count` rows that there were at `watch` are still as they were."""
+        return (
+            self._lowest_written >= count
+            and self.exposed <= self._watched.keys()
+            and all(self._bytes(name, count) == saved for name, saved in self._watched.items())
+        )
+
+    def _bytes(self, name: str, count: int) -> bytes:
+        return self.layout.columns(self._records[:count])[name].tobytes()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -341,3 +366,4 @@ class Store:
             records[: self.count] = self.records
             index[:, : self.count] = self._index[:, : self.count]
         self._records, self._index = records, index
+        self.exposed.clear()

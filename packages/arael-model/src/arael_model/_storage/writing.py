@@ -77,6 +77,7 @@ def fill(
 
 def overwrite(store: Store, rows: Rows, member: Member, value: Any) -> None:
     """Replace a field of existing items."""
+    store.note_write(rows)
     if not (member.optional or isinstance(member, RefField | NestedField | TableField)):
         assign(store, rows, member, value)
         return
@@ -138,6 +139,7 @@ def assign(store: Store, rows: Rows, member: Member, value: Any) -> None:
 
 def set_fixed(store: Store, rows: Rows, names: tuple[str, ...], prefix: str, fixed: bool) -> None:
     store.require_unlocked()
+    store.note_write(rows)
     for step in store.layout.steps(names, prefix):
         store.records[FIXED][rows, step] = fixed
     store.version += 1
@@ -164,6 +166,7 @@ def set_bounds(
     if member in layout.axis_flags:  # it changes how the items step
         store.require_unlocked()
         store.version += 1
+    store.note_write(rows)
     span = slice(steps[0], steps[-1] + 1)
     store.records[LOWER][rows, span], store.records[UPPER][rows, span] = sides
 
