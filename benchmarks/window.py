@@ -18,7 +18,7 @@ import numpy as np
 
 import arael as ar
 from arael_lm.arrays import Doubles
-from benchmarks.problems.files import public_file, read_graph
+from benchmarks.problems.files import public_file
 
 
 class Measurement(NamedTuple):
@@ -58,25 +58,49 @@ class Window(ar.Root):
     edges: ar.Table[Edge] = ar.field()
 
 
-def m3500_steps(count: int, window: int) -> list[list[Measurement]]:
-    graph = read_graph(public_file("M3500"))
-    steps: list[list[Measurement]] = [[] for _ in range(count + 1)]
-    for (a, b), motion, information in zip(*graph[1:], strict=True):
-        if b <= count and 0 < b - a <= window:
-            steps[b].append(Measurement(int(a), motion, np.linalg.cholesky(information).T))
-    return [sorted(step, key=lambda edge: -edge.earlier) for step in steps[1:]]
+def graph_steps(name: str, count: int, window: int) -> list[list[Measurement]]:
+    """For each pose after the first, its edges to the `window` poses before it."""
+    steps: dict[int, list[Measurement]] = {}
+    for line in public_file(name).read_text().splitlines():
+        if line.startswith("EDGE_SE2 "):
+            numbers = np.array(line.split()[1:], float)
+            (a, b), motion = numbers[:2].astype(int).tolist(), numbers[2:5]
+            whitening = np.linalg.cholesky(numbers[5:][[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]).T
+            if a > b:
+                edge = ar.SE2.from_flat(motion).inverse()
+                a, b, motion, whitening = b, a, np.array(edge), whitening @ np.array(edge.adjoint())
+            if b <= count and b - a <= window:
+                steps.setdefault(b, []).append(Measurement(a, motion, whitening))
+    return [sorted(steps[k], key=lambda edge: -edge.earlier) for k in sorted(steps)]
+
+
+def append_step(model: Window, k: int, edges: list[Measurement]) -> None:
+    """Append pose `k` where the odometry puts it, and its edges."""
+    new = model.poses.append(Pose(pose=model.poses[-1].pose * ar.SE2.from_flat(edges[0].motion)))
+    for earlier, motion, whitening in edges:
+        old = model.poses.ref(earlier - k - 1)
+        model.edges.append(Edge(a=old, b=new, motion=motion, whitening=whitening))
+
+
+def gtsam_step(k: int, edges: list[Measurement], last: Any) -> tuple[Any, Any]:
+    """The same as new factors and values. Pose 0 has no edges, and is held by a prior."""
+    import gtsam
+
+    factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+    if k == 0:
+        factors.add(gtsam.PriorFactorPose2(0, last, gtsam.noiseModel.Isotropic.Sigma(3, 1e-6)))
+    for earlier, motion, whitening in edges:
+        noise = gtsam.noiseModel.Gaussian.SqrtInformation(whitening)
+        factors.add(gtsam.BetweenFactorPose2(earlier, k, gtsam.Pose2(*motion), noise))
+    values.insert(k, last.compose(gtsam.Pose2(*edges[0].motion)) if edges else last)
+    return factors, values
 
 
 def slide(model: Window, steps: Any, window: int) -> Iterator[None]:
     """Yields after each step."""
     model.poses.append(Pose(pose=(0, 0, 0))).fix()
     for k, edges in enumerate(steps, 1):
-        new = model.poses.append(
-            Pose(pose=model.poses[-1].pose * ar.SE2.from_flat(edges[0].motion))
-        )
-        for earlier, motion, whitening in edges:
-            old = model.poses.ref(earlier - k - 1)
-            model.edges.append(Edge(a=old, b=new, motion=motion, whitening=whitening))
+        append_step(model, k, edges)
         if len(model.poses) > window:
             model.solve()
             model.marginalize(model.poses[0])
@@ -99,21 +123,14 @@ def with_gtsam(steps: list[list[Measurement]], window: int) -> Run:
     pose = gtsam.Pose2()
     for k, edges in enumerate([[], *steps]):
         started = perf_counter()
-        factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-        if k == 0:
-            factors.add(gtsam.PriorFactorPose2(0, pose, gtsam.noiseModel.Isotropic.Sigma(3, 1e-6)))
-        for earlier, motion, whitening in edges:
-            noise = gtsam.noiseModel.Gaussian.SqrtInformation(whitening)
-            factors.add(gtsam.BetweenFactorPose2(earlier, k, gtsam.Pose2(*motion), noise))
-        values.insert(k, pose.compose(gtsam.Pose2(*edges[0].motion)) if edges else pose)
-        smoother.update(factors, values, {k: float(k)})
+        smoother.update(*gtsam_step(k, edges, pose), {k: float(k)})
         pose = smoother.calculateEstimatePose2(k)
         seconds.append(perf_counter() - started)
     return Run(seconds[1:], np.array([pose.x(), pose.y(), pose.theta()]), np.full(3, np.nan))
 
 
 def compare(count: int, window: int) -> None:
-    steps = m3500_steps(count, window)
+    steps = graph_steps("M3500", count, window)
     with_arael(steps[: 4 * window], window)  # compiles
     batch, runs = with_arael(steps, count + 1), {"arael": with_arael(steps, window)}
     if importlib.util.find_spec("gtsam"):
