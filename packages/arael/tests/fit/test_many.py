@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import curve_fit
 
 import arael as ar
-from arael._fit.many import api
+from arael._fit.many import scheduling
 
 DECAY = "y = a*exp(-k*x) + c"
 X = np.linspace(0, 4, 16)
@@ -120,8 +120,8 @@ def test_other_kinds_of_data(monkeypatch):
 
 def test_executors_and_arrays_that_are_read_in_batches(monkeypatch):
     distributed, array = pytest.importorskip("distributed"), pytest.importorskip("dask.array")
-    monkeypatch.setattr(api, "_FEWEST_BATCHES", 3)
-    monkeypatch.setattr(api, "_PENDING_BATCHES", 2)
+    monkeypatch.setattr(scheduling, "_FEWEST_BATCHES", 3)
+    monkeypatch.setattr(scheduling, "_PENDING_BATCHES", 2)
     ys = curves(40)
     expected = ar.fit_many(model, X, ys).values["k"]
     with (
@@ -135,8 +135,8 @@ def test_executors_and_arrays_that_are_read_in_batches(monkeypatch):
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_progress_is_shown_on_a_terminal(capsys, monkeypatch, terminal):
-    monkeypatch.setattr(api, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(api, "_BATCH_CURVES", 10)
+    monkeypatch.setattr(scheduling, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(scheduling, "_BATCH_CURVES", 10)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     assert ar.fit_many(DECAY, X, curves(40)).converged.all()
     assert ("fitted 40 of 40 curves" in capsys.readouterr().err) == terminal
