@@ -129,4 +129,4 @@ def test_a_race_scores_solutions_and_reports_who_is_absent(tmp_path, monkeypatch
     targets = json.loads((tmp_path / "race.json").read_text())["targets"]
     verdict = {target["claim"]: target["verdict"] for target in targets}
     assert verdict["Runs of arael that miss the optimum"] == "met"
-    assert verdict["Ladybug-49: Ceres / arael"] == "not measured"
+    assert verdict["Bundles: Ceres / arael, the least"] == "not measured"

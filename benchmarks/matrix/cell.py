@@ -56,7 +56,7 @@ def build(kind: str, source: str, dtype: str = "float64") -> tuple[Any, Solver]:
         model = ar.problems.bundle_model(ar.io.read_bal(source), dtype=dtype)
         config = ar.problems.bundle_config()
     else:
-        model, config = drives.clean_model(kind, int(source), dtype), drives.CONFIG
+        model, config = drives.clean_model(kind, int(source), dtype), ar.LmConfig.auto()
     return model, lambda backend, limit: [
         model.solve(replace(config, time_limit=limit), backend=backend)
     ]

@@ -20,7 +20,7 @@ _NOTES = [
     race.NOTE,
     "Every solution is scored by one NumPy function per problem, which shares no code with a "
     "contestant. The optimum is the known cost of a public file, or else the lowest one reached. "
-    "Graph and bundle solvers stop at a relative decrease of 1e-6, and fitters at their defaults.",
+    "arael and the fitters stop at their defaults.",
     "Solve time is `seconds.solve` of `arael solve --init file` (building the model included), "
     "Ceres's `total_time_in_seconds`, and for GTSAM and g2o the optimiser's set-up and run. "
     "Building a peer's problem is not counted. Time per iteration is solve time over iterations; "
@@ -36,7 +36,9 @@ _NOTES = [
     "so the two costs agree to leading order. In bundle adjustment it ignores the observations of "
     "a point behind its camera, and so minimises another cost. Its wheel has no TBB; only "
     "MULTIFRONTAL_SOLVER uses threads.",
-    "walk-2d and walk-3d are generated: random walks of 8,000 and 4,000 poses on a lattice.",
+    "walk-2d and walk-3d are generated: random walks of 8,000 and 4,000 poses on a lattice. "
+    "walk-thin has 15,000 poses, and keeps one closure in twenty. kitti_00 has no poses of its "
+    "own, so every contestant starts from its odometry.",
     f"{drives.NOTE} arael's process also simulates the data, which Ceres reads from a file.",
     "Fits are timed around the call, after one call on 100 points that imports and compiles. "
     "fit-million has 8 parameters. fit-repeated has 3, and is the mean over 400 data sets of 100 "

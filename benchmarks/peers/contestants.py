@@ -16,6 +16,9 @@ ARAEL, ARAEL_AUTO, CERES, GTSAM = "arael", "arael, --init auto", "Ceres", "GTSAM
 LEAST_SQUARES, CURVE_FIT = "least_squares, defaults", "curve_fit, defaults"
 SCIPY_WITH_JACOBIAN = "SciPy, with a Jacobian"
 
+TOLERANCES = [f"{digit}e{power}" for power in range(-6, 1) for digit in (1, 3)][:-1]
+"""The relative decreases at which a peer may be told to stop, from the tightest on."""
+
 # A radius of 1e4 is Ceres's default; one of 1e12 or more makes the first steps Gauss-Newton's.
 CERES_SETTINGS = {
     "pose_graph": [
@@ -26,6 +29,7 @@ CERES_SETTINGS = {
     "bundle": [
         "DENSE_SCHUR LAPACK 1e4",
         "DENSE_SCHUR EIGEN 1e4",
+        "DENSE_SCHUR LAPACK 1e12",
         "SPARSE_SCHUR SUITE_SPARSE 1e4",
     ],
     "slam": [
@@ -54,6 +58,7 @@ class Contestant:
     settings: Sequence[str] = ("",)
     threads: Sequence[int] = (1, 2)
     threads_in_blas: bool = False
+    has_tolerance: bool = False  # as the last word of each setting
     load: Callable[[Path], Floats] = np.fromfile
 
 
@@ -80,7 +85,8 @@ def with_ceres(name: str, path: Path, out: Path) -> Contestant:
     program = ceres.program(name, out)
     return Contestant(
         lambda setting, solution, threads: [program, path, solution, threads, *setting.split()],
-        CERES_SETTINGS[name],
+        _at_tightest(CERES_SETTINGS[name]),
+        has_tolerance=True,
         threads_in_blas=True,
     )
 
@@ -89,7 +95,8 @@ def with_gtsam(path: Path, kind: Literal["2d", "3d", "bal"]) -> Contestant:
     _require("gtsam")
     return Contestant(
         lambda setting, solution, _: _script("with_gtsam", path, solution, kind, *setting.split()),
-        _GTSAM_BUNDLE_SETTINGS if kind == "bal" else _GTSAM_GRAPH_SETTINGS,
+        _at_tightest(_GTSAM_BUNDLE_SETTINGS if kind == "bal" else _GTSAM_GRAPH_SETTINGS),
+        has_tolerance=True,
         threads=(1,) if kind == "bal" else (1, 2),
     )
 
@@ -97,8 +104,9 @@ def with_gtsam(path: Path, kind: Literal["2d", "3d", "bal"]) -> Contestant:
 def with_g2o(path: Path) -> Contestant:
     _require("g2opy")
     return Contestant(
-        lambda setting, solution, _: _script("with_g2o", path, solution, setting),
-        _G2O_SETTINGS,
+        lambda setting, solution, _: _script("with_g2o", path, solution, *setting.split()),
+        _at_tightest(_G2O_SETTINGS),
+        has_tolerance=True,
         threads=(1,),
     )
 
@@ -110,6 +118,10 @@ def fitter(path: Path, curve: str, package: str, *settings: str) -> Contestant:
         settings,
         threads=(1,),
     )
+
+
+def _at_tightest(settings: Sequence[str]) -> list[str]:
+    return [f"{setting} {TOLERANCES[0]}" for setting in settings]
 
 
 def _script(name: str, *arguments: object) -> Command:

@@ -12,7 +12,7 @@ from benchmarks.harness import machine
 from benchmarks.harness.options import progress
 from benchmarks.harness.process import Failed, run
 from benchmarks.harness.report import Report
-from benchmarks.peers.contestants import ARAEL, CERES, Contestant
+from benchmarks.peers.contestants import ARAEL, CERES, TOLERANCES, Contestant
 from benchmarks.peers.rows import Row
 
 TOLERANCE = 1e-4
@@ -24,7 +24,8 @@ NOTE = (
     "first tries its settings on one thread and keeps the fastest that reaches the optimum to "
     f"{TOLERANCE:g}; a setting is stopped once it has taken {PATIENCE:g} times the best one's "
     f"process plus {SLACK:g} s, and any run at {TIME_LIMIT:g} s. Ceres's settings within {CLOSE:g} "
-    f"times its best get {PLAY_OFF} more runs each, and the best median wins. On two threads it "
+    f"times its best get {PLAY_OFF} more runs each, and the best median wins. A peer then gets "
+    "the loosest tolerance at which it still arrives. On two threads it "
     "tries one and two BLAS threads. All then run in turn, forwards and backwards. Times are "
     "medians. arael, and Ceres on one thread, run in every round; their ratios are medians of the "
     f"ratios within a round. The others are not repeated once their runs add up to {BUDGET:g} s."
@@ -100,8 +101,10 @@ class Race:
         for entry in list(self._entries):
             if entry.name == CERES:
                 self._play_off(entry, optimum)
-            entry.samples.append(best := _best(entry.trials, optimum))
-            contestant = self._contestants[entry.name]
+            best, contestant = _best(entry.trials, optimum), self._contestants[entry.name]
+            if contestant.has_tolerance and _reaches(best.cost, optimum):
+                best = self._loosened(entry, best, optimum)
+            entry.samples.append(best)
             if 2 in contestant.threads and machine.cores() > 1:
                 blas = (1, 2) if contestant.threads_in_blas else (1,)
                 pair = Entry(entry.name, 2)
@@ -135,6 +138,19 @@ class Race:
             for setting in close:
                 with self._report.attempt(self._describe(entry, setting)):
                     entry.trials.append(self._sample(entry, setting, 1))
+
+    def _loosened(self, entry: Entry, best: Sample, optimum: float) -> Sample:
+        """A run of the same setting at the loosest tolerance that arrives, found by bisection."""
+        setting, arrives, misses = best.setting.rpartition(" ")[0], 0, len(TOLERANCES)
+        with self._report.attempt(self._describe(entry, setting)):
+            while misses - arrives > 1:
+                middle = (arrives + misses) // 2
+                sample = self._sample(entry, f"{setting} {TOLERANCES[middle]}", 1)
+                if _reaches(sample.cost, optimum):
+                    arrives, best = middle, sample
+                else:
+                    misses = middle
+        return best
 
     def _limit(self, entry: Entry) -> float:
         """Only a setting that is known to reach the optimum may cut another short."""

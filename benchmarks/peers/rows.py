@@ -12,11 +12,12 @@ from benchmarks.peers import contestants as enter
 from benchmarks.peers.contestants import Entrants
 from benchmarks.problems import costs, drives, files
 from benchmarks.problems.curves import CURVES
-from benchmarks.problems.files import LADYBUG, POSE_GRAPHS, Floats
+from benchmarks.problems.files import BUNDLES, INTEL, KITTI, POSE_GRAPHS, Floats
 from benchmarks.problems.slam import Scene
 from benchmarks.problems.walks import walk
 
 WALKS, SLAMS = ("walk-2d", "walk-3d"), ("slam-60", "slam-300")
+THIN_WALK = "walk-thin"
 LARGE_FIT, SMALL_FIT = "fit-million", "fit-repeated"
 _QUICK_DIVISOR = 20
 
@@ -54,20 +55,26 @@ def _public_graph(name: str, options: Options) -> Row:
     return _graph(files.public_file(name), options, files.OPTIMA[name])
 
 
-def _walk(poses: int, dimension: int, options: Options) -> Row:
-    graph = walk(_sized(poses, options), dimension)
+def _odometry_graph(name: str, options: Options) -> Row:
+    graph = files.read_odometry_graph(files.public_file(name))
+    path = files.write_graph(graph, options.scratch / "started.g2o")
+    return _graph(path, options, files.OPTIMA[name])
+
+
+def _walk(poses: int, dimension: int, options: Options, stride: int = 1) -> Row:
+    graph = walk(_sized(poses, options), dimension, stride=stride)
     return _graph(files.write_graph(graph, options.scratch / "walk.g2o"), options)
 
 
-def _bundle(options: Options) -> Row:
-    path = files.public_file(LADYBUG)
+def _bundle(name: str, options: Options) -> Row:
+    path = files.public_file(name)
     entrants = {
         enter.ARAEL: partial(enter.arael_command, path, "file"),
         enter.CERES: partial(enter.with_ceres, "bundle", path, options.out),
         enter.GTSAM: partial(enter.with_gtsam, path, "bal"),
     }
     cost = partial(costs.bundle_cost, files.read_bundle(path))
-    return Row(cost, entrants, files.OPTIMA[LADYBUG], ".txt")
+    return Row(cost, entrants, files.OPTIMA[name], ".txt")
 
 
 def _slam(poses: int, options: Options) -> Row:
@@ -108,10 +115,12 @@ def _sized(full: int, options: Options) -> int:
 
 
 ROWS: dict[str, Callable[[Options], Row]] = {
-    **{name: partial(_public_graph, name) for name in POSE_GRAPHS},
+    **{name: partial(_public_graph, name) for name in (*POSE_GRAPHS, INTEL)},
+    KITTI: partial(_odometry_graph, KITTI),
     WALKS[0]: partial(_walk, 8000, 2),
     WALKS[1]: partial(_walk, 4000, 3),
-    LADYBUG: _bundle,
+    THIN_WALK: partial(_walk, 15_000, 2, stride=20),
+    **{name: partial(_bundle, name) for name in BUNDLES},
     SLAMS[0]: partial(_slam, 60),
     SLAMS[1]: partial(_slam, 300),
     LARGE_FIT: _large_fit,

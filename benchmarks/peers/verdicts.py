@@ -17,8 +17,8 @@ from benchmarks.peers.contestants import (
     SCIPY_WITH_JACOBIAN,
 )
 from benchmarks.peers.race import Entry, Outcome
-from benchmarks.peers.rows import LARGE_FIT, SLAMS, SMALL_FIT, WALKS
-from benchmarks.problems.files import LADYBUG, POSE_GRAPHS
+from benchmarks.peers.rows import LARGE_FIT, SLAMS, SMALL_FIT, THIN_WALK, WALKS
+from benchmarks.problems.files import BUNDLES, LADYBUG, POSE_GRAPHS, THIN_GRAPHS
 
 
 def judge(report: Report, outcomes: Mapping[str, Outcome]) -> None:
@@ -82,16 +82,19 @@ def judge(report: Report, outcomes: Mapping[str, Outcome]) -> None:
     on_graphs = partial(gain, CERES, POSE_GRAPHS)
     check = report.judge
     check("Runs of arael that miss the optimum", "<=", 0, astray)
-    check("Pose graphs: Ceres / arael, the least", ">=", 3, on_graphs)
-    check("Pose graphs: Ceres / arael, the least, tuned", ">=", 4, on_graphs)
-    check("Pose graphs: Ceres / arael, geometric mean", ">=", 6, partial(on_graphs, geometric_mean))
+    check("Pose graphs: Ceres / arael, the least", ">=", 5, on_graphs)
+    check(
+        "Pose graphs: Ceres / arael, geometric mean", ">=", 10, partial(on_graphs, geometric_mean)
+    )
+    thin = partial(gain, CERES, [*THIN_GRAPHS, THIN_WALK])
+    check("Small and thin graphs: Ceres / arael, the least", ">=", 5, thin)
     for peer in (GTSAM, "g2o"):
         check(f"Pose graphs: {peer} / arael, the least", ">", 1, partial(gain, peer, POSE_GRAPHS))
-    check("Generated graphs: Ceres / arael, the least", ">=", 4, partial(gain, CERES, WALKS))
-    check("Ladybug-49: Ceres / arael", ">=", 4, partial(gain, CERES, [LADYBUG]))
+    check("Generated graphs: Ceres / arael, the least", ">=", 5, partial(gain, CERES, WALKS))
+    check("Bundles: Ceres / arael, the least", ">=", 6, partial(gain, CERES, BUNDLES))
     check("Ladybug-49: cost above Ceres's, relative", "<=", 1e-4, ladybug_gap)
     check("Ladybug-49: cost", "<=", 26689.5, ladybug_cost)
-    check("SLAM at 60 and 300 poses: Ceres / arael", ">=", 4, partial(gain, CERES, SLAMS))
+    check("SLAM at 60 and 300 poses: Ceres / arael", ">=", 6, partial(gain, CERES, SLAMS))
     for row in ("sphere2500", LADYBUG):
         check(f"{row}: one thread / two", ">=", 1.5, partial(second_thread, [row]))
     check("Every row: one thread / two, the least", ">=", 1, lambda: second_thread(threaded()))

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import arael as ar
 from arael import demos
 
-CONFIG = ar.LmConfig.well_initialised(initial_lambda=1e-4)  # the default damping, as in Ceres
 NOTE = (
     "SLAM and localisation are the demos' models with no outliers, solved in one pass. `gamma` is "
     "raised to 1e6: the arctangent is still evaluated, but no longer saturates. At the demos' own "

@@ -13,15 +13,20 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 POSE_GRAPHS = ("M3500", "city10000", "sphere2500", "parking-garage")
-LADYBUG = "Ladybug-49"
+THIN_GRAPHS = INTEL, KITTI = "intel", "kitti_00"
+LADYBUG, TRAFALGAR = "Ladybug-49", "Trafalgar-21"
+BUNDLES = {LADYBUG: "problem-49-7776-pre.txt", TRAFALGAR: "problem-21-11315-pre.txt"}
 
-# The costs that Ceres 2.1 reaches from each file's own start.
+# The best known costs.
 OPTIMA = {
     "M3500": 137.91295,
     "city10000": 511.98517,
     "sphere2500": 727.14967,
     "parking-garage": 1.2386906,
+    INTEL: 45.00470,
+    KITTI: 98.32201,
     LADYBUG: 26688.64,
+    TRAFALGAR: 60757.27,
 }
 
 
@@ -50,7 +55,7 @@ def data_folder() -> Path:
 
 def public_file(name: str) -> Path:
     folder = data_folder()
-    relative = "bal/problem-49-7776-pre.txt" if name == LADYBUG else f"g2o/{name}.g2o"
+    relative = f"bal/{BUNDLES[name]}" if name in BUNDLES else f"g2o/{name}.g2o"
     if not (folder / relative).is_file():
         raise Skipped(f"{relative} is absent; set ARAEL_DATA to the folder of benchmark files")
     return (folder / relative).resolve()
@@ -61,12 +66,20 @@ def read_graph(path: Path) -> Graph:
     vertices = _records(path, "VERTEX_SE")
     vertices = vertices[np.argsort(vertices[:, 0])]
     edges, width = _records(path, "EDGE_SE"), vertices.shape[1] - 1
-    size = min(width, 6)
-    rows, columns = np.triu_indices(size)
-    information = np.empty((len(edges), size, size))
-    information[:, rows, columns] = information[:, columns, rows] = edges[:, 2 + width :]
+    information = _symmetric(edges[:, 2 + width :], min(width, 6))
     ends = np.searchsorted(vertices[:, 0], edges[:, :2])
     return Graph(vertices[:, 1:], ends, edges[:, 2 : 2 + width], information)
+
+
+def read_odometry_graph(path: Path) -> Graph:
+    """A planar g2o file of edges alone, with the poses that its odometry leads to."""
+    edges = _records(path, "EDGE_SE2")
+    ends, measurements = edges[:, :2].astype(np.int64), edges[:, 2:5]
+    steps = measurements[ends[:, 1] == ends[:, 0] + 1]
+    headings = np.r_[0, steps[:, 2].cumsum()]
+    places = np.r_[0, ((steps[:, 0] + 1j * steps[:, 1]) * np.exp(1j * headings[:-1])).cumsum()]
+    poses = np.column_stack([places.real, places.imag, headings])
+    return Graph(poses, ends, measurements, _symmetric(edges[:, 5:], 3))
 
 
 def write_graph(graph: Graph, path: Path) -> Path:
@@ -86,6 +99,13 @@ def read_bundle(path: Path) -> Bundle:
     observations = numbers[3:end].reshape(-1, 4)
     cameras, points = observations[:, :2].T.astype(np.int64)
     return Bundle(numbers[end:], int(numbers[0]), cameras, points, observations[:, 2:])
+
+
+def _symmetric(upper_triangles: Floats, size: int) -> Floats:
+    rows, columns = np.triu_indices(size)
+    matrices = np.empty((len(upper_triangles), size, size))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = upper_triangles
+    return matrices
 
 
 def _records(path: Path, tag: str) -> Floats:

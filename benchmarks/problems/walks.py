@@ -11,8 +11,11 @@ _MEASUREMENT_SIGMAS = 0.02, 0.002  # metres, radians
 _START_SIGMAS = 0.3, 0.1
 
 
-def walk(count: int, dimension: int, seed: int = 0) -> Graph:
-    """A graph of `count` poses that start at their true values, disturbed independently."""
+def walk(count: int, dimension: int, seed: int = 0, stride: int = 1) -> Graph:
+    """A graph of `count` poses that start at their true values, disturbed independently.
+
+    Of the closures, it keeps one in `stride`.
+    """
     random = np.random.default_rng(seed)
     headings = np.cumsum(random.choice([-1, 0, 1], count, p=[0.25, 0.5, 0.25])) * np.pi / 2
     cells = np.cumsum(np.rint([np.cos(headings), np.sin(headings)]), axis=1).T
@@ -24,7 +27,7 @@ def walk(count: int, dimension: int, seed: int = 0) -> Graph:
         cells = np.column_stack([cells, abs(climbed % period - period // 2)])
         angles = np.column_stack([random.normal(0, 0.3, (count, 2)), headings])
         truth = np.column_stack([cells, Rotation.from_euler("xyz", angles).as_quat()])
-    ends = np.vstack([np.arange(count - 1)[:, None] + [0, 1], _returns(cells)])
+    ends = np.vstack([np.arange(count - 1)[:, None] + [0, 1], _returns(cells)[::stride]])
     return _measured(truth, ends, random)
 
 

@@ -1,9 +1,10 @@
 // What the Ceres programs share: their command line, the solve and its report.
 //
-//   PROGRAM INPUT SOLUTION THREADS SOLVER LIBRARY RADIUS
+//   PROGRAM INPUT SOLUTION THREADS SOLVER LIBRARY RADIUS TOLERANCE
 //
 // SOLVER and LIBRARY are Ceres's own names, such as DENSE_SCHUR and LAPACK. RADIUS is the first
-// trust region's. The solution is written as raw doubles, and one JSON object is printed.
+// trust region's, and TOLERANCE the relative decrease that ends the solve. The solution is written
+// as raw doubles, and one JSON object is printed.
 #pragma once
 
 #include <ceres/ceres.h>
@@ -22,7 +23,7 @@
 class Peer {
  public:
   Peer(int argc, char** argv) {
-    if (argc != 7) Fail("usage: PROGRAM INPUT SOLUTION THREADS SOLVER LIBRARY RADIUS");
+    if (argc != 8) Fail("usage: PROGRAM INPUT SOLUTION THREADS SOLVER LIBRARY RADIUS TOLERANCE");
     input.open(argv[1]);
     if (!input) Fail(std::string("cannot read ") + argv[1]);
     solution_ = argv[2];
@@ -37,7 +38,7 @@ class Peer {
                                  argv[5], &options_.sparse_linear_algebra_library_type);
     if (!known) Fail(std::string("unknown library ") + argv[5]);
     options_.initial_trust_region_radius = std::stod(argv[6]);
-    options_.function_tolerance = 1e-6;
+    options_.function_tolerance = std::stod(argv[7]);
     options_.max_num_iterations = 200;
     options_.logging_type = ceres::SILENT;
   }

@@ -6,14 +6,14 @@ from time import perf_counter
 
 import numpy as np
 
-from benchmarks.problems.drives import CONFIG, clean_model
+from benchmarks.problems.drives import clean_model
 
 
 def main(poses: str, solution: str, threads: str) -> None:
     model = clean_model("slam", int(poses))
 
     started = perf_counter()
-    result = model.solve(CONFIG, threads=int(threads))
+    result = model.solve(threads=int(threads))
     seconds = perf_counter() - started - result.seconds["compile"]
 
     solved = np.hstack([model.poses["pos"], model.poses["angles"]])

@@ -1,4 +1,4 @@
-"""`with_g2o.py GRAPH SOLUTION METHOD`: solve a pose graph with g2o."""
+"""`with_g2o.py GRAPH SOLUTION METHOD TOLERANCE`: solve a pose graph with g2o."""
 
 import json
 import sys
@@ -14,7 +14,7 @@ METHODS = {
 }
 
 
-def main(path: str, solution: str, method: str) -> None:
+def main(path: str, solution: str, method: str, tolerance: str) -> None:
     optimizer = g2o.SparseOptimizer()
     optimizer.load(path)
     vertices = [vertex for _, vertex in sorted(optimizer.vertices().items())]
@@ -25,7 +25,7 @@ def main(path: str, solution: str, method: str) -> None:
     blocks = g2o.BlockSolverSE2(linear) if planar else g2o.BlockSolverSE3(linear)
     optimizer.set_algorithm(METHODS[method](blocks))
     stop = g2o.SparseOptimizerTerminateAction()
-    stop.set_gain_threshold(1e-6)
+    stop.set_gain_threshold(float(tolerance))
     optimizer.add_post_iteration_action(stop)
 
     started = perf_counter()

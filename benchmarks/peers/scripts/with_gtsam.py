@@ -1,4 +1,4 @@
-"""`with_gtsam.py FILE SOLUTION 2d|3d|bal METHOD SOLVER ORDERING`: solve with GTSAM."""
+"""`with_gtsam.py FILE SOLUTION 2d|3d|bal METHOD SOLVER ORDERING TOLERANCE`: solve with GTSAM."""
 
 import json
 import sys
@@ -18,12 +18,14 @@ OPTIMIZERS = {
 }
 
 
-def main(path: str, solution: str, kind: str, method: str, solver: str, ordering: str) -> None:
+def main(
+    path: str, solution: str, kind: str, method: str, solver: str, ordering: str, tolerance: str
+) -> None:
     optimizer_type, defaults = OPTIMIZERS[method]
     settings: Any = defaults()
     settings.setLinearSolverType(solver)
     settings.setOrderingType(ordering)
-    settings.setRelativeErrorTol(1e-6)
+    settings.setRelativeErrorTol(float(tolerance))
     settings.setAbsoluteErrorTol(0)
     settings.setMaxIterations(200)
     if method == "schur":
