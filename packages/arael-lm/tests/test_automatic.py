@@ -189,3 +189,10 @@ def test_a_huge_constant_in_the_cost_does_not_end_a_large_solve_early(residuals)
     result = minimize(problem, np.full(120, 4.0))
     assert result.converged
     np.testing.assert_allclose(result.x, np.log(targets), atol=0.01)
+
+
+def test_slow_linear_convergence_ends_before_the_budget_does(residuals):
+    """With so large a residual, each step gains 99.4% of what the last one did."""
+    problem = residuals(lambda x: np.array([x[0] + 1, 0.997 * x[0] ** 2 + x[0] - 1]), 1)
+    result = minimize(problem, [1.0])
+    assert (result.converged, result.end_cost) == (True, pytest.approx(2, rel=1e-4))

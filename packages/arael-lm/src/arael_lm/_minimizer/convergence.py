@@ -25,6 +25,9 @@ _FINE_PRECISION, _COARSE_PRECISION = 1e-12, 1e-6
 # Residuals that no step can change, such as those of points out of view, may swell a cost without
 # limit. So the coarse precision is that of a cost of at most this much per unknown.
 _MOST_COST = 100.0
+# Reweighting for a robust loss can converge so slowly that the fine precision is out of reach. So
+# this many undamped steps within the coarse one will do.
+_LINGERING_STEPS = 30
 _FORECAST_STEPS = 10  # what a forecast may leave, in small steps
 _FAST_RATE = 0.1  # of decreases that shrink as they do near a minimum with small residuals
 _SLOW_RATE = 0.75  # of decreases whose sum is still only three times the last
@@ -44,7 +47,7 @@ class Convergence(Narrowable):
             "_last_decrease",
             "_longest_step",
         ),
-        *("_accepted_steps", "_small_steps", "_fading_steps"),
+        *("_accepted_steps", "_small_steps", "_fading_steps", "_lingering_steps"),
     )
 
     def __init__(
@@ -65,7 +68,8 @@ class Convergence(Narrowable):
         self._expects_end: Mask = np.zeros(count, np.bool_)
         self._closing: Step | None = None
         self._last_decrease, self._longest_step = np.zeros((2, count))
-        self._accepted_steps, self._small_steps, self._fading_steps = np.zeros((3, count), np.int64)
+        self._accepted_steps, self._small_steps = np.zeros((2, count), np.int64)
+        self._fading_steps, self._lingering_steps = np.zeros((2, count), np.int64)
 
     def closing_step(self, cost: Doubles) -> Step | None:
         """A step from the previous factor, if it shows that next to nothing is left to gain.
@@ -118,6 +122,10 @@ class Convergence(Narrowable):
         # What a rejected step could have gained is known only if it was not damped.
         gain = np.where(accepted, trial.decrease, np.where(step.exact, step.potential, np.inf))
         small = gain < self._small(trial.before)
+        if config.rel_precision == "auto":
+            coarse = accepted & step.exact & (step.potential < _COARSE_PRECISION * trial.before)
+            self._lingering_steps += coarse
+            small |= coarse & (self._lingering_steps >= _LINGERING_STEPS)
         self._small_steps[accepted & ~small] = 0
         fading = self._forecast(trial) if config.forecast else np.zeros_like(small)
         if not any_of(small | fading):
