@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import arael as ar
 from arael._figures import figure_format
+from arael_sym.spelling import did_you_mean
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -68,7 +69,10 @@ def parse_loss(text: str, choices: dict[str, Any]) -> Any:
     if _plain(text) == "none":
         return None
     if _plain(name) not in known:
-        raise UsageError(f"--loss: there is no loss {name!r}; choose from {', '.join(choices)}")
+        remedies = did_you_mean(name, choices), f"choose from {', '.join(choices)}"
+        raise UsageError(
+            f"--loss: there is no loss {name!r}; {' Or '.join(filter(None, remedies))}"
+        )
     if not colon:
         return known[_plain(name)]()
     try:

@@ -12,11 +12,10 @@ from arael.io._errors import FileFormatError
 from arael.io._text.source import Source
 from arael_lm.arrays import Indices, Mask
 
-from .data import PARAMETER_COUNTS, SENSOR_TYPES, Camera, Frame, Image, Rig, Sensor
+from .data import SENSOR_TYPES, Camera, Frame, Image, Rig, Sensor, parameter_counts
 from .tables import Frames, Images, Points, Tables, from_file_order, to_file_order
 
 SUFFIX = ".bin"
-_MODELS = tuple(PARAMETER_COUNTS)
 _COUNT = struct.Struct("<Q")
 _CAMERA = struct.Struct("<IiQQ")  # id, model, width, height
 _IMAGE = struct.Struct("<I7dI")  # id, pose, camera
@@ -55,8 +54,8 @@ class Reader:
         cameras = []
         for _ in self._records(_CAMERA.size, "camera"):
             id, number, width, height = self._take(_CAMERA)
-            model = self._named(number, _MODELS, "camera model")
-            params = self._array(np.dtype("<f8"), PARAMETER_COUNTS[model], "parameter")
+            model = self._named(number, list(parameter_counts()), "camera model")
+            params = self._array(np.dtype("<f8"), parameter_counts()[model], "parameter")
             cameras.append(Camera(id, model, width, height, params.copy()))
         return cameras
 
@@ -172,7 +171,7 @@ def encode(tables: Tables, name: str) -> Iterator[bytes]:
 
 
 def _camera(id: int, model: str, width: int, height: int, params: NDArray[Any]) -> Iterator[bytes]:
-    yield _CAMERA.pack(id, _MODELS.index(model), width, height)
+    yield _CAMERA.pack(id, list(parameter_counts()).index(model), width, height)
     yield params.astype("<f8").tobytes()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,32 +11,12 @@ from numpy.typing import NDArray
 from arael._wording import counted
 from arael.io import _arrays
 from arael.io._arrays import Ids, assign, first, unset
+from arael.io._errors import quoted
 from arael_lm.arrays import Doubles, Indices
 from arael_sym import SE3, unit_rows
 from arael_sym.spelling import did_you_mean
 
-# The number of parameters of each camera model. Its position is its id in binary files.
-PARAMETER_COUNTS = {
-    "SIMPLE_PINHOLE": 3,
-    "PINHOLE": 4,
-    "SIMPLE_RADIAL": 4,
-    "RADIAL": 5,
-    "OPENCV": 8,
-    "OPENCV_FISHEYE": 8,
-    "FULL_OPENCV": 12,
-    "FOV": 5,
-    "SIMPLE_RADIAL_FISHEYE": 4,
-    "RADIAL_FISHEYE": 5,
-    "THIN_PRISM_FISHEYE": 12,
-    "RAD_TAN_THIN_PRISM_FISHEYE": 16,
-    "SIMPLE_DIVISION": 4,
-    "DIVISION": 5,
-    "SIMPLE_FISHEYE": 3,
-    "FISHEYE": 4,
-    "EUCM": 6,
-    "EQUIRECTANGULAR": 2,
-}
-SENSOR_TYPES = ("CAMERA", "IMU")  # likewise by id
+SENSOR_TYPES = ("CAMERA", "IMU")  # in the order of their ids in binary files
 _ID_LIMIT = 2**32  # of all but points
 
 
@@ -294,11 +275,12 @@ def unit_poses(poses: Doubles) -> Doubles:
     return np.hstack([poses[:, :3], unit_rows(poses[:, 3:])])
 
 
-def unknown_model(name: str) -> tuple[str, str]:
-    """The cause and the remedy."""
-    otherwise = f"choose from {', '.join(PARAMETER_COUNTS)}"
-    remedy = did_you_mean(name, PARAMETER_COUNTS, otherwise=otherwise)
-    return f"there is no camera model {name[:40]!r}", remedy
+@cache
+def parameter_counts() -> dict[str, int]:
+    """For each of COLMAP's camera models, in the order of their ids."""
+    from arael.sensors import CAMERA_MODELS  # other formats need not wait for this import
+
+    return {str(model.colmap_name): len(model.names) for model in CAMERA_MODELS}
 
 
 def _refuse(table: str, faulty: NDArray[Any], cause: str, remedy: str) -> None:
@@ -328,9 +310,13 @@ def _check_poses(table: str, poses: Doubles, row: int | None = None) -> None:
 
 
 def _checked_camera(row: int, camera: Camera) -> Camera:
-    if camera.model not in PARAMETER_COUNTS:
-        raise RecordError("cameras", row, *unknown_model(camera.model))
-    params, count = np.asarray(camera.params, dtype=np.float64), PARAMETER_COUNTS[camera.model]
+    counts = parameter_counts()
+    if camera.model not in counts:
+        remedy = did_you_mean(camera.model, counts, otherwise=f"choose from {', '.join(counts)}")
+        raise RecordError(
+            "cameras", row, f"there is no camera model {quoted(camera.model)}", remedy
+        )
+    params, count = np.asarray(camera.params, dtype=np.float64), counts[camera.model]
     if params.shape != (count,):
         cause = f"{camera.model} takes {count} parameters, but the camera has {params.size}"
         raise RecordError("cameras", row, cause, "correct the model or the parameters")

@@ -1,7 +1,6 @@
 """To and from the objects of pycolmap, which is never imported unless the caller has done so."""
 
 import sys
-import tempfile
 from typing import Any
 
 from arael_lm.arrays import Doubles
@@ -16,6 +15,8 @@ def is_pycolmap(value: object) -> bool:
 
 def from_pycolmap(reconstruction: Any) -> Reconstruction:
     """The registered images of a `pycolmap.Reconstruction`, with its cameras, rigs and points."""
+    import tempfile
+
     # Its writer is far quicker than a visit to every keypoint from Python.
     with tempfile.TemporaryDirectory() as folder:
         reconstruction.write_binary(folder)
