@@ -26,7 +26,7 @@ GRAPHS = ("intel", "M3500", "kitti_00", "sphere2500")
 
 
 def is_odometry(graph: PoseGraph) -> np.ndarray:
-    return np.abs(graph.edges.rows[:, 0] - graph.edges.rows[:, 1]) == 1
+    return np.asarray(np.abs(graph.edges.rows[:, 0] - graph.edges.rows[:, 1]) == 1)
 
 
 def spoilt(graph: PoseGraph, share: float, seed: int) -> PoseGraph:
@@ -38,8 +38,8 @@ def spoilt(graph: PoseGraph, share: float, seed: int) -> PoseGraph:
     turns = rng.normal(0, turn, (count, 1 if size == 2 else 3))
     false = np.c_[rng.normal(0, shift, (count, size)), turns if size == 2 else ar.Quat.exp(turns)]
     information = edges.information[rng.choice(closures, count)]
-    columns = (edges.rows, rows), (edges.measurements, false), (edges.information, information)
-    return replace(graph, edges=Edges(*map(np.concatenate, columns)))
+    columns = np.r_[edges.rows, rows], np.r_[edges.measurements, false]
+    return replace(graph, edges=Edges(*columns, np.r_[edges.information, information]))
 
 
 def with_gtsam(path: Path, graph: PoseGraph, results: Connection) -> None:

@@ -1,6 +1,7 @@
 """Generated COLMAP models, and noise for any."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -102,9 +103,11 @@ def _observed(
     starts = np.searchsorted(image_rows[seen], np.arange(count))
     keypoints = np.split(rng.normal(pixels[seen], 0.5), starts[1:])
     order = np.argsort(point_rows[seen], kind="stable")
+    cameras: Any = [(k + 1, model, _WIDTH, _HEIGHT, params) for k in range(1 if shared else count)]
+    images: Any = [(k + 1, f"{k}.png", 1 if shared else k + 1, keypoints[k]) for k in range(count)]
     return Reconstruction(
-        cameras=[(k + 1, model, _WIDTH, _HEIGHT, params) for k in range(1 if shared else count)],
-        images=[(k + 1, f"{k}.png", 1 if shared else k + 1, keypoints[k]) for k in range(count)],
+        cameras=cameras,
+        images=images,
         poses=poses,
         points=points[tracked],
         image_rows=image_rows[seen][order],

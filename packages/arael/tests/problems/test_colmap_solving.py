@@ -194,5 +194,6 @@ def test_a_point_that_runs_off_is_named():
         scene.images[image].keypoints[scene.keypoint_rows[row]] = pixel
     scene.points[3] = 10, 0, 30
     solution = solve_bundle(scene)
-    assert any("ran off towards infinity" in w and w.endswith(": 4") for w in solution.warnings)
+    (warning,) = (text for text in solution.warnings if "ran off" in text)
+    assert warning.endswith("because of a wrong match: 4")
     assert solution.end_cost < others + 10

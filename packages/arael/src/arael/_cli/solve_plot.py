@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from arael.io import BundleProblem, PoseGraph, Reconstruction
 from arael.problems import bundle_model
-from arael.problems._bundle.colmap import reprojection_errors
+from arael.problems._bundle.colmap_index import reprojection_errors
 from arael_lm.arrays import Doubles, Indices
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from arael.problems._passes import Passes
 from arael.problems._solution import Solution
 from arael_lm.arrays import Doubles, Mask
 
-from .scene import FromWorld, Point, Refined, Units, named_points
+from .scene import FromWorld, Point, Refined, Units, named_points, with_runaways
 
 _GROSS = 0.01  # the share of the whole cost from which one point bends the scene
 
@@ -80,7 +80,8 @@ def solve_bal(
         warnings.append(f"cameras and points in no observation stay where they are: {unseen}")
     what = "stayed behind a camera, far from where it was seen, and may have bent the scene"
     warnings += named_points(_stuck_behind(model, problem, result.end_cost), rows, what)
-    return passes.solution(solved, result, result.start_cost, [*warnings, *result.warnings])
+    warnings += with_runaways(result, rows)
+    return passes.solution(solved, result, result.start_cost, warnings)
 
 
 def _poses(problem: BundleProblem) -> Doubles:

@@ -88,6 +88,18 @@ def named_points(chosen: Mask, ids: Ids, what: str) -> list[str]:
     return [f"{counted(int(chosen.sum()), 'point')} {what}: {names}"]
 
 
+def with_runaways(result: ar.LmResult, ids: Ids, known: Mask | None = None) -> list[str]:
+    """The warnings of `result`, with ids for the points that ran off, or are `known` to have."""
+    chosen = np.zeros(len(ids), dtype=bool) if known is None else known.copy()
+    points = [name for name in result.diverged if name.startswith("points[")]
+    chosen[[int(name.removeprefix("points[").partition("]")[0]) for name in points]] = True
+    warnings = list(result.warnings)
+    if points and len(points) == len(result.diverged):
+        warnings = [warning for warning in warnings if not warning.startswith(points[0])]
+    what = "ran off towards infinity, for want of parallax or because of a wrong match"
+    return named_points(chosen, ids, what) + warnings
+
+
 def _median(values: Doubles) -> Any:
     middle = len(values) // 2
     return np.partition(values, middle, axis=0)[middle]
