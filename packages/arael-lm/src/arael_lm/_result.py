@@ -42,6 +42,11 @@ class Status(StrEnum):
     SINGULAR = "singular", False, "The normal equations cannot be factored."
     NON_FINITE = "non_finite", False, "The cost or one of its derivatives is NaN or infinite."
     DIVERGED = "diverged", False, "The cost has no minimum in the direction that the solve took."
+    INFEASIBLE = (
+        "infeasible",
+        False,
+        "No point nearby meets all the hard constraints; relax one, or start elsewhere.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -126,6 +131,18 @@ class LmResult:
     """Up to ten unknowns that ran off towards infinity."""
     parts: PartResults | None = field(default=None, repr=False)
     """If the problem falls apart into unconnected parts, the outcome of each."""
+    violation: float = 0.0
+    """The most by which a hard constraint is violated, in its own units."""
+    violated: tuple[str, ...] = ()
+    """Up to ten hard constraints that do not hold, with their items, the worst first."""
+    multipliers: dict[str, Doubles] = field(default_factory=dict, repr=False)
+    """By label, the Lagrange multipliers of a hard constraint, with a row for each item.
+
+    Each is the rate at which the cost would fall if that value were allowed to be above zero.
+    """
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"multipliers": {}} | state)  # older pickles have none
 
     def __str__(self) -> str:
         lines = [

@@ -31,7 +31,7 @@ from arael_model._many import solve_many
 from arael_model._robust import Corrector, graduated, saturate, saturation_gamma
 from arael_model._root import Root
 from arael_model._runtime import NumericConstraint, RuntimeConstraint
-from arael_model._schema.declaration import Param, constraint, field
+from arael_model._schema.declaration import Param, constraint, equality, field, inequality
 from arael_model._storage.refs import Ref, Refs
 from arael_model._storage.tables import Arena, Deque, NestedTables, Table
 from arael_model._version import __version__ as __version__
@@ -85,8 +85,10 @@ __all__ = [
     "Welsch",
     "constraint",
     "ellipsoid",
+    "equality",
     "field",
     "graduated",
+    "inequality",
     "initial",
     "model",
     "saturate",

@@ -15,6 +15,7 @@ from arael_model._diagnostics import code, gradients, jacobian, validation
 from arael_model._diagnostics.covariance import Covariance
 from arael_model._errors import ModelError, suggest
 from arael_model._evaluators.prior_term import LABEL as PRIOR_LABEL
+from arael_model._hard.solve import minimize_constrained, minimize_constrained_async
 from arael_model._indexing.binding import bindings_of
 from arael_model._indexing.unknowns import Unknowns
 from arael_model._item import Item
@@ -56,12 +57,13 @@ class Root(Item):
 
         The callback stops the solve by returning True. `result.x` is what `serialize()` gives, and
         `result.seconds` gains "compile" and "structure". A NaN at the start raises
-        `NonFiniteError`.
+        `NonFiniteError`. Under an `equality` or an `inequality`, the solve runs in float64.
         """
         run = Solve(root_store(self), backend, threads)
         with run.running():
             problem = run.problem
-            result = minimize(problem, problem.x0, config, backend=run.backend, callback=callback)
+            driver = minimize_constrained if problem.structure.hard else minimize
+            result = driver(problem, problem.x0, config, backend=run.backend, callback=callback)
         return run.finish(result)
 
     async def solve_async(
@@ -75,8 +77,10 @@ class Root(Item):
         """`solve`, yielding to the asyncio event loop after each iteration."""
         run = Solve(root_store(self), backend, threads)
         with run.running():
-            result = await minimize_async(
-                run.problem, run.problem.x0, config, backend=run.backend, callback=callback
+            problem = run.problem
+            driver = minimize_constrained_async if problem.structure.hard else minimize_async
+            result = await driver(
+                problem, problem.x0, config, backend=run.backend, callback=callback
             )
         return run.finish(result)
 
@@ -158,7 +162,8 @@ class Root(Item):
 
     def calc_cost_table(self, x: ArrayLike | None = None) -> jacobian.CostTable:
         """The cost and the number of rows under each label."""
-        return jacobian.cost_table(*_evaluating(self, x, _FLOAT64), _labels(root_store(self)))
+        labels = _labels(root_store(self), hard=False)
+        return jacobian.cost_table(*_evaluating(self, x, _FLOAT64), labels)
 
     def covariance(self) -> Covariance:
         """The covariance `2 H^-1` at the current values; `SingularError` if there is none."""
@@ -260,8 +265,8 @@ def _evaluating(
     return problem, problem.x0 if x is None else problem.unknowns.deserialize(problem.x0, x)
 
 
-def _labels(top: Store) -> list[str]:
-    declared = [binding.rule.label for binding in bindings_of(top)]
+def _labels(top: Store, hard: bool = True) -> list[str]:
+    declared = [binding.rule.label for binding in bindings_of(top) if hard or not binding.rule.hard]
     added = [constraint.name for constraint in top.added] + [PRIOR_LABEL] * bool(top.priors)
     return list(dict.fromkeys(declared + added))
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from arael_model._compiler.standins import ROOT, SELF, Recorder, Slot, SymbolicPlace
 from arael_model._errors import ModelError, suggest
-from arael_model._schema.declaration import ConstraintOptions, Guard, LossSource
+from arael_model._schema.declaration import ConstraintOptions, Guard, Hard, LossSource
 from arael_model._schema.layout import declared
 from arael_model._schema.members import Member, NestedField
 from arael_model._schema.tree import Node
@@ -26,6 +26,7 @@ class Rule:
     guard: Guard = None
     loss: LossSource = None
     traces: dict[Any, Any] = field(default_factory=dict)  # by the form of the loss
+    hard: Hard = field(default=None, kw_only=True)
 
     @property
     def slot(self) -> Slot:
@@ -89,14 +90,14 @@ class Declared(Rule):
         return leading, named
 
 
-def declared_rules(top: Node) -> list[Rule]:
+def declared_rules(top: Node) -> list[Declared]:
     """The `@constraint` methods of every class under a root; traced once for all its instances."""
     if top.rules is None:
         top.rules = [rule for node in top.walk() for rule in _rules_of(node)]
     return top.rules
 
 
-def _rules_of(node: Node) -> Iterator[Rule]:
+def _rules_of(node: Node) -> Iterator[Declared]:
     layout = node.layout
     nested = [(m.name + ".", m.cls) for m in layout.members.values() if isinstance(m, NestedField)]
     for prefix, cls in [("", layout.cls), *nested]:
@@ -109,6 +110,7 @@ def _rules_of(node: Node) -> Iterator[Rule]:
                 method,
                 options.guard,
                 options.loss,
+                hard=options.hard,
                 prefix=prefix,
                 over_items=options.over is not None,
             )

@@ -176,7 +176,10 @@ def _record(
         raise ModelError("it returned None; return the residuals, or [] where there are none")
     residuals = exact_integer_sums(_scalars(returned), recorder)
     if any(r.op in CONDITIONS for r in residuals):
-        raise ModelError("it returned a comparison; return what should be zero, as in `a - b`")
+        wanted = "zero or less" if rule.hard == "inequality" else "zero"
+        raise ModelError(f"it returned a comparison; return what should be {wanted}, as in `a - b`")
+    if rule.hard and loss is not None:
+        raise ModelError(f"an {rule.hard} adds nothing to the cost, so it takes no loss")
     if isinstance(loss, Loss):
         inputs = {n: recorder.input(f"loss.{n}", Setting("loss", n)) for n in loss._numbers()}
         trace.loss = _loss_terms(loss._with(inputs))

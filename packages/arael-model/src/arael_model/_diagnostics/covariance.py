@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from arael_lm import BackendError, BlockMatrix, LmConfig, Status, minimize, prepare_backend
 from arael_lm.arrays import Doubles, Indices
 from arael_model._errors import ModelError, NonFiniteError, RefError, SingularError
+from arael_model._hard.active import ActiveSet
+from arael_model._hard.rows import HardRows
 from arael_model._indexing.unknowns import Segment
 from arael_model._solving.problem import ModelProblem
 from arael_model._storage.place import stored_place
@@ -36,12 +38,15 @@ class Covariance:
 
     It takes residuals to be in units of their standard deviation. Blocks are over the step, so for
     a rotation they are over a rotation vector in the item's own frame. A fixed parameter has zero
-    variance. `name` picks a field of an item; None takes all its parameters.
+    variance. `name` picks a field of an item; None takes all its parameters. There is no variance
+    across an equality, nor across an inequality that is at its limit.
     """
 
     def __init__(self, problem: ModelProblem) -> None:
         self._structure, self._pattern = problem.structure, problem.pattern
         self._versions = {store: store.version for store in problem.structure.top.walk()}
+        active = ActiveSet(HardRows(problem), problem.x0) if problem.structure.hard else None
+        problem = problem if active is None else active.problem
         try:
             backend = prepare_backend("sparse", self._pattern)
         except BackendError:
@@ -50,6 +55,8 @@ class Covariance:
         if probe.status is Status.NON_FINITE:
             raise NonFiniteError(probe.message)
         self._solver = backend.solver
+        if active is not None and not active.is_small:
+            problem, active = active.rigid(), None
         if probe.loose or not self._solver.factor(problem.linearized(problem.x0)[1]):
             loose = ", ".join(probe.loose) or "some combination of the parameters"
             raise SingularError(
@@ -57,6 +64,7 @@ class Covariance:
                 "without changing the cost. Fix a parameter or add a prior for each such "
                 "direction; calc_jacobian().free_directions() lists them all"
             )
+        self._reduction = None if active is None else active.reduction(self._solver.solve)
 
     def marginal(self, item: Any, name: str | None = None) -> Doubles:
         """The covariance of one item's parameters."""
@@ -136,6 +144,12 @@ class Covariance:
             for k in moving:
                 columns = [self._column(b.steps[rows_b[k]] + step) for step in steps_b]
                 found[k] = np.array(columns)[:, a.steps[rows_a[k]] + steps_a].T
+        if self._reduction is not None:
+            left = (a.steps[rows_a[moving], None] + steps_a)[:, :, None]
+            right = (b.steps[rows_b[moving], None] + steps_b)[:, None, :]
+            taken = self._reduction[left[:, :, 0]] @ self._reduction[right[:, 0]].swapaxes(1, 2)
+            reduced = found[moving] - taken  # rounding must not make a variance negative
+            found[moving] = np.where(left == right, np.maximum(reduced, 0), reduced)
         fixed = a.fixed[rows_a][:, steps_a, None] | b.fixed[rows_b][:, None, steps_b]
         return np.where(fixed, 0, 2 * found)
 

@@ -57,7 +57,7 @@ class GradientCheck:
 
 def check(problem: ModelProblem, tolerance: float) -> GradientCheck:
     with np.errstate(all="ignore"):
-        found = [_worst(problem, term, tolerance) for term in problem.terms]
+        found = [_worst(problem, term, tolerance) for term in problem.structure.all_terms]
     return GradientCheck(sorted(filter(None, found), key=lambda m: -m.error), tolerance)
 
 

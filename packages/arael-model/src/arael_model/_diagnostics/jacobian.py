@@ -80,7 +80,7 @@ class Residuals(NamedTuple):
     items: Refs[Any]
     values: Floats
     costs: Floats
-    """After the loss."""
+    """After the loss; zero for a hard constraint."""
 
 
 class LabelCost(NamedTuple):
@@ -149,7 +149,7 @@ def jacobian_of(problem: ModelProblem, x: Floats, robust: bool) -> Jacobian:
 
 
 def residuals_of(problem: ModelProblem, x: Floats, label: str) -> Residuals:
-    terms = [term for term in problem.terms if term.label == label]
+    terms = [term for term in problem.structure.all_terms if term.label == label]
     if not terms:
         nothing = Refs[Any](problem.structure.top, np.empty(0, np.int64))
         return Residuals(nothing, np.empty((0, 0)), np.empty(0))
@@ -160,7 +160,12 @@ def residuals_of(problem: ModelProblem, x: Floats, label: str) -> Residuals:
             "give each constraint its own name, or use calc_jacobian()"
         )
     rows = np.concatenate([term.own_rows for term in terms])
-    costs = np.concatenate([term.costs(v) for term, v in zip(terms, values, strict=True)])
+    costs = np.concatenate(
+        [
+            term.costs(v) if term in problem.terms else np.zeros(len(v))
+            for term, v in zip(terms, values, strict=True)
+        ]
+    )
     if len(terms) == 1:
         return Residuals(Refs(store, store.keys[rows]), values[0], costs)
     order = np.lexsort((store.ranks[rows], store.owners[rows]))

@@ -10,6 +10,7 @@ import numpy as np
 from arael_lm import LmConfig, minimize
 from arael_lm.arrays import Indices
 from arael_model._errors import ModelError, RefError
+from arael_model._hard.rows import HardRows
 from arael_model._schema.layout import FIXED, LOWER, UPPER
 from arael_model._schema.members import DataField, Member, ParamField, RefField
 from arael_model._solving.problem import ModelProblem
@@ -38,6 +39,8 @@ def validate(top: Store) -> list[Finding]:
             findings += _check_field(store, member)
     faults: list[ModelError] = []
     problem = ModelProblem(Structure(top, np.dtype(np.float64), jit=False, faults=faults))
+    if problem.structure.hard:
+        problem = HardRows(problem).binding_everywhere()
     findings += [
         Finding("reference" if isinstance(e, RefError) else "constraint", str(e)) for e in faults
     ]

@@ -36,6 +36,7 @@ def marginalize(top: Store, items: Iterable[Any]) -> None:
     leaving = {store: np.zeros(store.count, np.bool_) for store in top.walk()}
     _mark(top, items, leaving)
     _mark_dependants(top, leaving)
+    _require_no_hard(problem, leaving)
     ending = [added for added in top.added if _binds_any(added, top, leaving)]
     priors = _Marginal(problem, leaving, ending).priors()
 
@@ -90,6 +91,16 @@ def _mark_dependants(top: Store, leaving: Leaving) -> None:
                 )
             leaving[store] |= added
             changed = True
+
+
+def _require_no_hard(problem: ModelProblem, leaving: Leaving) -> None:
+    for term in problem.structure.hard:
+        if len(rows := term.own_rows[leaving[term.store][term.own_rows]]):
+            raise ModelError(
+                f"{term.store.item_name(int(rows[0]))} would be marginalised, but a prior cannot "
+                f"hold its hard constraint {term.title}; turn that off with a guard first, or make "
+                "it a @constraint with a large weight"
+            )
 
 
 def _binds_any(added: Any, top: Store, leaving: Leaving) -> bool:

@@ -8,7 +8,7 @@ import typing
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar, overload
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,7 @@ Param: TypeAlias = Annotated[_T, "arael.Param"]
 
 REQUIRED: Any = Ellipsis
 Guard: TypeAlias = Callable[..., Any] | str | None
+Hard: TypeAlias = Literal["equality", "inequality"] | None
 LossSource: TypeAlias = Loss | Callable[..., Loss | None] | None
 
 
@@ -75,6 +76,7 @@ class ConstraintOptions:
     guard: Guard = None
     loss: LossSource = None
     over: str | None = None
+    hard: Hard = None
 
 
 @overload
@@ -109,14 +111,58 @@ def constraint(
         over: The name of one of the class's tables. The constraint then holds for each item of that
             table, which the method receives after `self`.
     """
+    return _marked(method, ConstraintOptions(name, guard, loss, over))
+
+
+@overload
+def equality(method: _Method, /) -> _Method: ...
+@overload
+def equality(
+    *, name: str | None = None, guard: Guard = None, over: str | None = None
+) -> Callable[[_Method], _Method]: ...
+def equality(
+    method: Any = None, /, *, name: str | None = None, guard: Guard = None, over: str | None = None
+) -> Any:
+    """Mark a method as a hard constraint: all that it returns must be zero.
+
+    The method and the options are as for `constraint`. It adds nothing to the cost, and a converged
+    solve meets it to 1e-8 in its own units.
+    """
+    return _marked(method, ConstraintOptions(name, guard, None, over, "equality"))
+
+
+@overload
+def inequality(method: _Method, /) -> _Method: ...
+@overload
+def inequality(
+    *, name: str | None = None, guard: Guard = None, over: str | None = None
+) -> Callable[[_Method], _Method]: ...
+def inequality(
+    method: Any = None, /, *, name: str | None = None, guard: Guard = None, over: str | None = None
+) -> Any:
+    """Mark a method as a hard constraint: all that it returns must be zero or less.
+
+    For `a <= b`, return `a - b`. Otherwise it is like `equality`.
+    """
+    return _marked(method, ConstraintOptions(name, guard, None, over, "inequality"))
+
+
+def _marked(method: Any, options: ConstraintOptions) -> Any:
+    """The marked method; with no method, the decorator that marks one."""
+    decorator = f"@{options.hard or 'constraint'}"
 
     def mark(function: Any) -> Any:
         if not inspect.isfunction(function):
             raise ModelError(
-                f"@constraint decorates a method, got {function!r}; "
-                'options are keywords, as in @constraint(name="...")'
+                f"{decorator} decorates a method, got {function!r}; "
+                f'options are keywords, as in {decorator}(name="...")'
             )
-        function.__dict__["_arael_constraint"] = ConstraintOptions(name, guard, loss, over)
+        if function.__dict__.get("_arael_constraint", options).hard != options.hard:
+            raise ModelError(
+                f"{function.__qualname__} is marked as another kind of constraint already; "
+                f"give {decorator} a method of its own"
+            )
+        function.__dict__["_arael_constraint"] = options
         return function
 
     return mark if method is None else mark(method)

@@ -19,6 +19,7 @@ from arael_lm import (
     load_backends,
     prepare_backend,
 )
+from arael_model._compiler.rules import declared_rules
 from arael_model._errors import ModelError, NonFiniteError
 from arael_model._solving.pivots import far_origin_warning, with_pivots
 from arael_model._solving.problem import ModelProblem
@@ -37,7 +38,9 @@ def compiled(top: Store, backend: Any) -> tuple[Structure, float]:
         load_backends(backend)
         _loaded_backends.add(backend)
     loading = perf_counter() - started
-    structure = structure_of(top)
+    # float32 cannot meet a hard constraint to 1e-8.
+    hard = any(rule.hard for rule in declared_rules(top.node))
+    structure = structure_of(top, np.dtype(np.float64) if hard else None)
     return structure, loading + structure.compile_seconds
 
 

@@ -50,7 +50,8 @@ class Structure:
         self.unknowns = Unknowns(top, pivoted)
         for segment in self.unknowns.segments.values():
             segment.jit = jit
-        self.terms: list[Term] = []
+        self.terms: list[Term] = []  # of the cost
+        self.hard: list[NumpyTerm] = []  # equalities and inequalities; the pattern covers them too
         self._checks: list[Callable[[], bool]] = []
         for binding in bindings_of(top):
             if binding.store.count or faults is not None:
@@ -63,17 +64,21 @@ class Structure:
         top.priors = list(filter(None, (without_removed(prior, top) for prior in top.priors)))
         self.terms += [PriorTerm(prior, top, self.unknowns) for prior in top.priors]
         with self._compiling():
-            for term in self.terms:
+            for term in self.all_terms:
                 term.compile(dtype)
             for segment in self.unknowns.moving:
                 segment.retraction = (
                     retraction_for(segment.store.node, dtype, jit) if segment.is_curved else None
                 )
-        self.warnings = tuple(dict.fromkeys(n for term in self.terms for n in term.notices()))
+        self.warnings = tuple(dict.fromkeys(n for term in self.all_terms for n in term.notices()))
         self.pattern = self._connect()
         self.held_values, self.held_diagonal = self._held_positions()
         self.first_ids = self._number_items()
         self._versions = _versions(top)
+
+    @property
+    def all_terms(self) -> list[Term]:
+        return [*self.terms, *self.hard]
 
     def is_current(self) -> bool:
         return self._versions == _versions(self.top) and all(check() for check in self._checks)
@@ -83,7 +88,7 @@ class Structure:
         kept = np.zeros(self.pattern.block_count + 1, np.bool_)  # the last is for block -1
         kept[blocks] = True
         part = copy(self)
-        part.unknowns, part.terms = self.unknowns.restricted(kept), []
+        part.unknowns, part.terms, part.hard = self.unknowns.restricted(kept), [], []
         for term in self.terms:
             if (chosen := kept[term.home_blocks]).any():
                 part.terms.append(term.restricted(chosen, part.unknowns))
@@ -113,8 +118,9 @@ class Structure:
                 with self._compiling():
                     _ = trace.slots, trace.pairs
                 kind = CompiledTerm if self.jit else NumpyTerm
-                self.terms.append(kind(trace, instances, self.unknowns, binding.setting))
-                self.terms[-1].added = binding.added
+                term = kind(trace, instances, self.unknowns, binding.setting)
+                term.added = binding.added
+                (self.hard if binding.rule.hard else self.terms).append(term)
 
     def _watch_guard(
         self, binding: Binding, trace: Trace, instances: Instances, passing: NDArray[Any]
@@ -122,7 +128,7 @@ class Structure:
         self._checks.append(lambda: np.array_equal(binding.passing(trace, instances), passing))
 
     def _connect(self) -> BlockPattern:
-        coupled = [term.coupled_blocks() for term in self.terms]
+        coupled = [term.coupled_blocks() for term in self.all_terms]
         none = [np.empty(0, np.int64)]
         first, second = (
             np.concatenate(none + [pair[side] for pairs in coupled for pair in pairs])
@@ -130,7 +136,7 @@ class Structure:
         )
         pattern = BlockPattern(self.unknowns.block_sizes, first, second)
         starts, taken = pattern.locate(first, second), 0
-        for term, pairs in zip(self.terms, coupled, strict=True):
+        for term, pairs in zip(self.all_terms, coupled, strict=True):
             positions = []
             for blocks, _, both in pairs:
                 positions.append(np.full(len(both), -1))

@@ -1,0 +1,1 @@
+"""Hard constraints: equalities and inequalities, met by an augmented Lagrangian."""
