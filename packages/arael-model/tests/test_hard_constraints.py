@@ -322,6 +322,15 @@ def test_marginalizing_a_hard_constraint_is_refused():
     assert model.solve().converged
 
 
+def test_update_falls_back_to_a_solve():
+    model = beads((3, 4))
+    model.update()
+    model.beads.append(Bead(q=(2, -1), target=(2, -1), threaded=False))
+    result = model.update()
+    assert (result.converged, result.end_cost) == (True, pytest.approx(16 + 1.1**2))
+    assert result.multipliers["floor"][:, 0] == pytest.approx([0, 2.2], rel=1e-4)
+
+
 def test_misuse_is_explained():
     with pytest.raises(am.ModelError, match="takes no loss"):
         beads((3, 4)).set_loss("on_circle", am.Huber(1.0))

@@ -100,7 +100,7 @@ class Lagrangian:
 
     @property
     def tolerances(self) -> Doubles:
-        """By row, the violation that counts as none: less for small rows, and more for huge ones."""
+        """By row, the violation that counts as none: less for small rows, more for huge ones."""
         rounding = self._scales.rounding
         size = np.maximum(self._sizes, rounding / _EPS)
         return np.maximum(TOLERANCE * np.minimum(size, 1), _ROUNDINGS * rounding)
@@ -154,7 +154,7 @@ class Lagrangian:
         return Penalty(weight, self.multipliers / (2 * squares), self._rows.is_inequality)
 
     def _update_multipliers(self, values: Doubles, penalty: Penalty, parts: Mask) -> Doubles:
-        """Returns each row's distance from being either met exactly, or slack with no multiplier."""
+        """Returns how far each row is from being met exactly, or slack with no multiplier."""
         weight, shift, one_sided = penalty
         errors = np.where(one_sided, np.maximum(values, -shift), values)
         updated = 2 * weight**2 * (errors + shift)
@@ -216,7 +216,7 @@ class Lagrangian:
         self.multipliers[afresh], self._strength[afresh] = 0, _FIRST_STRENGTH
 
     def _project(self, parts: Mask, one_sided: Mask) -> Requests[Mask]:
-        """Move these parts as little as meets the rows. Returns those that got as near as can be."""
+        """Move these parts just enough to meet the rows. Returns those that can get no nearer."""
         rows = self._rows
         weight = np.sqrt(_PROJECTION_STRENGTH) * self._penalty().weight * self._spread(parts)
         # Where rounding alone could break the tolerance, an inequality is met from within.

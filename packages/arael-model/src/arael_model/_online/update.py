@@ -120,6 +120,8 @@ def _conditions(top: Store, bindings: list[Binding]) -> list[Any] | None:
     """All that the cost depends on besides the tables; None if that cannot be known."""
     if any(isinstance(added, NumericConstraint) for added in top.added):
         return None
+    if any(binding.rule.hard for binding in bindings):  # these are not residuals to be made zero
+        return None
     found: list[Any] = [top.version]
     for binding in bindings:
         for trace in binding.traces():
