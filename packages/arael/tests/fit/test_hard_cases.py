@@ -192,3 +192,10 @@ def test_names_stay_text_in_a_plot(name, shown, tmp_path):
     assert (bottom.get_xlabel(), top.get_ylabel()) == (shown or name, "y ($)")
     assert (shown or name) in (tmp_path / "fit.svg").read_text("utf-8")
     ElementTree.parse(tmp_path / "fit.svg")
+
+
+def test_a_decay_within_the_first_few_of_few_points_is_found():
+    x = np.linspace(0, 1000, 14)
+    for y in np.random.default_rng(0).normal(model(x, 1, 0.008, 0.5), 0.07, (6, 14)):
+        started = ar.fit(DECAY, x, y, start=[1.1, 0.008, 0.5])
+        assert ar.fit(DECAY, x, y).end_cost == pytest.approx(started.end_cost)

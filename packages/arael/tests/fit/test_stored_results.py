@@ -28,3 +28,7 @@ def test_a_stored_result_answers_as_it_did(name, monkeypatch):
     assert result.residuals == pytest.approx(then["residuals"])
     assert result.predict(1.0) == pytest.approx(then["at_one"])
     assert "chi-square" in str(result) or "Huber" in str(result)
+    lower, upper = result.band(1.0)
+    assert lower < then["at_one"] < upper
+    lower, upper = result.interval("k")
+    assert lower <= then["values"]["k"] < upper

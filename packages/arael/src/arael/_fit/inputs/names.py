@@ -12,6 +12,7 @@ from arael_sym.spelling import nearest
 Sides = tuple[tuple[str, ...], tuple[str, ...]]  # the names left and right of the equals sign
 
 _VARIABLES = set("txyzXYZ")  # letters that hardly ever stand for a parameter
+_SLIP = 0.75  # the similarity of two names of four letters, of which one is wrong
 _SUFFIX = re.compile(r"\d+|_\w+|ref|min|max|mid|inf|half")
 
 
@@ -73,7 +74,7 @@ def _mistyped(name: str, columns: Sequence[str]) -> str | None:
             return column  # x3 beside x2
         if name == column * 2 or (len(name) > 1 and nearest(name, [column], cutoff=1)):
             return column
-    close = nearest(name, [column for column in columns if len(column) > 2], cutoff=0.75)
+    close = nearest(name, [column for column in columns if len(column) > 2], cutoff=_SLIP)
     if close is None or len(name) < 3 or name.endswith("0"):
         return None
     # temp1 and temp_ref are named after the column; temps is a slip.

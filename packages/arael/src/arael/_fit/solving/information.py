@@ -20,6 +20,8 @@ from arael_lm.arrays import Doubles, Indices
 # The least sine between a column of J and those before it at which J'J still holds eight digits.
 _LEAST_SINE = 1e-4
 GRAM_PRECISION = 1e-7  # the least singular value of the normalised J that survives in J'J
+_MARGIN = 100  # over the precision of J, before anything is concluded from it
+_LEAST_NULL_SHARE = 1e-10  # of a squared gradient that lies in the null space, for it to count
 UNSEEN = 1e-7  # a change in the residuals, relative to their norm, that the cost does not show
 
 
@@ -120,7 +122,7 @@ class Information:
 
     @property
     def _null_tolerance(self) -> float:
-        return max(1e-10, 100 * self.precision)
+        return max(_LEAST_NULL_SHARE, _MARGIN * self.precision)
 
     @cached_property
     def _scale(self) -> Doubles:
@@ -151,7 +153,7 @@ class DenseInformation(Information):
         self = cls(x, cost, norms, problem.precision, pressed)
         self.triangle, failed = dpotrf(gram[:-1, :-1])
         sines = map(truediv, self.triangle.diagonal().tolist(), norms)
-        self.regular = not failed and min(sines) > max(_LEAST_SINE, 100 * problem.precision)
+        self.regular = not failed and min(sines) > max(_LEAST_SINE, _MARGIN * problem.precision)
         if not self.regular:
             self.triangle = problem.triangle(x)[:-1, :-1]
         return self

@@ -16,6 +16,7 @@ from arael._fit.solving.whiteness import SMOOTH
 MISSES_THE_DATA = 0.5
 _FOLLOWS_THE_DATA = 1e-4
 _SAME_COST = 1e-7  # relative
+_SAME_CURVE, _SAME_VALUES = 1e-9, 1e-12  # what rounding may change of the cost and of the curve
 NOISE_MARGIN = 100  # residuals within this many rounding errors are those of an exact fit
 _ALIASED = 0.25  # the swing between the points, as a fraction of the curve's variance
 _MOST_PROBED = 2000
@@ -54,7 +55,7 @@ def plainest(problem: Problem, x: list[float], unstarted: list[int]) -> list[flo
     """The same curve with plus for minus where a sign is free, and with phases within a turn."""
     projected = Projected(problem)
     cost, gram = problem.gram(x)
-    ceiling = cost * (1 + 1e-9) + 1e-24 * (gram.diagonal()[:-1] @ np.square(x))  # for rounding
+    ceiling = cost * (1 + _SAME_CURVE) + _SAME_VALUES**2 * (gram.diagonal()[:-1] @ np.square(x))
 
     def change(entries: dict[int, float]) -> list[float] | None:
         moved = [entries.get(j, value) for j, value in enumerate(x)]

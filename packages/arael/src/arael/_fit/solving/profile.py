@@ -14,6 +14,7 @@ from arael._fit.solving.routes import least_cost
 # From each distance that is still within the limit to the next: slowly, and then far in few refits.
 _GROWTH = (2, 2, 2, 2, 4, 4, 16, 256, 65536, 1)
 _TOLERANCE = 1e-9  # of the distance to the limit
+_HUGE = 1e6  # a rise in cost, as a multiple of the one that is sought
 _LOWER = 0.05  # a fall in cost, as a fraction of the rise, that would move the limits by 2.5%
 
 
@@ -68,7 +69,7 @@ class _Profile:
             if risen < -_LOWER:
                 raise self._not_the_minimum(x)
             # Outside the model's domain, the cost is as good as infinite.
-            self._excesses[value] = math.sqrt(max(risen, 0)) - 1 if risen < 1e6 else 1e3
+            self._excesses[value] = math.sqrt(max(risen, 0) if risen < _HUGE else _HUGE) - 1
             if risen <= 1:
                 self._inside[value] = x
         return self._excesses[value]

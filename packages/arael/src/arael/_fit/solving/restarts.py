@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from arael._fit.solving.descent import descend
-from arael._fit.solving.guesses import guesses
+from arael._fit.solving.guesses import glimpses_signal, guesses
 from arael._fit.solving.judging import is_better, is_trusted, plainest
 from arael._fit.solving.minimum import Minimum, nearest_minimum
 from arael._fit.solving.problem import Problem
@@ -33,7 +33,7 @@ def best_minimum(problem: Problem) -> Minimum | None:
     # Under a loss, a poor start can pass the data off as outliers, so that is never trusted.
     if first is not None and problem.loss is None and is_trusted(problem, first, unstarted):
         return first
-    if first is not None and is_noise(problem, first.x):
+    if first and is_noise(problem, first.x) and not glimpses_signal(problem, first.cost, unstarted):
         if problem.loss is None and first.cost <= _AS_GOOD_AS_THE_MEAN * problem.spread(first.x):
             return first
         unstarted = []

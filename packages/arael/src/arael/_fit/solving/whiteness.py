@@ -11,8 +11,8 @@ from arael._fit.curves.data_set import DataSet
 from arael._fit.inputs.frame import Columns
 from arael_lm.arrays import Doubles, Mask
 
-_FALSE_ALARMS = 0.005  # the share of pure noise that each test takes for a signal
-_NORMAL_QUANTILE = 2.576  # which that share of a normal distribution exceeds
+_FALSE_ALARMS = 0.001  # the share of pure noise that each test takes for a signal
+_NORMAL_QUANTILE = 3.09  # which that share of a normal distribution exceeds
 _FEWEST_ROWS = 12  # with fewer, the tests would miss plain curves
 SMOOTH = 0.5  # a correlation between neighbours that counts as a signal in any number of rows
 _EVEN = 0.01  # how much the gaps may vary for the Fourier transform to see every wave
@@ -61,16 +61,16 @@ def _has_no_bump(y: Doubles) -> Mask:
         np.square(sums[:, width:] - sums[:, :-width]).max(1) / (width - width**2 / count)
         for width in (2**k for k in range(count.bit_length() - 1))
     ]
-    return _is_chance(np.max(shares, axis=0), count, tests=2 * count)
+    return is_chance(np.max(shares, axis=0), count, tests=2 * count)
 
 
 def _has_no_wave(y: Doubles) -> Mask:
     """Fisher's test of the highest peak in the periodogram."""
     count = y.shape[1]
     peak = np.abs(np.fft.rfft(y, 4 * count)).max(1)  # padded, for the waves between two bins
-    return _is_chance(2 * peak**2 / count, count, tests=count)
+    return is_chance(2 * peak**2 / count, count, tests=count)
 
 
-def _is_chance(share: Doubles, count: int, tests: int) -> Mask:
+def is_chance(share: Doubles, count: int, tests: int) -> Mask:
     """Two terms explain this share of noise with the probability `(1 - share)^(count/2 - 1)`."""
     return np.asarray(tests * np.maximum(1 - share, 0) ** (count / 2 - 1) > _FALSE_ALARMS)
