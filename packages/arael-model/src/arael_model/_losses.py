@@ -20,6 +20,9 @@ from arael_model._errors import ModelError
 from arael_sym import Expr, where
 
 _FLOOR = 1e-12  # below this s / scale^2, losses with a kink at zero are continued as straight lines
+# Below these, a series replaces a formula whose derivatives cancel; its next term is rounding.
+_WAVE_SERIES, _ROOT_SERIES = 1e-5, 1e-7
+_LINEAR = 1e-30  # below this even the series' sqrt(t) is rounding, and its derivative blows up
 
 
 class Loss:
@@ -144,7 +147,9 @@ class Andrews(_Scaled):
     """The wave, `2 (1 - cos u)` with `u = sqrt(t)`. Beyond `pi scale` a block has no pull."""
 
     def _shape(self, t: Any) -> Any:
-        wave = where(t < 1e-5, t * (1 + t * (t / 360 - 1 / 12)), 4 * sym.sin(sym.sqrt(t) / 2) ** 2)
+        wave = where(
+            t < _WAVE_SERIES, t * (1 + t * (t / 360 - 1 / 12)), 4 * sym.sin(sym.sqrt(t) / 2) ** 2
+        )
         return where(t > math.pi**2, 4, wave)
 
 
@@ -213,7 +218,7 @@ class Barron(_Scaled):
 
 
 def _near_zero(t: Any, series: list[float], closed_form: Any) -> Any:
-    """Below t = 1e-7, `t (1 + c1 u + c2 u^2 + c3 u^3)` with `u = sqrt(t)` replaces a formula."""
+    """Near zero, `t (1 + c1 u + c2 u^2 + c3 u^3)` with `u = sqrt(t)` replaces a formula."""
     u = sym.sqrt(t)
     expansion = t * (1 + u * (series[0] + u * (series[1] + u * series[2])))
-    return where(t < 1e-30, t, where(t < 1e-7, expansion, closed_form))
+    return where(t < _LINEAR, t, where(t < _ROOT_SERIES, expansion, closed_form))

@@ -16,6 +16,7 @@ from arael_model._evaluators.term import Term
 from arael_model._solving.problem import ModelProblem
 
 _STEPS = (1e-5, 1e-3, 1e-7, 1e-9, 1e-1)  # no one size suits every scale, so the best one counts
+_LEAST_SCALE = 1e-9  # smaller derivatives are compared as if they were this large
 
 
 class Mismatch(NamedTuple):
@@ -103,7 +104,7 @@ def _worst(problem: ModelProblem, term: Term, tolerance: float) -> Mismatch | No
 
 
 def _relative(estimate: Floats, analytic: Floats, scale: Floats) -> Floats:
-    size: Floats = np.maximum(np.maximum(scale, np.abs(estimate)), 1e-9)
+    size: Floats = np.maximum(np.maximum(scale, np.abs(estimate)), _LEAST_SCALE)
     return np.asarray(np.abs(estimate - analytic) / size)
 
 

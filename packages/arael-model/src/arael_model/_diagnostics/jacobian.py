@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import scipy.sparse
 
 _LARGEST_SVD = 5_000  # parameters
+_SLAB_ROWS = 4096  # at the least
+_NEGLIGIBLE_RATE = 1e-7  # in a free direction, beside the rate 1 of its own parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ class Jacobian:
         return [
             {
                 self.parameters[k]: float(row[k] * scale[k] / scale[pivot])
-                for k in np.flatnonzero(np.abs(row) > 1e-7)
+                for k in np.flatnonzero(np.abs(row) > _NEGLIGIBLE_RATE)
             }
             for row, pivot in zip(basis, pivots, strict=True)
         ]
@@ -193,7 +195,7 @@ def _svd(matrix: scipy.sparse.csr_array) -> tuple[Floats, Floats]:
     if not np.isfinite(matrix.data).all():
         raise ModelError("the Jacobian holds NaN or infinity; validate() says where")
     # Rows are folded into a triangle a slab at a time, so a tall Jacobian is never dense.
-    triangle, slab = np.zeros((width, width)), max(4 * width, 4096)
+    triangle, slab = np.zeros((width, width)), max(4 * width, _SLAB_ROWS)
     for begin in range(0, height if width else 0, slab):
         stacked = np.vstack([triangle, matrix[begin : begin + slab].toarray()])
         triangle = np.asarray(np.linalg.qr(stacked, "r"))

@@ -19,6 +19,9 @@ from arael_model._storage.links import follow_reference
 from arael_model._storage.place import present, stored
 from arael_model._storage.store import Store
 
+_MOST_LOOSE = 10  # as in a solve's result
+_MOST_NAMED = 5  # items in one finding
+
 
 class Finding(NamedTuple):
     """One fault, or one kind of fault across a table. It prints as its message."""
@@ -81,17 +84,19 @@ def _loose(problem: ModelProblem, sound: bool) -> Iterator[Finding]:
         reached = np.append(problem.unknowns.held, True)
         for term in problem.terms:
             reached[term.step_entries()] = True
-        names = [problem.unknowns.name(int(k)) for k in np.flatnonzero(~reached)[:10]]
+        names = [problem.unknowns.name(int(k)) for k in np.flatnonzero(~reached)[:_MOST_LOOSE]]
     if names:
         yield Finding(
             "loose",
             f"the working constraints do not determine {', '.join(names)}"
-            f"{', among others' if len(names) == 10 else ''}; fix a parameter or add a constraint",
+            f"{', among others' if len(names) == _MOST_LOOSE else ''}; "
+            "fix a parameter or add a constraint",
         )
 
 
 def _items(store: Store, rows: Indices) -> str:
     if not len(rows):
         return ""
-    names = [name or "the root" for name in store.item_names(rows[:5])]
-    return ", ".join(names) + (f" and {len(rows) - 5} more" if len(rows) > 5 else "")
+    names = [name or "the root" for name in store.item_names(rows[:_MOST_NAMED])]
+    others = len(rows) - len(names)
+    return ", ".join(names) + (f" and {others} more" if others else "")

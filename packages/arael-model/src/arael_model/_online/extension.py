@@ -131,7 +131,7 @@ def _evaluate(binding: Binding, trace: Trace, instances: Instances) -> tuple[Dou
     if (kernel := kernels.rows(True)) is None:
         return None
     order: Indices = np.arange(len(instances), dtype=np.int64)
-    copies = [store.records[rows] for store, rows in (instances[slot] for slot in trace.slots)]
+    copies = [s.records.take(rows) for s, rows in (instances[slot] for slot in trace.slots)]
     state = np.concatenate([np.zeros(0), *(records[STATE].ravel() for records in copies)])
     slots, first = [], 0
     for records in copies:

@@ -51,13 +51,24 @@ class _Minimum:
 
     def _mark(self) -> None:
         self._counts = {store: store.count for store in self._top.walk()}
-        for store in self._counts:
-            store.watch()
+        self._columns = {}  # copies of those that can be written unseen
+        for store, count in self._counts.items():
+            store.lowest_written = count
+            self._columns[store] = {name: _bytes(store, name, count) for name in store.exposed}
+
+    def _is_unchanged(self, store: Store) -> bool:
+        """Whether nothing has happened to a table since `_mark` but appending."""
+        count, copies = self._counts[store], self._columns[store]
+        return (
+            store.lowest_written >= count
+            and store.exposed <= copies.keys()
+            and all(_bytes(store, name, count) == saved for name, saved in copies.items())
+        )
 
     def extended(self) -> LmResult | None:
         """The result if items have only been appended, and can meet their constraints alone."""
         started, top = perf_counter(), self._top
-        if not all(store.is_unchanged_below(count) for store, count in self._counts.items()):
+        if not all(map(self._is_unchanged, self._counts)):
             return None
         bindings = bindings_of(top)
         if self._conditions is None or self._conditions != _conditions(top, bindings):
@@ -83,7 +94,7 @@ class _Minimum:
             x=np.empty(0),
             converged=True,
             status=Status.CONVERGED,
-            message="The new items meet their constraints exactly, so nothing else had to move.",
+            message="Any new items meet their constraints exactly, so nothing else had to move.",
             start_cost=last.end_cost + outcome.start_cost,
             end_cost=last.end_cost + outcome.end_cost,
             iterations=outcome.steps,
@@ -114,6 +125,10 @@ class _Extended(LmResult):
     def __reduce__(self) -> tuple[Any, ...]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return object.__new__, (LmResult,), values
+
+
+def _bytes(store: Store, name: str, count: int) -> bytes:
+    return store.layout.columns(store.records[:count])[name].tobytes()
 
 
 def _conditions(top: Store, bindings: list[Binding]) -> list[Any] | None:

@@ -62,9 +62,8 @@ class Store:
         self._token: bytes | None = None
         self._undo: list[Callable[[], None]] | None = None  # of a top store, in a transaction
         # For `update`, which needs to know whether anything but appending has happened:
-        self._lowest_written = 0
+        self.lowest_written = 0
         self.exposed: set[str] = set()  # fields that users can write through a view of the rows
-        self._watched: dict[str, bytes] = {}
         # Of the root's store only:
         self.minimum: Any = None  # what `update` remembers
         self.losses: dict[str, Any] = {}  # by label, in place of the declared ones
@@ -230,7 +229,7 @@ class Store:
         elif len(rows):
             self._shares = None
         self.owners[rows] = _REMOVED
-        self._lowest_written = -1
+        self.lowest_written = -1
         self.holes += len(rows)
         self.version += 1
         if 2 * self.holes > self.count:
@@ -245,23 +244,7 @@ class Store:
             self.version += 1
 
     def note_write(self, rows: Rows) -> None:
-        self._lowest_written = min(self._lowest_written, rows if isinstance(rows, int) else 0)
-
-    def watch(self) -> None:
-        """Begin the period that `is_unchanged_below` speaks of."""
-        self._lowest_written = self.count
-        self._watched = {name: self._bytes(name, self.count) for name in self.exposed}
-
-    def is_unchanged_below(self, count: int) -> bool:
-        """Whether the `count` rows that there were at `watch` are still as they were."""
-        return (
-            self._lowest_written >= count
-            and self.exposed <= self._watched.keys()
-            and all(self._bytes(name, count) == saved for name, saved in self._watched.items())
-        )
-
-    def _bytes(self, name: str, count: int) -> bytes:
-        return self.layout.columns(self._records[:count])[name].tobytes()
+        self.lowest_written = min(self.lowest_written, rows if isinstance(rows, int) else 0)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

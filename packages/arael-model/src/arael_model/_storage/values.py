@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -139,7 +140,7 @@ def _numbers(member: Member, value: Any) -> NDArray[Any]:
             return array
     except (TypeError, ValueError):
         pass
-    shown = repr(value) if len(repr(value)) <= 60 else repr(value)[:57] + "..."
+    shown = reprlib.repr(value)
     remedy = "annotate it `| None` to allow that" if value is None else "pass real numbers"
     raise ModelError(f"{member.title}: expected numbers in a regular shape, got {shown}; {remedy}")
 
