@@ -197,3 +197,10 @@ def test_a_point_that_runs_off_is_named():
     (warning,) = (text for text in solution.warnings if "ran off" in text)
     assert warning.endswith("because of a wrong match: 4")
     assert solution.end_cost < others + 10
+
+
+def test_a_model_with_nothing_to_solve_is_bad_input(tmp_path, capsys):
+    scene = video(8, 100, "SIMPLE_RADIAL")
+    io.write_colmap(keeping(scene, scene.image_rows == 0), tmp_path)
+    assert main(["solve", str(tmp_path)]) == 2
+    assert f"{tmp_path}: no point lies in front of two images" in capsys.readouterr().err

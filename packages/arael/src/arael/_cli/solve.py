@@ -100,6 +100,10 @@ def run(arguments: argparse.Namespace) -> int:
         solution = _solve(data, loss, arguments)
     except ar.NonFiniteError as error:
         raise _located(error, data, arguments.file) from None
+    except ar.ModelError as error:
+        if isinstance(data, ar.io.Reconstruction):
+            raise options.UsageError(f"{arguments.file}: {error}") from None
+        raise
     if write:
         write(solution.data, arguments.output)
     if arguments.plot is not None:

@@ -33,10 +33,13 @@ def solve_colmap(
     scene: Reconstruction, refined: Refined, single: bool, loss: ar.Loss | None, passes: Passes
 ) -> Solution[Reconstruction]:
     index = Index(scene)
-    if not len(scene.point_rows):
-        raise ar.ModelError("the reconstruction has no observation; triangulate its points first")
-    units = Units.of(scene.points, unit_poses(scene.poses))
     solved, usable, results = scene, index.usable(in_view(scene, index)), []
+    if not usable.any():
+        raise ar.ModelError(
+            "no point lies in front of two images that see it; triangulate the points first, "
+            "and check that the poses lead from the world to the cameras"
+        )
+    units = Units.of(scene.points, unit_poses(scene.poses))
     for _ in range(_PASSES):
         model, used = passes.new(reconstruction_class(index.kinds, single)), usable
         held = _fill(model, solved, index, used, refined, units)

@@ -73,7 +73,8 @@ class Search:
 
     def move(self, values: Values) -> None:
         set_values(self.whole, values)
-        self.values, self.errors = values, self.whole.calc_residuals("edges").costs
+        self.values = values
+        self.errors = np.asarray(self.whole.calc_residuals("edges").costs, dtype=np.float64)
 
     def freedom(self) -> int:
         dropped = np.count_nonzero(~self.kept) * self.network.roots["edges"].shape[1]
