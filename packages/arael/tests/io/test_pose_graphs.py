@@ -297,3 +297,14 @@ def test_toro_edges_without_information_have_the_identity(tmp_path):
     assert "the identity is used" in bare.warnings[0]
     with pytest.raises(ValueError, match=r":2: EDGE3 takes 29"):
         read(identity, "")
+
+
+def test_edges_can_be_replaced_by_others_without_naming_every_column(file_with):
+    graph = io.read(file_with(PAIR))
+    columns = {
+        "rows": [[0, 1]] * 2,
+        "measurements": np.ones((2, 3)),
+        "information": [],
+        "lines": [],
+    }
+    assert len(replace(graph, edges=replace(graph.edges, **columns)).edges) == 2

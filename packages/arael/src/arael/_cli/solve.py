@@ -163,8 +163,9 @@ def _trusted_edges(text: str, graph: PoseGraph) -> Mask:
 def _located(error: Exception, data: Data, path: str) -> Exception:
     """The line of the first measurement that is not finite at the file's values, or `error`."""
     if isinstance(data, ar.io.Reconstruction):
-        cause = f"the cost is not finite ({error})"
-        return ar.io.FileFormatError(path, None, cause, "look for a huge number in the model")
+        cause = "a reprojection error, or its derivative, is not finite"
+        remedy = "look for a huge number among the cameras, poses, points and keypoints"
+        return ar.io.FileFormatError(path, None, cause, remedy)
     if isinstance(data, ar.io.PoseGraph):
         jacobian = ar.problems.pose_graph_model(data).calc_jacobian()
     else:

@@ -281,13 +281,14 @@ class PoseGraph(Upgradable):
             offset_rows = _arrays.rows_into(
                 f"{name}.offset_rows", edges.offset_rows, count, "offsets", len(self.offsets)
             )
+        odometry = edges.odometry if np.any(edges.odometry) else unset()  # whatever its length
         return Edges(
             rows,
             _values(f"{name}.measurements", edges.measurements, count, width),
             _information(f"{name}.information", edges.information, count, size),
             offset_rows,
             _arrays.line_numbers(f"{name}.lines", edges.lines, count),
-            _arrays.mask(f"{name}.odometry", edges.odometry, count),
+            _arrays.mask(f"{name}.odometry", odometry, count),
         )
 
 

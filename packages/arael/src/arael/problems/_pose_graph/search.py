@@ -86,9 +86,8 @@ class Search:
         reach = 2 * self.errors[candidates & ~self.trusted].max(initial=0)
         mu = max(limit / (reach - limit), _BLUNT) if reach > 2 * limit else _SHARP
         while mu < _SHARP and not self.passes.interrupted:
-            pulls: Any = (
-                np.sqrt(limit * mu * (mu + 1) / np.maximum(self.errors, _BLUNT**2 * limit)) - mu
-            )
+            errors = np.maximum(self.errors, _BLUNT**2 * limit)
+            pulls = np.sqrt(limit * mu * (mu + 1) / errors) - mu
             weights = np.asarray(np.where(self.trusted, 1, pulls.clip(0, 1)) * candidates, float)
             self._minimise(weights, restart=True, **_GLANCE)
             self._is_solved = False
