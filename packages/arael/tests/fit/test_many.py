@@ -49,7 +49,7 @@ def test_curves_among_noise_match_curve_fit(start):
         best, covariance = curve_fit(model, X, ys[number], [100, 1.1, 0])
         assert many.values["k"][number] == pytest.approx(best[1], rel=1e-4)
         np.testing.assert_allclose(many.covariance[number], covariance, rtol=2e-3)
-    assert many.iterations[::5].mean() < 15
+    assert max(many.iterations[::5].mean(), many.iterations[signal].mean()) < 8
     assert f"{(~many.converged).sum()} of 1000 curves did not converge" in str(many)
 
 

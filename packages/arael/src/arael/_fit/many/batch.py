@@ -62,9 +62,11 @@ class Linearizations:
         self.bounds = None if batch.parameters.bounds is None else np.array(batch.parameters.bounds)
         self.x, self.costs = np.full((count, self.width), np.nan), np.full(count, np.nan)
         self.grams = np.full((count, self.width + 1, self.width + 1), np.nan)
+        self.linear = set(range(self.width))  # unknowns in which, together, the residuals are so
         self._used, self._parts = batch.used, []
         for part, columns in batch.curve.components(batch.columns):
             code, constants = part.compiled(tuple(columns), tuple(batch.free), batch.loss)
+            self.linear &= code.linear | code.absent
             held = batch.values[:, code.held], np.tile(list(constants.values()), (count, 1))
             self._parts.append((code.kernel, list(columns.values()), np.hstack(held)))
 

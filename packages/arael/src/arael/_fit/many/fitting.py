@@ -157,6 +157,8 @@ def _descend(batch: Batch, limit: int) -> Fits:
     able = np.flatnonzero(np.isfinite(at.costs + np.einsum("kii->k", at.grams)))
     if not able.size:
         return fits
+    if batch.loss is None:
+        start[able] = _with_best_amplitudes(at, able)
     config = LmConfig.auto(max_iters=limit, rel_precision=_PRECISION, check_rank=False)
     result = minimize(BatchProblem(at, able), np.nan_to_num(start).ravel(), config)
     if (parts := result.parts) is None:
@@ -171,6 +173,23 @@ def _descend(batch: Batch, limit: int) -> Fits:
     converged = converged & ~undetermined
     fits.put(able, Fits(x, costs, status, converged, iterations, fits.points[able], inverse))
     return fits
+
+
+def _with_best_amplitudes(at: Linearizations, curves: Indices) -> Doubles:
+    """The unknowns, with the linear ones solved for if they start at 1, which says nothing."""
+    x = at.x[curves]
+    if not (chosen := [j for j in sorted(at.linear) if (x[:, j] == 1).all()]):
+        return x
+    grams = at.grams[curves]
+    matrices, descent = grams[:, chosen][..., chosen], grams[:, chosen, -1:]
+    diagonal = np.einsum("kii->ki", matrices)
+    diagonal[:] = np.where(diagonal > sys.float_info.min, diagonal * (1 + 1 / _MOST_INFLATION), 1)
+    moved = x.copy()
+    moved[:, chosen] += np.linalg.solve(matrices, descent)[..., 0]
+    moved = moved if at.bounds is None else np.clip(moved, *at.bounds)
+    at.move(curves, moved)
+    finite = np.isfinite(np.einsum("kii->k", at.grams[curves]))
+    return np.where(finite[:, None], moved, x)
 
 
 def _invert(batch: Batch, x: Doubles, costs: Doubles, grams: Doubles) -> tuple[Doubles, Mask]:
