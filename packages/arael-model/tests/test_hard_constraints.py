@@ -174,6 +174,24 @@ def test_a_start_at_which_every_gradient_vanishes():
     assert model.beads[0].q.norm() == pytest.approx(1, abs=1e-12)
 
 
+def test_a_feasible_start_never_ends_infeasible():
+    @am.model
+    class Lured(am.Root):
+        x: am.Param[float] = 0.0
+
+        @am.constraint
+        def pull(self):
+            return self.x - 100
+
+        @am.inequality
+        def near(self):  # level near the cost's minimum, where nothing shows the way back
+            return sym.minimum(self.x, 2) - 1
+
+    model = Lured()
+    assert model.solve().converged
+    assert model.x == pytest.approx(1, abs=1e-8)
+
+
 def test_a_constraint_too_large_for_the_tolerance_is_not_called_converged():
     results = [beads((3e6 + k, 4e6), radius=1234567.891).solve() for k in range(8)]
     assert all(result.converged == (result.violation <= 1e-8) for result in results)

@@ -41,6 +41,13 @@ PROBLEMS = {
         lambda a, b: [a - 2 * b + 1],
         lambda a, b: [a**2 / 4 + b**2 - 1],
     ),
+    15: Problem(
+        [-2, 1],
+        306.5,
+        lambda a, b: [10 * (b - a**2), 1 - a],
+        negative=lambda a, b: [1 - a * b, -a - b**2],
+        bounds=(-inf, (0.5, inf)),
+    ),
     17: Problem(
         [-2, 1],
         1,
@@ -202,20 +209,6 @@ def test_the_published_minimum_is_reached(number):
     violation = max([0, *np.abs(problem.zero(*x)), *problem.negative(*x)])
     assert violation <= 1e-8
     assert result.violation == pytest.approx(violation, abs=1e-13)
-
-
-@pytest.mark.parametrize(("start", "minimum"), [((-2, 1), 360.379767), ((0, 1), 306.5)])
-def test_each_local_minimum_of_problem_15(start, minimum):
-    """The feasible set has two pieces. The published start leads to the higher minimum."""
-    problem = Problem(
-        list(start),
-        minimum,
-        lambda a, b: [10 * (b - a**2), 1 - a],
-        negative=lambda a, b: [1 - a * b, -a - b**2],
-        bounds=(-inf, (0.5, inf)),
-    )
-    result = model_of(problem).solve()
-    assert (result.converged, result.end_cost) == (True, pytest.approx(minimum, rel=1e-8))
 
 
 @pytest.mark.parametrize("number", [14, 23, 42, 65, 79])

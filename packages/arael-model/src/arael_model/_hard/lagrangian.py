@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from arael_lm import LmConfig, LmResult, Status
+from arael_lm import LmConfig, LmResult, LmSolver, Status
 from arael_lm.arrays import Doubles, Floats, Mask
 from arael_model._hard.rows import TOLERANCE, HardRows
 from arael_model._hard.terms import Penalty
@@ -35,6 +35,15 @@ _SUFFICIENT_FALL = 0.1
 _MOST_STRENGTH = 1e14
 _PROJECTION_STRENGTH = 1e9  # on top of a row's own: the cost is to decide only between equals
 
+# The diagonal overstates the stiffness of a long chain by powers of its length. That is measured
+# for the violations at the start. For later ones it shows as a laborious round in which the
+# penalty gives way by next to nothing, and the penalty is then weakened.
+_LEAST_STIFFNESS = 1e-8  # of the diagonal
+_LABORIOUS = 10  # iterations
+_FAIR_SHARE = 1e-2  # of the cost, for the penalty
+_LEAST_FACTOR = 1e-4
+_MOST_WEAKENINGS = 2
+
 # Early rounds need only be more precise than their multipliers (Conn, Gould and Toint, 1991).
 _FIRST_PRECISION = 1e-3
 _PRECISION_PER_GAP = 1e-2
@@ -42,7 +51,7 @@ _SMALL_PART = 100  # unknowns, as in `LmConfig.auto`
 _FINE_PRECISION, _COARSE_PRECISION = 1e-12, 1e-8
 _BEST_PRECISION = 100 * _EPS
 
-_FIRST_PATIENCE = 40  # iterations, after which a round is weighed afresh
+_FIRST_PATIENCE = 15  # iterations, after which a round is weighed afresh
 _MOST_ROUNDS = 100
 _STALLED_FALL = 0.8  # of the squared violation over a round
 _MOST_STALLS = 3  # in a row, before asking whether the constraints can be met at all
@@ -50,6 +59,7 @@ _NUDGE = 1e-3  # of a standard deviation, to leave a point at which the gradient
 _ROUNDINGS = 16  # the margin between the typical rounding of a row and a bound for it
 
 _PROJECTION = LmConfig.auto(rel_precision=1e-6, max_iters=200, detours=False)
+_FAR_PROJECTION = replace(_PROJECTION, method="lm", initial_lambda=1.0)  # no leaps
 _UNFINISHED = (Status.MAX_ITERS, Status.TIME_LIMIT, Status.STOPPED)
 
 
@@ -72,7 +82,8 @@ class Lagrangian:
     """
 
     def __init__(self, rows: HardRows, config: LmConfig, start: LmResult) -> None:
-        self._rows, self._config, self.x = rows, config, start.x
+        self._rows, self._config = rows, config
+        self.x = self._start = start.x
         pattern = rows.problem.pattern
         self.of_unknown = start.parts.of_unknown if start.parts else np.zeros(pattern.size, int)
         self._count = len(start.parts) if start.parts else 1
@@ -83,7 +94,7 @@ class Lagrangian:
         self.status: NDArray[np.object_] = np.full(self._count, None, object)
         self.multipliers = np.zeros(len(self.of_row))
         self._strength = np.full(len(self.of_row), _FIRST_STRENGTH)
-        self._stalls = np.zeros(self._count, np.int64)
+        self._stalls, self._weakenings, self._restarts = np.zeros((3, self._count), np.int64)
         self._scales = rows.scales(self.x)
         self._sizes = np.abs(rows.values(self.x))
         self._vanished = np.minimum(_by_part(start, "end_cost"), 1) * _EPS**2
@@ -105,7 +116,8 @@ class Lagrangian:
         size = np.maximum(self._sizes, rounding / _EPS)
         return np.maximum(TOLERANCE * np.minimum(size, 1), _ROUNDINGS * rounding)
 
-    def rounds(self) -> Requests[None]:
+    def rounds(self, solver: LmSolver) -> Requests[None]:
+        self._strength /= np.append(self._softness(solver), 1)[self.of_row]
         rows, errors = self._rows, np.full(len(self.of_row), np.inf)
         precision, patience = _FIRST_PRECISION, _FIRST_PATIENCE
         violations = np.full(len(self.of_row), np.inf)
@@ -136,6 +148,7 @@ class Lagrangian:
             slow = errors > _SUFFICIENT_FALL * earlier_errors
             slow &= self._spread(ended & (gap > allowance))
             self._strengthen(slow | (self._spread(refuted) & (errors > 0)))
+            self._weaken(self.running & (_by_part(result, "iterations") > _LABORIOUS), cost)
             if (unsettled := running & (gap > allowance) & (cost > 0)).any():
                 precision = min(precision, _PRECISION_PER_GAP * (gap / cost)[unsettled].min())
             else:
@@ -147,6 +160,23 @@ class Lagrangian:
             self._scales = rows.scales(self.x, self._scales)
         yield from self._restore(self.running)
         self._end(self.running, Status.STALLED)
+
+    def _softness(self, solver: LmSolver) -> Doubles:
+        """By part, how much further the cost yields to the penalty's pull than its diagonal says.
+
+        A penalty that overpowers the cost would leap to wherever the linearised constraints hold.
+        """
+        stiffness = 2 * self._scales.stiffness
+        pull = self._rows.projection(self._penalty(), None).linearized(self.x)[0]
+        hessian = self._rows.problem.linearized(self.x)[1]
+        damping = np.where(hessian.diagonal() > 0, _LEAST_STIFFNESS, 1) * stiffness
+        if not (pull.any() and solver.factor(hessian, damping)):
+            return np.ones(self._count)
+        true, diagonal = (
+            np.bincount(self.of_unknown, pull * step, self._count)
+            for step in (solver.solve(pull), pull / stiffness)
+        )
+        return np.asarray(np.fmax(true / diagonal, 1), np.float64)
 
     def _penalty(self) -> Penalty:
         squares = self._strength / self._scales.compliance
@@ -173,6 +203,14 @@ class Lagrangian:
 
     def _strengthen(self, rows: Mask) -> None:
         self._strength[rows] = np.minimum(_GROWTH * self._strength[rows], _MOST_STRENGTH)
+
+    def _weaken(self, parts: Mask, cost: Doubles) -> None:
+        share = 1 - self.costs() / cost
+        excessive = parts & (share > _BEST_PRECISION) & (share < _FAIR_SHARE / _GROWTH)
+        excessive &= self._weakenings < _MOST_WEAKENINGS
+        factor = np.where(excessive, np.maximum(share / _FAIR_SHARE, _LEAST_FACTOR), 1)
+        self._weakenings += excessive
+        self._strength *= np.append(factor, 1)[self.of_row]
 
     def _count_stalls(self, before: Doubles, after: Doubles, weight: Doubles) -> None:
         unmet = self._sum(after > self.tolerances) > 0
@@ -204,18 +242,37 @@ class Lagrangian:
         ended = yield from self._project(parts, self._rows.is_inequality)
         if not (stuck := ended & ~self._is_feasible()).any():
             return
-        # A violation is stationary at its maximum too, as at the centre of a sphere.
+        # The rounds may have led into a corner, so look from the start too. It is nudged, because a
+        # violation is also stationary at its maximum, as at the centre of a sphere.
+        cornered, weight = self.x, self._penalty().weight
         nudge = np.random.default_rng(0).normal(0, _NUDGE / np.sqrt(self._scales.stiffness))
-        nudge[self._frozen(stuck) | self._rows.problem.unknowns.held] = 0
-        nudged = self._rows.problem.retract(self.x, nudge)
-        if np.isfinite(self._rows.unweighted().cost(nudged)):
-            self.x = nudged
-        ended = yield from self._project(stuck, self._rows.is_inequality)
-        self._end(ended & ~self._is_feasible(), Status.INFEASIBLE)
+        nudged = self._rows.problem.retract(self._start, nudge * ~self._rows.problem.unknowns.held)
+        usable = np.isfinite(self._rows.unweighted().cost(nudged))
+        self.x = self._merged(stuck, nudged if usable else self._start, cornered)
+        ended = yield from self._project(stuck, self._rows.is_inequality, _FAR_PROJECTION)
+        unmet = stuck & ~self._is_feasible()
+        nearer = self._violation(cornered, weight) < self._violation(self.x, weight)
+        self.x = self._merged(unmet & nearer, cornered, self.x)
+        self._end(unmet & (ended | nearer), Status.INFEASIBLE)
+        self._restarts += stuck
         afresh = self._spread(stuck)
-        self.multipliers[afresh], self._strength[afresh] = 0, _FIRST_STRENGTH
+        self.multipliers[afresh] = 0
+        self._strength[afresh] = _FIRST_STRENGTH * _GROWTH ** self._restarts[self.of_row[afresh]]
 
-    def _project(self, parts: Mask, one_sided: Mask) -> Requests[Mask]:
+    def _violation(self, x: Floats, weight: Doubles) -> Doubles:
+        return self._sum(np.square(weight * self._rows.violations(self._rows.values(x))))
+
+    def _merged(self, parts: Mask, chosen: Floats, otherwise: Floats) -> Floats:
+        """The state that is `chosen` in these parts."""
+        merged = otherwise.copy()
+        for segment in self._rows.problem.unknowns.moving:
+            rows = segment.rows[parts[self.of_unknown[segment.steps[segment.rows]]]]
+            segment.view(merged)[rows] = segment.view(chosen)[rows]
+        return merged
+
+    def _project(
+        self, parts: Mask, one_sided: Mask, config: LmConfig = _PROJECTION
+    ) -> Requests[Mask]:
         """Move these parts just enough to meet the rows. Returns those that can get no nearer."""
         rows = self._rows
         weight = np.sqrt(_PROJECTION_STRENGTH) * self._penalty().weight * self._spread(parts)
@@ -223,7 +280,7 @@ class Lagrangian:
         margin = _ROUNDINGS * self._scales.rounding
         shift = np.where(rows.is_inequality & (margin > TOLERANCE), margin, 0)
         problem = rows.projection(Penalty(weight, shift, one_sided), self._frozen(parts))
-        result = yield Request(problem, self.x, _PROJECTION)
+        result = yield Request(problem, self.x, config)
         self.x = result.x
         return parts & ~_among(_by_part(result, "status"), _UNFINISHED)
 

@@ -87,7 +87,7 @@ class HardRows:
         """The cost plus a penalty. The unknowns of `frozen` stay where they are."""
         return _Subproblem(self.problem, self.problem.terms + self._penalties(penalty), frozen)
 
-    def projection(self, penalty: Penalty, frozen: Mask) -> ModelProblem:
+    def projection(self, penalty: Penalty, frozen: Mask | None) -> ModelProblem:
         """The penalty alone, with the cost's Hessian as the measure of distance."""
         metric: list[Term] = [MetricTerm(term) for term in self.problem.terms]
         return _Subproblem(self.problem, metric + self._penalties(penalty), frozen)

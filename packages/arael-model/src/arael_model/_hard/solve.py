@@ -96,7 +96,7 @@ class _Solve:
         if self._start.status is Status.NON_FINITE:
             self._interruption = Status.NON_FINITE
             return
-        rounds = self._method.rounds()
+        rounds = self._method.rounds(self._backend.solver)
         answer: Any = None
         while self._interruption is None:
             try:
