@@ -42,6 +42,7 @@ nav:
       - geometry.md
       - sensors.md
       - losses.md
+      - hard-constraints.md
       - diagnostics.md
       - covariance.md
       - marginalization.md

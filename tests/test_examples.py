@@ -34,6 +34,20 @@ def test_each_example_is_indexed_and_tested(path):
     assert f"test_{path.stem.removesuffix('_demo')}" in globals()
 
 
+def test_arm(run):
+    done = run("arm")
+    angles = done.motion.postures["angles"]
+    ends = np.array([done.link_ends(posture)[0] for posture in angles])
+    assert done.result.converged
+    assert done.result.iterations < 200
+    assert np.abs(ends[-1, -1] - done.GOAL).max() < 1e-8
+    distances = np.linalg.norm(ends[:, 3:] - done.CENTRE, axis=2).min(axis=1)
+    assert distances.min() > done.RADIUS - 1e-8
+    assert len(done.touching)
+    assert distances[done.touching] == pytest.approx(done.RADIUS, abs=1e-8)
+    assert (np.abs(angles) / done.LIMITS).max() == 1
+
+
 def test_calc(run):
     typed = "r = 2\narea(r) = pi * r^2\n2x\narea(r + 1) / pi\n\nr == 2\nr * q\nd/dx x^3\n"
     lines = run("calc", typed=typed).out.replace("> ", "").splitlines()
