@@ -39,7 +39,7 @@ def test_a_given_scale_is_the_limit(walk, spoil):
         Gnc(-1)
 
 
-@pytest.mark.parametrize("name", ["intel", "MIT", "kitti_00", "tinyGrid3D", "manhattan"])
+@pytest.mark.parametrize("name", ["intel", "MIT", "kitti_00", "tinyGrid3D", "manhattan", "cubicle"])
 def test_clean_public_graphs_lose_nothing(name, data_dir):
     solution = solve_pose_graph(ar.io.read(data_dir / "g2o" / f"{name}.g2o"), loss="gnc")
     assert (solution.converged, solution.rejected.size) == (True, 0)
