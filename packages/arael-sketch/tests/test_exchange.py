@@ -83,7 +83,7 @@ def test_a_dxf_is_joined_and_constrained_as_it_was_drawn(build, tmp_path, form):
     foreign().saveas(path, fmt="bin" if form == "binary" else "asc")
     if form in ("crlf", "bom"):
         path.write_bytes(
-            b"\xef\xbb\xbf" * (form == "bom") + path.read_bytes().replace(b"\n", b"\r\n")
+            b"\xef\xbb\xbf" * (form == "bom") + path.read_bytes().replace(b"\n", b" \r\n")
         )
     bench = build("units mm")
     reply = bench.run(f"import {path}")

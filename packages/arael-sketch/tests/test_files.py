@@ -1,5 +1,7 @@
+import copy
 import io
 import json
+import pickle
 import subprocess
 import sys
 import tracemalloc
@@ -182,3 +184,12 @@ def test_heavy_libraries_are_imported_only_when_needed():
         "print({'mcp', 'ezdxf', 'PIL', 'scipy', 'llvmlite', 'starlette'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
+def test_a_copy_is_independent_and_keeps_its_history(build, plate, duplicate):
+    sketch = build(f"param s 1\n{plate}\nadd_circle 9,9 1; radius A2 L0.length / 5").sketch
+    before, other = sketch.dumps(), duplicate(sketch)
+    other.set_parameter("s", 2)
+    assert (other.evaluate("A2.radius"), sketch.dumps()) == (pytest.approx(4), before)
+    assert other.undo(2)[1].startswith("radius A2")

@@ -3,6 +3,8 @@
 from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._config import LmConfig
 from arael_lm._damping import DampingPolicy, Ladder, Nielsen
+from arael_lm._equations import EquationProblem
+from arael_lm._linalg.minimum_norm import MinimumNormSolver, RowSpace
 from arael_lm._minimizer.minimize import minimize, minimize_async
 from arael_lm._problem import JacobianProblem, LmProblem, SeparableProblem
 from arael_lm._registry.catalog import (
@@ -23,6 +25,7 @@ __all__ = [
     "BlockMatrix",
     "BlockPattern",
     "DampingPolicy",
+    "EquationProblem",
     "Iteration",
     "JacobianProblem",
     "Ladder",
@@ -30,9 +33,11 @@ __all__ = [
     "LmProblem",
     "LmResult",
     "LmSolver",
+    "MinimumNormSolver",
     "Nielsen",
     "PartResults",
     "PreparedBackend",
+    "RowSpace",
     "SeparableProblem",
     "Status",
     "StructureError",

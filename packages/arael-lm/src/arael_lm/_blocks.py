@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from arael_lm.arrays import Floats, Indices
 
 if TYPE_CHECKING:
     import scipy.sparse
+
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Entries(NamedTuple):
@@ -45,7 +48,7 @@ class BlockPattern:
         keys = np.sort(np.concatenate([diagonal_keys, self._pair_keys(first, second)]))
         self._keys = keys[np.diff(keys, prepend=-1) != 0]
         self.block_cols, self.block_rows = np.divmod(self._keys, max(count, 1))
-        self.col_ptr = _starts(np.bincount(self.block_cols, minlength=count))
+        self.col_ptr = _starts(np.bincount(self.block_cols.astype(np.intp), minlength=count))
         self.offsets = _starts(self.sizes)
         self.value_ptr = _starts(self.sizes[self.block_rows] * self.sizes[self.block_cols])
         for array in vars(self).values():
@@ -87,16 +90,16 @@ class BlockPattern:
         """The position in `values` of each diagonal entry."""
         stride = self.sizes + 1
         base = self.value_ptr[self.col_ptr[:-1]] - self.offsets[:-1] * stride
-        positions: Indices = np.repeat(stride, self.sizes) * np.arange(self.size)
-        positions += np.repeat(base, self.sizes)
+        positions: Indices = _repeat(stride, self.sizes) * np.arange(self.size)
+        positions += _repeat(base, self.sizes)
         return positions
 
     def entries(self, blocks: Indices | None = None) -> Entries:
         """Every stored value in storage order, or those of the given stored blocks."""
         blocks = np.arange(len(self.block_rows)) if blocks is None else blocks
         counts = np.diff(self.value_ptr)[blocks]
-        block = np.repeat(blocks, counts)
-        within = np.arange(len(block)) - np.repeat(_starts(counts)[:-1], counts)
+        block = _repeat(blocks, counts)
+        within = np.arange(len(block)) - _repeat(_starts(counts)[:-1], counts)
         positions, block_cols = self.value_ptr[block] + within, self.block_cols[block]
         row, col = np.divmod(within, self.sizes[block_cols])
         return Entries(
@@ -115,7 +118,7 @@ class BlockPattern:
     def _symmetric(self) -> Entries:
         """Every entry of the whole matrix: the stored ones, then the mirrored blocks."""
         rows, cols, positions = self.entries()
-        mirrored = np.repeat(self.block_rows != self.block_cols, np.diff(self.value_ptr))
+        mirrored = _repeat(self.block_rows != self.block_cols, np.diff(self.value_ptr))
         return Entries(
             np.concatenate([rows, cols[mirrored]]),
             np.concatenate([cols, rows[mirrored]]),
@@ -170,7 +173,9 @@ class BlockMatrix:
             raise ValueError(f"expected a vector of {size} entries, got shape {np.shape(vector)}")
         rows, cols, positions = self.pattern._symmetric
         products = self.values[positions] * np.asarray(vector)[cols]
-        return np.bincount(rows, products, size).astype(self.values.dtype, copy=False)
+        return np.asarray(
+            np.bincount(rows.astype(np.intp, copy=False), products, size), self.values.dtype
+        )
 
     def to_dense(self) -> Floats:
         rows, cols, positions = self.pattern.lower
@@ -194,6 +199,11 @@ def _index_vector(name: str, values: ArrayLike) -> Indices:
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise TypeError(f"{name} must be a vector of integers, got {array.dtype} {array.shape}")
     return array.astype(np.int64, copy=False)
+
+
+def _repeat(values: NDArray[_Scalar], counts: Indices) -> NDArray[_Scalar]:
+    """On a 32-bit platform NumPy refuses 64-bit counts."""
+    return np.repeat(values, counts.astype(np.intp, copy=False))
 
 
 def _starts(counts: Indices) -> Indices:

@@ -35,7 +35,9 @@ class ScipySolver(CheckedSolver):
 
     def _analyze(self, pattern: BlockPattern) -> None:
         self._lu: Any = None
-        self._order = np.argsort(np.repeat(_block_ranks(pattern), pattern.sizes), kind="stable")
+        self._order = np.argsort(
+            np.repeat(_block_ranks(pattern), pattern.sizes.astype(np.intp)), kind="stable"
+        )
         self._rank = np.argsort(self._order)
         rows, cols, positions = pattern.lower
         rows, cols = self._rank[rows], self._rank[cols]

@@ -80,6 +80,9 @@ class Document:
         self.users: dict[str, dict[str, None]] = defaultdict(dict)
         self.systems: list[CachedSystem] = []
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"systems": []}  # they hold kernels and factors
+
     def put(self, table: str, key: str, new: Any) -> None:
         self.journal.append(Change(table, key, getattr(self, table).get(key), new))
         self._apply(table, key, new)

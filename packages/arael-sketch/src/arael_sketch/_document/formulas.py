@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -40,6 +40,11 @@ class Formula:
         """From the inputs to the residual followed by its derivatives."""
         slopes = [self.residual.diff(unknown) for unknown in self.inputs[: self.width]]
         return Tape([self.residual, *slopes], self.inputs)
+
+    def __reduce__(self) -> Any:
+        """Formulas are told apart by identity, so a copy of a named one is that very one."""
+        name = next((name for name, value in globals().items() if value is self), None)
+        return name or (Formula, tuple(getattr(self, field.name) for field in fields(self)))
 
     def __call__(self, *arguments: Any) -> Equation:
         """Apply it to points (pairs of indices) and single indices, and then to the data."""
@@ -106,7 +111,7 @@ def value_at(expr: sym.Expr, x: Any) -> float:
     if expr.op == "const":
         return float(expr.value)
     symbols = sym.free_symbols([expr])
-    return float(Tape([expr], symbols)([float(x[index_of(s)]) for s in symbols])[0])
+    return float(Tape([expr], symbols).interpret([float(x[index_of(s)]) for s in symbols])[0])
 
 
 def variables_of(equations: Iterable[Equation]) -> list[int]:

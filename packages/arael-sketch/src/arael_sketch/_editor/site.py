@@ -20,7 +20,14 @@ _LOCK = "pyodide-lock.json"
 _INTERPRETER = ("pyodide.mjs", "pyodide.asm.mjs", "pyodide.asm.wasm", "python_stdlib.zip", _LOCK)
 # The packages of each archive. ezdxf, with what it imports, is fetched only for a DXF file.
 _ARCHIVES = {
-    "arael": ("arael_sym", "arael_lm", "arael_model", "arael_sketch"),
+    "arael": (
+        "arael_sym",
+        "arael_lm",
+        "arael_model",
+        "arael_backends",
+        "arael_sketch",
+        "threadpoolctl",
+    ),
     "ezdxf": ("ezdxf", "fontTools", "pyparsing", "typing_extensions"),
 }
 _POLICY = (

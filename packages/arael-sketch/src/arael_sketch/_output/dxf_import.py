@@ -70,6 +70,8 @@ def _parsed(data: bytes) -> tuple[int, list[Any]]:
         shapes = list(zip(_flattened(file.modelspace()), range(_MOST_ENTITIES + 1), strict=False))
     except Exception as error:  # ezdxf reports damage by exceptions of many classes
         raise SketchError(f"damaged or not a DXF file: {error}", "file") from None
+    if not shapes:
+        raise SketchError("it has nothing in its model space", "file")
     if len(shapes) > _MOST_ENTITIES:
         raise SketchError(f"it holds more than {_MOST_ENTITIES} entities", "file")
     # ezdxf gives a file without a header its own default, metres.
@@ -77,10 +79,11 @@ def _parsed(data: bytes) -> tuple[int, list[Any]]:
 
 
 def _as_plain_text(data: bytes) -> bytes:
-    """Less what an editor may have added: a byte-order mark, wide characters, other line ends."""
+    """Less what an editor may have added: a byte-order mark, wide characters, white space."""
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.decode("utf-16").encode()
-    return b"\n".join(data.removeprefix(b"\xef\xbb\xbf").splitlines()) + b"\n"
+    lines = data.removeprefix(b"\xef\xbb\xbf").splitlines()
+    return b"".join(line.rstrip() + b"\n" for line in lines)
 
 
 def _flattened(shapes: Iterable[Any], depth: int = 0) -> Iterator[Any]:

@@ -77,7 +77,6 @@ def mcp_server(
             if lines:
                 tell(kind, "\n".join(lines))
         return reply("\n".join(result.replies + refusal), not result.ok)
-        return reply("\n".join(result.replies + refusal), not result.ok)
 
     tool = partial(server.tool, structured_output=False)
     reading = ToolAnnotations(read_only_hint=True)

@@ -18,10 +18,13 @@ from arael_sketch._solver.linear import Linearization
 from arael_sketch._solver.search import search
 from arael_sketch._solver.system import LARGE_COMPONENT, NEIGHBOURHOOD, System, reach
 
+_NEXT_TO = 12  # unknowns; most new constraints prove to be needed within so few
 _MOST_SUSPECTS = 100  # beyond it, blame rests on the multipliers alone
 _MOST_DIMENSIONS = 12  # that are tested one by one, and that a message describes
 _MOST_CONSTRAINTS = 6  # that a message describes
 _LEAST_FORCE = 1e-5  # of the largest multiplier
+_CLEAR_STRESS = 0.05  # of the largest; it is blamed however great the noise is
+_FORCE_DAMPING, _STRESS_DAMPING = 1e-10, 1e-11  # far enough above rounding for clean multipliers
 _LEAST_SLOPE = 1e-6  # along a free motion, for a gradient whose largest entry is 1
 _PROBE_STRAIN = 1e-4  # how far beside a dead centre the slopes are taken
 
@@ -66,13 +69,13 @@ def implied_by(
     seeds = variables_of(equations)
     if max(seeds) < 0:
         return set()
-    for limit in (NEIGHBOURHOOD, LARGE_COMPONENT, math.inf):
+    for limit in (_NEXT_TO, NEIGHBOURHOOD, LARGE_COMPONENT, math.inf):
         free, around, is_complete = reach(doc, seeds, limit)
         others = {name: own for name, own in around.items() if name != owner}
         system = System(doc, free, others, merge=False)
         at = system.linearize(system.start(), compiled=False)
         seems_free = _can_break(system, at, equations)
-        if seems_free and at.dependency() is None:
+        if seems_free and (system.is_linear or at.dependency() is None):
             return None
         if (seems_free or is_complete) and _can_break(system, _beside(system, at), equations):
             return None
@@ -80,7 +83,7 @@ def implied_by(
             break
     if seems_free:
         at = _beside(system, at)
-    forces = at.multipliers(at.matrix @ _slopes(system, at, equations), damping=1e-10)
+    forces = at.rows.multipliers(at.matrix @ _slopes(system, at, equations), _FORCE_DAMPING)
     forces = np.abs(forces).max(axis=1, initial=0)
     names = _owners(system, forces, _LEAST_FORCE * forces.max(initial=0))
 
@@ -105,10 +108,10 @@ def _stressed(system: System, at: Linearization) -> set[str]:
     """The owners of the rows that nearly cancel each other, found by inverse iteration."""
     stress = np.nan_to_num(at.residuals * at.weights, nan=1.0, posinf=1.0, neginf=-1.0)
     for _ in range(3):
-        stress = at.multipliers(stress, damping=1e-11)
+        stress = at.rows.multipliers(stress, _STRESS_DAMPING)
         stress /= np.abs(stress).max()
     imbalance = float(np.abs(at.matrix.T @ stress).max(initial=0))  # what is left is noise
-    return _owners(system, stress, threshold=min(1e-6 + 10 * imbalance, 0.05))
+    return _owners(system, stress, threshold=min(_LEAST_SLOPE + 10 * imbalance, _CLEAR_STRESS))
 
 
 def _owners(system: System, forces: Doubles, threshold: float) -> set[str]:
@@ -139,32 +142,23 @@ def _without_bystanders(
     doc: Document, names: set[str], suffice: Callable[[set[str]], bool]
 ) -> set[str]:
     """Less the dimensions that the others can do without: Chinneck's deletion filter."""
-
-    def filtered(kept: set[str], suspects: list[str]) -> set[str]:
-        for name in reversed(suspects) if len(suspects) <= _MOST_DIMENSIONS else ():
-            if suffice(kept - {name}):
-                kept = kept - {name}
-        return kept
-
     dimensions = in_order(filter(doc.has_dimension, names))
-    if not dimensions or suffice(set()):
+    if not 0 < len(dimensions) <= _MOST_DIMENSIONS or suffice(set()):
         return names
-    if (needed := filtered(names, dimensions)) == names:
-        return names
-    # A bystander brings in the constraints that join it to the rest.
-    relations = (doc.relations[name] for name in in_order(needed & doc.relations.keys()))
-    others = [r.name for r in relations if not r.is_dimension and r.kind != "coincident"]
-    return filtered(needed, others)
+    for name in reversed(dimensions):
+        if suffice(names - {name}):
+            names = names - {name}
+    return names
 
 
 def _beside(system: System, at: Linearization) -> Linearization:
     """At a dead centre, such as a semicircle's, slopes mislead: the rank is that just beside it."""
-    motion = at.null_space_part(system.random_direction())
+    motion = at.rows.null_space_part(system.random_direction())
     return system.linearize(system.perturbed(at.x, motion, _PROBE_STRAIN), compiled=False)
 
 
 def _can_break(system: System, at: Linearization, equations: Sequence[Equation]) -> bool:
-    along_motions = at.null_space_part(_slopes(system, at, equations))
+    along_motions = at.rows.null_space_part(_slopes(system, at, equations))
     return bool(np.abs(along_motions).max(initial=0) > _LEAST_SLOPE)
 
 

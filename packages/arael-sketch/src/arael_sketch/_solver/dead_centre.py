@@ -20,7 +20,7 @@ _MOST_STEPS = 4
 def sharpened(system: System, x: Doubles, remember: bool = True) -> Doubles:
     """The solution `x`, moved exactly onto a dead centre if it lies within tolerance of one."""
     reached = x
-    for _ in range(_MOST_STEPS if system.is_small else 0):
+    for _ in range(_MOST_STEPS if system.is_small and not system.is_linear else 0):
         at = system.linearize(x)
         if (weights := at.dependency()) is None:
             break

@@ -22,6 +22,10 @@ _TIPPING_STRAIN = 1e-3  # enough to give a dead centre a usable slope
 _REAL_GAIN = 1e-6  # of the distance to the pointer
 _MOST_ANGLE_ERROR = 1e-11  # radians
 _IMMOBILE = 1e-13  # the compliance of a handle that cannot move
+_MOST_STEPS, _MOST_STEPS_IF_LARGE = 300, 60
+_ARRIVED = 1e-3  # of the tolerance
+_ROUNDING = 1e-15  # of the largest coordinate
+_BACKTRACKING = 0.7  # mild, because the new curvature shortens the next step too
 _MOST_OVERSHOOT = 20  # times the Gauss-Newton step, where the curvature is negative
 
 
@@ -42,7 +46,11 @@ class _Handle:
 def drag(doc: Document, variables: list[int], targets: list[float]) -> None:
     """Bring `variables` as near to `targets` as the equations allow."""
     system = component(doc, variables)
-    handle = _Handle([system.column[i] for i in variables], np.array(targets))
+    columns = np.array([system.column[i] for i in variables])
+    is_free = columns < system.width  # a point that is joined to the origin is not
+    if not is_free.any():
+        return
+    handle = _Handle(columns[is_free].tolist(), np.array(targets)[is_free])
     with np.errstate(all="ignore"):
         if (x := _keeping_preferences(system, handle)) is None:
             x = _past_squeezed_entities(system, handle)
@@ -94,7 +102,7 @@ def _nearest(system: System, x: Doubles, handle: _Handle) -> Doubles:
     if arrived or not (system.is_small and stuck):
         return end
     # A pull along a stiff arm, or at a dead centre, moves nothing until something has tipped it.
-    motion = start.null_space_part(system.random_direction())
+    motion = start.rows.null_space_part(system.random_direction())
     tipped = correct(system, x, system.perturbed(x, motion, _TIPPING_STRAIN))
     if tipped is None:
         return end
@@ -118,12 +126,12 @@ def _approach(system: System, here: Linearization, handle: _Handle) -> Lineariza
         return not flat and system.angle_error(at) <= most_angle_error
 
     curvature, fraction, motions = 0.0, 1.0, None
-    for _ in range(300 if system.is_small else 60):
+    for _ in range(_MOST_STEPS if system.is_small else _MOST_STEPS_IF_LARGE):
         gap, precision = handle.gap(here.x), system.tolerance(here.x)
-        if np.abs(gap).max() <= 1e-3 * precision:
+        if np.abs(gap).max() <= _ARRIVED * precision:
             break
         if motions is None:
-            motions = here.null_space_part(pulls)
+            motions = here.rows.null_space_part(pulls)
             compliance, axes = np.linalg.eigh(motions.T @ motions)
             mobile = compliance > _IMMOBILE
             compliance, axes = compliance[mobile], axes[:, mobile]
@@ -139,7 +147,7 @@ def _approach(system: System, here: Linearization, handle: _Handle) -> Lineariza
         if reached is None or not is_sound(reached):
             fraction /= 2
             continue
-        if advance @ gap <= 1e-15 * np.linalg.norm(gap) * np.abs(x).max():
+        if advance @ gap <= _ROUNDING * np.linalg.norm(gap) * np.abs(x).max():
             return reached  # rounding hides any further gain
         actual = (reached.x - here.x)[columns]
         reduction = actual @ (2 * gap - actual)  # of the squared distance
@@ -149,5 +157,5 @@ def _approach(system: System, here: Linearization, handle: _Handle) -> Lineariza
             here, motions = reached, None
             fraction = min(1.0, 2 * fraction)
         else:
-            fraction *= 0.7
+            fraction *= _BACKTRACKING
     return here

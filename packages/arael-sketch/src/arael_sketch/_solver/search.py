@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from arael_sketch._document.records import LARGEST
-from arael_sketch._solver.continuation import Outcome, descend, follow, without_perturbation
+from arael_sketch._solver.continuation import Outcome, follow, without_perturbation
 from arael_sketch._solver.dead_centre import side_of_arrival
+from arael_sketch._solver.descent import descend
 from arael_sketch._solver.system import System
 
 _STUCK = 1e-6  # of the extent: a path that ends within this never left its start
@@ -14,6 +15,7 @@ _STEEP = 10  # a step this many times the error shows a nearly singular Jacobian
 _TIPPING_STRAIN = 1e-3  # enough to give a dead centre a usable slope
 _PERTURBATION = 1e-4  # of the extent: breaks a symmetry without changing the branch
 _VANISHED = 1e-4  # of its former size
+_FARTHEST = 10 * LARGEST  # a coordinate that a few of the largest dimensions add up to
 _RUNAWAY = 1e3  # times the extent
 
 
@@ -21,7 +23,7 @@ def search(system: System) -> Outcome:
     """A solution near the present geometry, or else the place where the direct path is blocked."""
     path = follow(system)
     if path.solved:
-        return Outcome(bool(np.abs(path.x).max() < 10 * LARGEST), path.x)
+        return Outcome(bool(np.abs(path.x).max() < _FARTHEST), path.x)
     start, shapes = system.start(), system.shapes
     here, extent = system.linearize(start), shapes.extent(start)
     if np.abs(path.x - start).max() <= _STUCK * extent:

@@ -16,7 +16,13 @@ from arael_sketch._solver.dead_centre import sharpened
 from arael_sketch._solver.degeneracy import Failure, solve_undistorted
 from arael_sketch._solver.preferences import headings, resized, with_preferences
 from arael_sketch._solver.push import push
-from arael_sketch._solver.system import LARGE_COMPONENT, NEIGHBOURHOOD, System, component, reach
+from arael_sketch._solver.system import (
+    NEIGHBOURHOOD,
+    System,
+    component,
+    is_large,
+    reach,
+)
 
 _CLEARLY_MET, _CLEARLY_UNMET = 1e-15, 1e-3  # of the coordinates; in between, the tolerance decides
 _SQUEEZED = 0.1  # of its former size
@@ -54,8 +60,7 @@ def settle(doc: Document, owners: Iterable[str], subject: str, once: bool = Fals
         return
     seeds = variables_of(unmet)
     with np.errstate(all="ignore"):
-        is_large = not reach(doc, seeds, LARGE_COMPONENT).is_complete
-        if is_large and _settle_nearby(doc, seeds, owners, once):
+        if is_large(doc, seeds) and _settle_nearby(doc, seeds, owners, once):
             return
         system = component(doc, seeds)
         solution = solve_undistorted(system)

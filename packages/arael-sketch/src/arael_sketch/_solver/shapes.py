@@ -42,9 +42,11 @@ class Shapes:
         self._radii = table(rounds, [2])[:, 0]
         self._rays = table(arcs, [0, 1, 3, 4, 0, 1, 5, 6]).reshape(-1, 2, 4)
         self._senses = np.array([arc.sense for arc in arcs])
-        self._points = np.array(
-            [column[i] for e in entities for slot in e.slots for i in slot], np.int64
-        ).reshape(-1, 2)
+        self._points = (
+            np.array([column[i] for e in entities for slot in e.slots for i in slot], np.int64)
+            .reshape(-1, 2)
+            .T.copy()
+        )
 
     def watching(self, spans: list[Any]) -> Shapes:
         """The same entities, with these tables of spans as the ones whose turning counts."""
@@ -53,7 +55,8 @@ class Shapes:
         return other
 
     def extent(self, x: Doubles) -> float:
-        across = max(np.ptp(x[self._points[:, 0]]), np.ptp(x[self._points[:, 1]]))
+        points = x[self._points]
+        across = (points.max(axis=1) - points.min(axis=1)).max()
         return float(max(across, 2 * x[self._radii].max(initial=0)))
 
     def rotation(self, old: Doubles, new: Doubles) -> float:
@@ -124,8 +127,11 @@ class Shapes:
 
     def _sizes(self, x: Doubles) -> Doubles:
         """Lengths, radii, and how far each sweep is from none or a full turn."""
+        lengths = np.abs(vectors(x, self._lines))
+        if not self.curves:
+            return np.asarray(lengths)
         openings = math.pi - np.abs(self._sweeps(x) - math.pi)
-        return np.concatenate([np.abs(vectors(x, self._lines)), x[self._radii], openings])
+        return np.concatenate([lengths, x[self._radii], openings])
 
     def _sweeps(self, x: Doubles) -> Any:
         rays = vectors(x, self._rays)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from arael_lm import MinimumNormSolver
 from arael_lm.arrays import Doubles
 from arael_sketch._document.document import Document
 from arael_sketch._document.formulas import SAME, Equation, Formula, Group
@@ -113,7 +114,11 @@ class System:
             periodic += [formula.periodic] * len(group.owners)
         self._periodic = np.flatnonzero(periodic)
         self.shapes = self.shapes.watching([span for g in self.groups for span in _spans(g)])
+        self.is_linear = not any(group.formula.spans for group in self.groups)
         self.is_small = len(self.owners) <= MOST_DENSE
+        self._places_of_slopes: tuple[Any, Any] | None = None
+        self._latest: Linearization | None = None
+        self._solver = MinimumNormSolver()
         self._compiled: CompiledEquations | None = None
 
     def rows_of(self, formula: Formula) -> slice:
@@ -121,6 +126,7 @@ class System:
 
     def rebind(self, owner: str, equations: Sequence[Equation]) -> None:
         """Take new numbers for equations whose formulas and unknowns are unchanged."""
+        self._latest = None
         if owner in self.equations:
             self.equations[owner] = equations
         for k, equation in enumerate(equations):
@@ -181,12 +187,24 @@ class System:
     def linearize(self, x: Doubles, compiled: bool = True) -> Linearization:
         """Angles are weighted by their shortest arm, which makes every row a length."""
         self.doc.check_time()
+        if self._latest is not None and np.array_equal(x, self._latest.x):
+            return self._latest
         compiled = compiled and _CAN_COMPILE and not self.is_small
         residuals, jacobian = self._run(x) if compiled else self._interpret(x)
         weights = np.ones(len(residuals))
         for share, spans in self._angular:
             weights[share] = np.abs(vectors(x, spans)).min(axis=0)
-        return Linearization(x, self.wrapped(residuals), weights, jacobian, self.column_scale)
+        residuals = self.wrapped(residuals)
+        self._latest = Linearization(
+            x, residuals, weights, jacobian, self.column_scale, self._solver
+        )
+        return self._latest
+
+    def sparsity(self) -> Any:
+        """A matrix like that of a linearization, with a 1 wherever a slope can be."""
+        rows, columns = self._entries()
+        ones = self._matrix(np.ones(len(rows)), rows, columns, len(self._leaders))
+        return ones[:, : self.width]
 
     def _run(self, x: Doubles) -> tuple[Doubles, Any]:
         if self._compiled is None:
@@ -199,16 +217,24 @@ class System:
         tables = [g.formula.tape.table(np.hstack([x[g.columns], g.data])) for g in self.groups]
         residuals = np.concatenate([x[:0], *(table[:, 0] for table in tables)])
         slopes = np.concatenate([x[:0], *(table[:, 1:].ravel() for table in tables)])
-        widths = [g.formula.width for g in self.groups for _ in range(len(g.columns))]
-        rows = np.repeat(np.arange(len(residuals)), np.array(widths, np.intp))
-        at = np.concatenate([self.columns[:0], *(g.columns.ravel() for g in self.groups)])
-        shape = len(residuals), len(x)
+        return residuals, self._matrix(slopes, *self._entries(), len(x))
+
+    def _entries(self) -> tuple[Any, Any]:
+        """The row and the column of each slope."""
+        if self._places_of_slopes is None:
+            widths = [g.formula.width for g in self.groups for _ in range(len(g.columns))]
+            rows = np.repeat(np.arange(len(widths)), np.array(widths, np.intp))
+            columns = np.concatenate([self.columns[:0], *(g.columns.ravel() for g in self.groups)])
+            self._places_of_slopes = rows, columns.astype(np.intp)
+        return self._places_of_slopes
+
+    def _matrix(self, slopes: Doubles, rows: Any, columns: Any, width: int) -> Any:
+        shape = len(self.owners), width
         if self.is_small:
-            flat = np.bincount((rows * len(x) + at).astype(np.intp), slopes, math.prod(shape))
-            return residuals, flat.reshape(shape)
+            return np.bincount(rows * width + columns, slopes, math.prod(shape)).reshape(shape)
         import scipy.sparse
 
-        return residuals, scipy.sparse.csr_array((slopes, (rows, at)), shape=shape)
+        return scipy.sparse.csr_array((slopes, (rows, columns)), shape=shape)
 
 
 def _roots(members: list[int], pairs: list[tuple[int, ...]]) -> list[int]:
@@ -255,6 +281,16 @@ def reach(doc: Document, seeds: Iterable[int], limit: float) -> Neighbourhood:
                             seen.add(other)
                             queue.append(other)
     return Neighbourhood(queue, equations, True)
+
+
+def is_large(doc: Document, seeds: Iterable[int]) -> bool:
+    """Whether more than `LARGE_COMPONENT` unknowns are connected to `seeds`."""
+    seen = front = set(seeds)
+    while front and len(seen) <= LARGE_COMPONENT:
+        owners = {owner for i in front if i >= 0 for owner in doc.equations_at[i]}
+        front = {i for owner in owners for e in doc.equations[owner] for i in e.variables} - seen
+        seen |= front
+    return bool(front)
 
 
 def component(doc: Document, seeds: Sequence[int]) -> System:

@@ -3,7 +3,8 @@
 import { between, distance, minus, plus } from "./plane.js";
 import { emit, on, store } from "./store.js";
 
-const MARGIN = 64;
+const MARGIN = 64; // pixels
+const LETTER = 7;
 
 /** While `fitted`, the view follows the sketch as commands change it. */
 export const view = { center: [0, 0], zoom: 8, width: 1, height: 1, fitted: true };
@@ -53,8 +54,12 @@ export function fit() {
   const corner = (pick) => places.reduce((a, b) => [pick(a[0], b[0]), pick(a[1], b[1])]);
   const [low, high] = [corner(Math.min), corner(Math.max)];
   const room = (pixels) => Math.max(pixels - 2 * MARGIN, pixels / 2);
+  // The text of a radius lies beside its leader, and has the same size at any zoom.
+  const radial = Object.values(dimensions).filter(({ kind }) => /radius|diameter/.test(kind));
+  const longest = radial.reduce((most, one) => Math.max(most, one.annotation.text.length), 0);
+  const overhang = Math.min(view.width / 8, Math.max(0, LETTER * (longest + 2) - MARGIN));
   const zoom = Math.min(
-    room(view.width) / (high[0] - low[0]),
+    room(view.width - 2 * overhang) / (high[0] - low[0]),
     room(view.height) / (high[1] - low[1]),
   );
   look(between(low, high), Number.isFinite(zoom) ? zoom : view.zoom, true);

@@ -54,6 +54,7 @@ export const isVisible = ([x, y], margin = 20) =>
 
 /** The colour of a constraint or a dimension that stands out, if it does. */
 export function emphasis(name) {
+  if (store.hover === name) return colours.selected;
   if (store.blockers.includes(name)) return colours.error;
-  return store.hover === name || store.selection.includes(name) ? colours.selected : undefined;
+  return store.selection.includes(name) ? colours.selected : undefined;
 }

@@ -92,18 +92,16 @@ function levelled(start, snap) {
   return { ...snap, at: [start[0], snap.at[1]], level: "vertical" };
 }
 
-/** The curves that `shape` would continue smoothly, at the places that snapped to their ends. */
+/** The curves that `shape` would continue smoothly, at the places that snapped to a free end. */
 function continued(shape, snaps) {
   const meets = ({ at }) =>
     [0, 1].some((share) => distance(pointAlong(shape, share), at) * view.zoom < 3);
   const joints = snaps.filter((snap) => snap.relation === "coincident" && meets(snap));
   return joints.flatMap(({ at }) => {
-    const smooth = endsAt(at).find(
-      ({ entity }) =>
-        [entity.kind, shape.kind].includes("arc") &&
-        -Math.cos(inwards(entity, at) - inwards(shape, at)) > SMOOTH,
-    );
-    return smooth ? ownerOf(smooth.name) : [];
+    const [end, ...others] = endsAt(at);
+    if (!end || others.length || ![end.entity.kind, shape.kind].includes("arc")) return [];
+    const isSmooth = -Math.cos(inwards(end.entity, at) - inwards(shape, at)) > SMOOTH;
+    return isSmooth ? ownerOf(end.name) : [];
   });
 }
 

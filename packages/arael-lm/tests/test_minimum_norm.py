@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+from arael_lm import MinimumNormSolver
+
+FORMS = [np.asarray, scipy.sparse.csr_array]
+
+
+def with_a_long_column_and_a_repeated_row(rng):
+    jacobian = rng.normal(size=(100, 160)) * (rng.random((100, 160)) < 0.03)
+    jacobian[np.arange(100), np.arange(100)] = 1
+    jacobian[:, -1] = rng.normal(size=100)
+    jacobian[-1] = jacobian[0]
+    return jacobian
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_steps_agree_with_the_singular_value_decomposition(form):
+    rng, solver = np.random.default_rng(0), MinimumNormSolver()
+    first = with_a_long_column_and_a_repeated_row(rng)
+    jacobians = [first, first * rng.uniform(1, 2, 160), with_a_long_column_and_a_repeated_row(rng)]
+    spaces = [solver.at(form(jacobian)) for jacobian in jacobians]
+    for jacobian, rows in 2 * list(zip(jacobians, spaces, strict=True)):  # they share one back end
+        b, directions = jacobian @ rng.normal(size=160), rng.normal(size=(160, 2))
+        inverse = np.linalg.pinv(jacobian)
+        damped = np.linalg.solve(jacobian.T @ jacobian + 0.1 * np.eye(160), jacobian.T @ b)
+        assert rows.step(b) == pytest.approx(inverse @ b, abs=1e-8)
+        assert rows.step(b, 0.1) == pytest.approx(damped, abs=1e-8)
+        free = directions - inverse @ jacobian @ directions
+        assert rows.null_space_part(directions) == pytest.approx(free, abs=1e-8)
+
+
+def test_entries_stored_twice_are_summed():
+    jacobian = scipy.sparse.csr_array(([1.0, 2.0, 4.0], [0, 0, 1], [0, 3]))
+    assert MinimumNormSolver().at(jacobian).step(np.array([25.0]), 25) == pytest.approx([1.5, 2])
