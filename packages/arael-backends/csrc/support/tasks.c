@@ -1,14 +1,8 @@
 /* Work that other packages hand to the worker threads. */
+#include "support/tasks.h"
 #include "support/threads.h"
 
 enum { CLEARED_AT_ONCE = 1 << 16 }; /* bytes */
-
-/* `arael_lm.Task`: a kernel, its buffers, and the range of items that it is to work on. */
-typedef struct {
-    double (*kernel)(void *, void *, void *, void *, void *, void *, void *, int64_t, int64_t);
-    void *buffers[7];
-    int64_t first, end;
-} Task;
 
 typedef struct {
     const Task *tasks;
@@ -19,12 +13,8 @@ typedef struct {
 
 static void run_tasks(void *context) {
     Batch *batch = context;
-    for (int k; (k = batch->taken++) < batch->count;) {
-        const Task *task = &batch->tasks[k];
-        void *const *b = task->buffers;
-        batch->results[k] =
-            task->kernel(b[0], b[1], b[2], b[3], b[4], b[5], b[6], task->first, task->end);
-    }
+    for (int k; (k = batch->taken++) < batch->count;)
+        batch->results[k] = run_task(&batch->tasks[k]);
 }
 
 EXPORT void arael_run_tasks(const Task *tasks, double *results, int count) {

@@ -35,7 +35,7 @@ _RULES = {
     "initial_lambda": FINITE_NON_NEGATIVE.otherwise(one_of("auto")),
     "cost_threshold": FINITE_NON_NEGATIVE,
     "verbose": FLAG,
-    "method": one_of("lm", "gauss-newton", "dogleg", "trust-region", "hybrid", "auto"),
+    "method": one_of("lm", "gauss-newton", "dogleg", "trust-region", "cautious", "hybrid", "auto"),
     "damping": one_of(*NAMED_POLICIES).otherwise(_POLICY),
     "scaling": one_of("diagonal", "identity", "auto"),
     "gtol": FINITE_NON_NEGATIVE,
@@ -74,8 +74,13 @@ class LmConfig:
     verbose: bool = False
     """Print one line per iteration to standard error."""
 
-    method: Literal["lm", "gauss-newton", "dogleg", "trust-region", "hybrid", "auto"] = "lm"
-    """How steps are chosen. "auto" is "trust-region" up to 100 unknowns, and "hybrid" above."""
+    method: Literal[
+        "lm", "gauss-newton", "dogleg", "trust-region", "cautious", "hybrid", "auto"
+    ] = "lm"
+    """How steps are chosen. "auto" is "trust-region" up to 100 unknowns, and "hybrid" above.
+
+    "cautious" is a trust region in which each unknown may at first change by a tenth of itself.
+    """
     damping: Literal["ladder", "nielsen"] | DampingPolicy = "ladder"
     """The schedule of lambda, for the methods "lm" and "hybrid"."""
     scaling: Literal["diagonal", "identity", "auto"] = "diagonal"

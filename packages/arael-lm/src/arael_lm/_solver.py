@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._threads import ThreadPool
 from arael_lm.arrays import Floats
+from arael_lm.native import NativeLoop
 
 
 class BackendError(RuntimeError):
@@ -38,6 +39,9 @@ class LmSolver(Protocol):
 
     thread_pool: ClassVar[ThreadPool | None] = None
     """The back end's own threads, if it lends them to problems for evaluation and assembly."""
+
+    native_loop: ClassVar[NativeLoop | None] = None
+    """A loop in native code for small problems, if the back end has one; see `arael_lm.native`."""
 
     @classmethod
     def unavailable(cls) -> str | None:

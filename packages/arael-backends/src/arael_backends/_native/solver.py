@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from arael_backends._checked import CheckedSolver
+from arael_backends._native.descent import Descent
 from arael_backends._native.library import CPattern, kernels
 from arael_backends._native.threads import NativeThreadPool
 from arael_lm import BackendError, BlockMatrix, BlockPattern
@@ -15,6 +16,7 @@ class NativeSolver(CheckedSolver):
     """A back end that is available wherever the C library is."""
 
     thread_pool = NativeThreadPool()
+    native_loop = Descent
 
     @classmethod
     def unavailable(cls) -> str | None:

@@ -17,7 +17,10 @@ def feasible_start(problem: LmProblem, x: Floats) -> Floats:
     if bounds is None:
         return x
     step = np.fmin(np.fmax(bounds[0], 0), bounds[1])
-    return np.asarray(problem.retract(x, step), x.dtype) if step.any() else x
+    if not np.count_nonzero(step):
+        return x
+    with np.errstate(all="ignore"):
+        return np.asarray(problem.retract(x, step), x.dtype)
 
 
 def confine(

@@ -13,6 +13,11 @@ from arael_lm.arrays import Doubles, Floats
 _ULPS = 500  # the rounding error allowed to a column of J
 
 
+def precision_of(problem: JacobianProblem, eps: float) -> float:
+    """The error of a column of `J`, relative to its norm."""
+    return max(problem.jacobian_precision or 0.0, _ULPS * eps)
+
+
 class OrthogonalSolver:
     """Stands in for the back end, with `H = 2 R'R` for the triangle `R` of `J = QR`.
 
@@ -23,29 +28,29 @@ class OrthogonalSolver:
 
     def __init__(self, problem: JacobianProblem, size: int, eps: float) -> None:
         self._problem, self._size = problem, size
-        self._precision = max(problem.jacobian_precision or 0.0, _ULPS * eps)
+        self._precision = precision_of(problem, eps)
 
     def linearize(self, x: Floats) -> None:
         triangle: Doubles = np.zeros((0, self._size))
         for rows in self._problem.jacobian_rows(x):
             triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), "r"))
-        self._root: Doubles = sqrt(2) * triangle
+        self.root: Doubles = sqrt(2) * triangle
 
-    def factor(self, matrix: BlockMatrix, damping: Floats) -> bool:
-        stacked = np.vstack([self._root, np.diag(np.sqrt(damping, dtype=np.float64))])
+    def factor(self, matrix: BlockMatrix | None, damping: Floats) -> bool:
+        stacked = np.vstack([self.root, np.diag(np.sqrt(damping, dtype=np.float64))])
         norms = np.sqrt(np.einsum("ij,ij->j", stacked, stacked))
         if not np.isfinite(norms).all():
             return False
         norms[norms == 0] = 1
         _, values, directions = np.linalg.svd(stacked / norms, full_matrices=False)
         rank = np.count_nonzero(values > self._precision * values[0])
-        self._inverse_root = directions[:rank] / values[:rank, None] / norms
+        self.inverse_root = directions[:rank] / values[:rank, None] / norms
         self.null_space: Doubles = directions[rank:]
         """Its rows are the directions that were left out, for columns of unit norm."""
         return True
 
     def solve(self, rhs: Floats) -> Floats:
-        return np.asarray((self._inverse_root @ rhs) @ self._inverse_root, rhs.dtype)
+        return np.asarray((self.inverse_root @ rhs) @ self.inverse_root, rhs.dtype)
 
     def multiply(self, matrix: BlockMatrix, vector: Floats) -> Floats:
-        return np.asarray((self._root @ vector) @ self._root, vector.dtype)
+        return np.asarray((self.root @ vector) @ self.root, vector.dtype)

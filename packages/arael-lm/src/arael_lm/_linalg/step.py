@@ -13,6 +13,7 @@ from arael_lm.arrays import Doubles, Floats, Mask
 
 _FREEZING = 1e-3  # damping below this share of an unknown's own curvature cannot hold it back
 _NEGLIGIBLE_SHARE = 0.1  # of the curvature along a step; such damping hides 1% of its decrease
+_UNDAMPED_DIGITS = 0.7  # the share of the digits of diag(H) that the least damping leaves alone
 _THROTTLED = 4  # a step of half the length reaches three quarters of the potential
 
 
@@ -96,4 +97,4 @@ def as_step(
 
 def barely_damped(system: System) -> float:
     """The lambda up to which damping reaches only the last third of the digits of `diag(H)`."""
-    return float(system.eps**0.7)
+    return float(system.eps**_UNDAMPED_DIGITS)

@@ -53,6 +53,19 @@ def read_bounds(problem: LmProblem, x: Floats) -> tuple[Floats, Floats] | None:
     return lower, upper
 
 
+def checked_cost(cost: float | None) -> float:
+    if cost is None:
+        raise TypeError("linearize() must return the cost, got None")
+    return float(cost)
+
+
+def checked_retract(problem: LmProblem, x: Floats, step: Floats) -> Floats:
+    moved = np.asarray(problem.retract(x, step), x.dtype)
+    if moved is x:
+        raise ValueError("retract() must return a new array and leave x unchanged")
+    return moved
+
+
 class System:
     """Owns the buffers of a solve, and times every call to the problem and the back end."""
 
@@ -85,8 +98,7 @@ class System:
         self.point = None
         self._derived.clear()
         cost = self._timed("linearize", self.problem.linearize, x, self.gradient, self.hessian)
-        if cost is None:
-            raise TypeError("linearize() must return the cost, got None")
+        cost = checked_cost(cost)
         self.point = x
         if self.is_orthogonal:
             self._timed("linearize", self.solver.linearize, x)
@@ -107,7 +119,7 @@ class System:
         if any_of(self.held):
             self.descent[self.held] = 0
             self.gradient_norm = self.parts.max(np.abs(self.descent))
-        return float(cost)
+        return cost
 
     def once(self, name: str, compute: Callable[[], _Returned]) -> _Returned:
         """What `compute` gives, kept until the next model. None is not kept."""
@@ -129,10 +141,7 @@ class System:
         return np.asarray(np.bincount(self.parts.of_block, costs[:-1]), np.float64)
 
     def retract(self, x: Floats, step: Floats) -> Floats:
-        moved = np.asarray(self.problem.retract(x, step), self.dtype)
-        if moved is x:
-            raise ValueError("retract() must return a new array and leave x unchanged")
-        return moved
+        return checked_retract(self.problem, x, step)
 
     def factor_and_solve(
         self, lam: Doubles, weights: Floats, held: Mask, rhs: Floats, regularized: bool = False

@@ -9,7 +9,9 @@ import numpy as np
 
 from arael_lm._linalg.rank import find_loose
 from arael_lm._linalg.system import System
+from arael_lm._minimizer.native_search import NativeSearch
 from arael_lm._minimizer.search import Search
+from arael_lm._problem import LmProblem
 from arael_lm._result import Status
 from arael_lm.arrays import Indices, Mask
 
@@ -25,29 +27,39 @@ class Findings(NamedTuple):
 
 
 def diagnose(search: Search, status: Status) -> Findings:
-    system, ledger = search.system, search.ledger
     if status is Status.NON_FINITE:
-        cause = system.problem.explain_non_finite(search.x)
+        with np.errstate(all="ignore"):
+            cause = search.problem.explain_non_finite(search.x)
         return Findings((cause,) if cause else ())
     if status in (Status.STOPPED, Status.TIME_LIMIT):
         return Findings()
+    ledger, check_rank = search.ledger, search.config.check_rank or status is Status.SINGULAR
+    if isinstance(search, NativeSearch):
+        if search.ledger.progress.is_regular or not check_rank:
+            return _explained(search.problem, [], *search.ledger.suspects())
+        with np.errstate(all="ignore"):
+            search.linearized_system()
 
-    sentences = []
-    excused = ledger.runaways
+    system, sentences, excused = search.system, [], ledger.runaways
     if system.parts.count > 1 and not status.converged:
         failed = ~ledger.converged
         sentences.append(_about_parts(system, failed))
         if search.iterations:
             excused = excused | system.parts.spread(failed)
-    runaways = np.flatnonzero(ledger.runaways)
-    diverged = _names(system, runaways)
-    if diverged:
+    with np.errstate(all="ignore"):
+        undetermined = _loose(search, excused, check_rank)
+    return _explained(system.problem, sentences, np.flatnonzero(ledger.runaways), undetermined)
+
+
+def _explained(
+    problem: LmProblem, sentences: list[str], runaways: Indices, undetermined: Indices
+) -> Findings:
+    if diverged := _names(problem, runaways):
         sentences.append(
             f"{_listed(diverged, len(runaways))} ran off towards infinity, with no minimum in "
             "sight; start nearer to the answer, or add a bound or a prior."
         )
-    undetermined = _loose(search, excused, search.config.check_rank or status is Status.SINGULAR)
-    if loose := _names(system, undetermined):
+    if loose := _names(problem, undetermined):
         sentences.append(
             f"The system is singular: the cost does not determine "
             f"{_listed(loose, len(undetermined))}; fix a parameter or add a constraint."
@@ -57,7 +69,7 @@ def diagnose(search: Search, status: Status) -> Findings:
 
 def _about_parts(system: System, failed: Mask) -> str:
     first_unknowns = np.unique(system.parts.of_unknown, return_index=True)[1][failed]
-    names = _listed(_names(system, first_unknowns), len(first_unknowns))
+    names = _listed(_names(system.problem, first_unknowns), len(first_unknowns))
     return (
         f"{len(first_unknowns)} of {len(failed)} independent parts did not converge: those of "
         f"{names}; `parts` of the result has the status of each."
@@ -84,8 +96,8 @@ def _loose(search: Search, excused: Mask, check_rank: bool) -> Indices:
     return look()
 
 
-def _names(system: System, unknowns: Indices) -> tuple[str, ...]:
-    return tuple(system.problem.unknown_name(int(index)) for index in unknowns[:_NAMED])
+def _names(problem: LmProblem, unknowns: Indices) -> tuple[str, ...]:
+    return tuple(map(problem.unknown_name, unknowns[:_NAMED].tolist())) if len(unknowns) else ()
 
 
 def _listed(names: Sequence[str], count: int) -> str:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable
+from functools import partial
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +15,17 @@ from arael_lm._config import LmConfig
 from arael_lm._linalg.partition import partition_of
 from arael_lm._linalg.system import System
 from arael_lm._minimizer.diagnosis import diagnose
+from arael_lm._minimizer.native_search import NativeSearch, loop_for
 from arael_lm._minimizer.search import Search
 from arael_lm._problem import LmProblem
-from arael_lm._registry.prepare import Backend, prepare_backend
+from arael_lm._registry.prepare import Backend, PreparedBackend, prepare_backend
 from arael_lm._result import Iteration, LmResult
 from arael_lm.arrays import Floats
 
 Callback = Callable[[Iteration], object]
 
 _AUTOMATIC = LmConfig.auto()
+_METHODS = [name for name in vars(LmProblem) if not name.startswith("_")]
 
 
 def minimize(
@@ -43,7 +47,7 @@ def minimize(
     A solve that fails returns a result that says why. Exceptions from the problem or the callback
     propagate, as does KeyboardInterrupt; `problem.accept` has seen the last accepted state by then.
     """
-    solve = _Solve(problem, x0, config, backend, threads, callback)
+    solve = _Solve(problem, x0, config, backend, threads, callback, watched=callback is not None)
     for record in solve.search:
         solve.obey(solve.notify(record))
     return solve.result()
@@ -64,7 +68,7 @@ async def minimize_async(
     """
     import asyncio
 
-    solve = _Solve(problem, x0, config, backend, threads, callback)
+    solve = _Solve(problem, x0, config, backend, threads, callback, watched=True)
     for record in solve.search:
         answer = solve.notify(record)
         solve.obey(await answer if isinstance(answer, Awaitable) else answer)
@@ -73,6 +77,9 @@ async def minimize_async(
 
 
 class _Solve:
+    search: Search
+    _warnings: tuple[str, ...]
+
     def __init__(
         self,
         problem: LmProblem,
@@ -81,6 +88,7 @@ class _Solve:
         backend: Backend,
         threads: int,
         callback: Callback | None,
+        watched: bool,
     ) -> None:
         self._started = perf_counter()
         if config is not None and not isinstance(config, LmConfig):
@@ -88,12 +96,21 @@ class _Solve:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable or None, got {callback!r}")
         _check_problem(problem)
-        x, pattern = _start_vector(problem, x0), problem.pattern
+        x, config = _start_vector(problem, x0), config or _AUTOMATIC
         self._callback = callback
-        prepared = prepare_backend(backend, pattern, x.dtype, threads)
-        self._analyzed = perf_counter()
-        system = System(problem, prepared, partition_of(problem), threads)
-        self.search = Search(system, x, config or _AUTOMATIC, self._started)
+        if isinstance(backend, PreparedBackend):
+            prepare_backend(backend, problem.pattern, x.dtype)  # checks that it fits
+        make_system = partial(_system, problem, backend, x.dtype, threads)
+        if loop := loop_for(problem, x, config, backend):
+            self._backend, self._warnings, self._analyzed = "dense", (), perf_counter()
+            self.search = NativeSearch(
+                loop, problem, x, config, self._started, watched, make_system
+            )
+        else:
+            system = make_system()
+            self._backend, self._warnings = system.backend.name, system.backend.warnings
+            self._analyzed = perf_counter()
+            self.search = Search(system, x, config, self._started)
 
     def notify(self, record: Iteration) -> object:
         try:
@@ -108,9 +125,8 @@ class _Solve:
 
     def result(self) -> LmResult:
         search = self.search
-        system, ledger, status = search.system, search.ledger, search.ledger.overall()
-        with np.errstate(all="ignore"):
-            findings = diagnose(search, status)
+        status = search.ledger.overall()
+        findings = diagnose(search, status)
         return LmResult(
             x=search.x,
             converged=status.converged,
@@ -120,24 +136,28 @@ class _Solve:
             end_cost=search.cost,
             iterations=search.iterations,
             accepted_steps=search.accepted_steps,
-            backend=system.backend.name,
-            parameters=system.size,
-            warnings=system.backend.warnings + findings.warnings,
+            backend=self._backend,
+            parameters=search.problem.pattern.size,
+            warnings=self._warnings + findings.warnings,
             loose=findings.loose,
             diverged=findings.diverged,
-            parts=ledger.by_part(),
+            parts=search.ledger.by_part(),
             seconds={
                 "analyze": self._analyzed - self._started,
-                **system.seconds,
+                **search.seconds,
                 "total": perf_counter() - self._started,
             },
         )
 
 
+def _system(problem: LmProblem, backend: Backend, dtype: np.dtype[Any], threads: int) -> System:
+    prepared = prepare_backend(backend, problem.pattern, dtype, threads)
+    return System(problem, prepared, partition_of(problem), threads)
+
+
 def _check_problem(problem: LmProblem) -> None:
-    name = type(problem).__name__
-    missing = [m for m in vars(LmProblem) if not m.startswith("_") and not hasattr(problem, m)]
-    if missing:
+    name, inherits = type(problem).__name__, LmProblem in type(problem).__mro__
+    if not inherits and (missing := [m for m in _METHODS if not hasattr(problem, m)]):
         raise TypeError(f"{name} lacks {', '.join(missing)}; subclass arael_lm.LmProblem")
     if not isinstance(getattr(problem, "pattern", None), BlockPattern):
         raise TypeError(f"{name}.pattern must be a BlockPattern, such as BlockPattern([unknowns])")

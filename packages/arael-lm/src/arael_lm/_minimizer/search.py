@@ -17,6 +17,7 @@ from arael_lm._linalg.system import System
 from arael_lm._minimizer.ledger import Ledger
 from arael_lm._minimizer.loop import Attempt, Descent
 from arael_lm._minimizer.trace import trace_line
+from arael_lm._problem import LmProblem
 from arael_lm._result import Iteration, Status
 from arael_lm._strategies.dogleg import Dogleg
 from arael_lm._strategies.gauss_newton import GaussNewton
@@ -31,6 +32,7 @@ _STRATEGIES: dict[str, type[Strategy]] = {
     "gauss-newton": GaussNewton,
     "dogleg": Dogleg,
     "trust-region": TrustRegion,
+    "cautious": CautiousTrustRegion,
     "hybrid": Hybrid,
 }
 _JUMP = 1 / 16  # of the Gauss-Newton step: far enough to clear a jump, and near enough to return
@@ -40,16 +42,24 @@ class Search:
     """Iterating over it runs the solve. `x`, `cost` and `ledger` are always those of the best."""
 
     def __init__(self, system: System, x: Floats, config: LmConfig, started: float) -> None:
-        self.system, self.config = system, config
-        self._deadline = started + (inf if config.time_limit is None else config.time_limit)
-        self.iterations = self.accepted_steps = 0
-        self.stopped = self.has_detoured = False
+        self._open(system.problem, x, config, started)
+        self.system = system
         with np.errstate(all="ignore"):
-            self.x = self._start = feasible_start(system.problem, x)
             self.ledger = Ledger(system, self.x)
         self.cost = self.start_cost = self.ledger.start_cost
         if self.x is not x and isfinite(self.cost):
             system.problem.accept(self.x)
+
+    def _open(self, problem: LmProblem, x: Floats, config: LmConfig, started: float) -> None:
+        self.problem, self.config = problem, config
+        self._deadline = started + (inf if config.time_limit is None else config.time_limit)
+        self.iterations = self.accepted_steps = 0
+        self.stopped = self.has_detoured = False
+        self.x = self._start = feasible_start(problem, x)
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        return self.system.seconds
 
     def __iter__(self) -> Iterator[Iteration]:
         if not (isfinite(self.cost) and self.system.finite.all()):
@@ -74,11 +84,11 @@ class Search:
 
     def _detours(self, strategy: type[Strategy], parts: Mask) -> Iterator[Iteration]:
         """Descents from elsewhere. Their steps count as rejected until they beat the best cost."""
-        system, tried = self.system, None
+        tried = None
         # The far side of a jump may be higher at first, and still lead lower: the watchdog
         # technique of Chamberlain, Powell, Lemaréchal and Pedersen (1982).
         while self.ledger.overall() is Status.STALLED and self.ledger is not tried:
-            tried = self.ledger
+            system, tried = self.system, self.ledger
             with np.errstate(all="ignore"):
                 system.linearize(self.x)
                 newton = newton_step(system)

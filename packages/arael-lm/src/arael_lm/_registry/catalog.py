@@ -11,6 +11,7 @@ from arael_lm._registry.entry_points import EntryPoint, entry_points
 from arael_lm._rules import integer_from
 from arael_lm._solver import BackendError, LmSolver
 from arael_lm._threads import ThreadPool
+from arael_lm.native import NativeLoop
 
 _OWN_PACKAGES = ("arael-lm", "arael-backends")
 
@@ -153,10 +154,22 @@ def clash_warnings(name: str) -> tuple[str, ...]:
 @cache
 def thread_pool() -> ThreadPool | None:
     """The threads of the first available back end that lends its own; None if there is none."""
+    pool: ThreadPool | None = _first_offer("thread_pool")
+    return pool
+
+
+@cache
+def native_loop() -> NativeLoop | None:
+    """The loop of the first available back end that has one; None if there is none."""
+    loop: NativeLoop | None = _first_offer("native_loop")
+    return loop
+
+
+def _first_offer(attribute: str) -> Any:
     for entry in sorted(_entries().values(), key=lambda entry: not entry.own):
-        pool: ThreadPool | None = getattr(entry.loaded, "thread_pool", None)
-        if pool is not None and entry.reason is None:
-            return pool
+        offer = getattr(entry.loaded, attribute, None)
+        if offer is not None and entry.reason is None:
+            return offer
     return None
 
 

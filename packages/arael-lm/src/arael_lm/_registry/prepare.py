@@ -22,6 +22,8 @@ class PreparedBackend:
     pattern: BlockPattern
     dtype: np.dtype[Any]
     warnings: tuple[str, ...] = ()
+    automatic: bool = False
+    """It was asked for as "auto", so a small problem may run in native code instead."""
 
 
 Backend = str | LmSolver | PreparedBackend
@@ -59,7 +61,7 @@ def prepare_backend(
     else:
         name, solver = name_of(backend), backend
     solver.analyze(pattern, precision)
-    return PreparedBackend(name, solver, pattern, precision, warnings)
+    return PreparedBackend(name, solver, pattern, precision, warnings, backend == "auto")
 
 
 def load_backends(name: str = "auto") -> None:
