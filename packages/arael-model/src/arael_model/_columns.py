@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import arael_sym as sym
+from arael_lm import Task
 from arael_lm.arrays import Doubles, Indices, Mask
 from arael_model._compiler.program import ACTIVE, Input, Program, SlotShape, fingerprint
 from arael_model._errors import ModelError
@@ -177,6 +178,16 @@ class BoundColumns:
                 total += part
                 self._sums += slab.T @ slab
         return total, self._sums.copy()
+
+    def gram_task(self) -> tuple[Task, int, int] | None:
+        """`gram` for native code to call, with the addresses of `scalars` and of the sums.
+
+        The task adds to those sums. None if the evaluation needs Python.
+        """
+        kernel, arguments = self._kernel._summing, self._summing_arguments
+        if kernel is None or kernel.calls_python or not self._count:
+            return None
+        return kernel.task(*arguments), self._inputs[3], arguments[5]
 
     def slabs(self) -> Iterator[Doubles]:
         """The matrix of `values`, a few thousand rows at a time."""

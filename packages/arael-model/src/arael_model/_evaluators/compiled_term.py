@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arael_lm import BlockPattern, thread_pool
+from arael_lm import BlockPattern, Task, thread_pool
 from arael_lm.arrays import Floats, Indices
 from arael_model._compiler.normal_equations import Programs
 from arael_model._compiler.program import Program
@@ -95,6 +95,22 @@ class CompiledTerm(NumpyTerm):
         for share, _ in shares:
             share.merge(gradient, hessian)
         return cost
+
+    def runs_alone(self, threads: int) -> bool:
+        """Whether one call of a kernel, which needs no Python, is the best way to evaluate it."""
+        kernel = self._kernels.cost
+        return kernel is not None and not kernel.calls_python and self._useful(threads) < 2
+
+    def tasks(self, x: int, start: int, gradient: int, hessian: int) -> tuple[Task, Task]:
+        """`cost` and `linearize` for the buffers at these addresses, if it `runs_alone`."""
+        cost, linearize = self._kernels.cost, self._kernels.linearize
+        assert cost is not None
+        assert linearize is not None
+        inputs = self._table, x, start, self._settings_address
+        return (
+            cost.task(*inputs, 0, 0, 0, self.count),
+            linearize.task(*inputs, gradient, hessian, 0, self.count),
+        )
 
     def _tabulate(self, at: Point, with_jacobian: bool) -> Floats:
         kernel = self._kernels.rows(with_jacobian)

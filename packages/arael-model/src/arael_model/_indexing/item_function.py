@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import arael_sym as sym
+from arael_lm import Task
 from arael_lm.arrays import Indices
 from arael_model._compiler.program import Input, Program, SlotShape, fingerprint
 from arael_model._compiler.retraction import stepped
@@ -62,6 +63,27 @@ class ItemFunction:
             buffers = address(state, self._dtype), None, None, address(found, self._dtype), None
             self._kernel(address(table, np.uint64), *buffers, 0, len(rows))
         return found
+
+    @property
+    def runs_alone(self) -> bool:
+        """Whether it is a kernel that needs no Python."""
+        return self._kernel is not None and not self._kernel.calls_python
+
+    def tasks(self, rows: Indices, state: int, steps: int, found: int) -> tuple[list[Task], object]:
+        """Calls that write each item's outputs to its own row of `found`, and what they read."""
+        assert self._kernel is not None
+        indices = np.array([rows, range(len(rows))], np.int64)
+        first = address(indices, np.int64)
+        table = np.array(
+            [SlotTable(first), SlotTable(first + indices.strides[0], steps)], np.uint64
+        )
+        inputs = address(table, np.uint64), state, None, None
+        stride = len(self._outputs) * self._dtype.itemsize
+        tasks = [
+            self._kernel.task(*inputs, found + (row - k) * stride, None, k, k + 1)
+            for k, row in enumerate(rows.tolist())
+        ]
+        return tasks, (indices, table)
 
 
 def retraction_for(node: Node, dtype: np.dtype[Any], jit: bool) -> ItemFunction:

@@ -59,13 +59,17 @@ class Kernel:
             raise fault
         return result
 
+    @property
+    def calls_python(self) -> bool:
+        return bool(self._callbacks)
+
+    def task(self, table: int, *arguments: Any) -> Task:
+        """A call for native code to make. It must have no opaque functions."""
+        return Task(self._function, (table, self._functions, *arguments[:-2]), *arguments[-2:])
+
     def run_together(self, pool: ThreadPool, calls: Sequence[Sequence[int]]) -> float:
         """The sum, in order, of several calls that overlap. It must have no opaque functions."""
-        tasks = [
-            Task(self._function, (table, self._functions, *buffers), begin, end)
-            for table, *buffers, begin, end in calls
-        ]
-        return sum(pool.run_tasks(tasks))
+        return sum(pool.run_tasks([self.task(*call) for call in calls]))
 
 
 def _obtain(description: str, source: Callable[[], str]) -> tuple[int, Any]:

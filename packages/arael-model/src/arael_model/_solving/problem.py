@@ -9,15 +9,17 @@ import numpy as np
 
 from arael_lm import BlockMatrix, JacobianProblem, LmProblem, SeparableProblem, thread_pool
 from arael_lm.arrays import Doubles, Floats, Indices
+from arael_lm.native import CompiledProblem, Kernels
 from arael_model._errors import ModelError
 from arael_model._evaluators.term import Point, Term
 from arael_model._indexing.unknowns import Box
+from arael_model._solving.kernels import kernels_of
 from arael_model._solving.structure import Structure
 
 _CLEARED_ALONE = 1 << 22  # bytes
 
 
-class ModelProblem(LmProblem, JacobianProblem, SeparableProblem):
+class ModelProblem(LmProblem, JacobianProblem, SeparableProblem, CompiledProblem):
     """With `solving`, bounds apply and each accepted step is written to the model."""
 
     def __init__(self, structure: Structure, solving: bool = False, threads: int = 1) -> None:
@@ -60,6 +62,11 @@ class ModelProblem(LmProblem, JacobianProblem, SeparableProblem):
         hessian = BlockMatrix.zeros(self.pattern, x.dtype)
         self.linearize(x, gradient, hessian)
         return gradient, hessian
+
+    def kernels(self) -> Kernels | None:
+        if type(self) is not ModelProblem or not self.terms:  # a subclass has another cost
+            return None
+        return kernels_of(self.structure, self.start, self._box, self._threads)
 
     def jacobian_rows(self, x: Floats) -> Iterator[Floats]:
         at, held, size = self.at(x), self.unknowns.held, self.pattern.size

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arael_lm import BlockPattern, PreparedBackend
-from arael_lm.arrays import Indices
+from arael_lm.arrays import Doubles, Indices
+from arael_lm.native import Kernels
 from arael_model._compiler.trace import Trace
 from arael_model._errors import ModelError
 from arael_model._evaluators.compiled_term import CompiledTerm
@@ -47,6 +48,7 @@ class Structure:
         self.top, self.dtype, self.jit, self._faults = top, dtype, jit, faults
         self.compile_seconds = 0.0
         self.backend: tuple[Any, PreparedBackend] | None = None  # with what it was asked for
+        self.kernels: tuple[Kernels, Doubles] | None = None  # with the buffer for their start
         self.unknowns = Unknowns(top, pivoted)
         for segment in self.unknowns.segments.values():
             segment.jit = jit
@@ -88,6 +90,7 @@ class Structure:
         kept = np.zeros(self.pattern.block_count + 1, np.bool_)  # the last is for block -1
         kept[blocks] = True
         part = copy(self)
+        part.kernels = None
         part.unknowns, part.terms, part.hard = self.unknowns.restricted(kept), [], []
         for term in self.terms:
             if (chosen := kept[term.home_blocks]).any():
