@@ -1,6 +1,7 @@
 """The native loop against the Python one, which a named back end selects."""
 
 import signal
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -51,11 +52,11 @@ CASES = {
     "far": (decay, [-20, 9, 30], None),
     "bounded": (decay, [1, 0.2, 3], ([0, 0, 0.6], [9, 1.1, 2])),
     "valley": (lambda x: np.array([10 * (x[1] - x[0] ** 2), 1 - x[0], 0.1]), [-1.2, 1], None),
-    "redundant": (lambda x: decay([x[0] * x[3], x[1], x[2]]), [1, 1, 0, 3], None),
+    "redundant": (lambda x: decay([x[0] + x[3], x[1], x[2]]), [1, 1, 0, 0.5], None),
     "no influence": (decay, [1, 1, 0, 7], None),
     "wide and singular": (chain, np.arange(20) * 0.2, None),
     "runaway": (lambda x: np.array([1 + 1 / x[0], x[1] - 2]), [1, 0], None),
-    "jump": (lambda x: np.array([x[0] - 2 - 5 * (x[0].real > 1)]), [0], None),
+    "jump": (lambda x: np.array([x[0] - 2 - 5 * (x[0].real > 0.937)]), [0], None),
     "not finite": (np.log, [-1], None),
 }
 CONFIGS = [
@@ -86,15 +87,15 @@ def test_both_loops_take_the_same_steps(case, monkeypatch):
         assert result.message == expected.message
         assert result.end_cost == pytest.approx(expected.end_cost, rel=1e-7, nan_ok=True)
         # Rounding decides the steps that change the cost in its last digits only.
-        clear = [s for s in steps if abs(s.cost_before - expected.end_cost) > 1e-7 * s.cost_before]
+        floor = (1 + 1e-7) * expected.end_cost
+        clear = takewhile(lambda step, floor=floor: step.cost_before > floor, steps)
         assert abs(result.iterations - expected.iterations) <= 3
         for step, record in zip(clear, records, strict=False):
-            if step.iteration == record.iteration:
-                assert (record.accepted, record.retry) == (step.accepted, step.retry)
-                assert record.lam == pytest.approx(step.lam, rel=1e-4)
-                assert record.cost_after == pytest.approx(step.cost_after, rel=1e-3)
-                if not expected.loose:  # rounding also decides the move along a loose direction
-                    assert record.x == pytest.approx(step.x, rel=1e-5, abs=1e-7)
+            assert (record.accepted, record.retry) == (step.accepted, step.retry)
+            assert record.lam == pytest.approx(step.lam, rel=1e-4)
+            assert record.cost_after == pytest.approx(step.cost_after, rel=1e-3)
+            if not expected.loose:  # rounding also decides the move along a loose direction
+                assert record.x == pytest.approx(step.x, rel=1e-5, abs=1e-7)
 
 
 def test_a_callback_and_a_time_limit_stop_it():
