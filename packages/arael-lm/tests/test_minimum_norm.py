@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from arael_lm import MinimumNormSolver
+from arael_lm import EquationProblem, LmConfig, MinimumNormSolver, minimize
 
 FORMS = [np.asarray, scipy.sparse.csr_array]
 
@@ -34,3 +34,15 @@ def test_steps_agree_with_the_singular_value_decomposition(form):
 def test_entries_stored_twice_are_summed():
     jacobian = scipy.sparse.csr_array(([1.0, 2.0, 4.0], [0, 0, 1], [0, 3]))
     assert MinimumNormSolver().at(jacobian).step(np.array([25.0]), 25) == pytest.approx([1.5, 2])
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_point_goes_to_the_nearest_place_on_a_sphere(form):
+    class Sphere(EquationProblem):
+        def equations(self, x):
+            return np.array([x @ x - 1]), form(2 * x[None])
+
+    start = np.array([3.0, 0.4, -1.2])
+    result = minimize(Sphere(form(np.ones((1, 3)))), start, LmConfig(method="minimum-norm"))
+    assert result.converged
+    assert result.x == pytest.approx(start / np.linalg.norm(start), abs=1e-12)

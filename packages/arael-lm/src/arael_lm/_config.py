@@ -35,7 +35,9 @@ _RULES = {
     "initial_lambda": FINITE_NON_NEGATIVE.otherwise(one_of("auto")),
     "cost_threshold": FINITE_NON_NEGATIVE,
     "verbose": FLAG,
-    "method": one_of("lm", "gauss-newton", "dogleg", "trust-region", "cautious", "hybrid", "auto"),
+    "method": one_of(
+        "lm", "gauss-newton", "dogleg", "trust-region", "cautious", "hybrid", "minimum-norm", "auto"
+    ),
     "damping": one_of(*NAMED_POLICIES).otherwise(_POLICY),
     "scaling": one_of("diagonal", "identity", "auto"),
     "gtol": FINITE_NON_NEGATIVE,
@@ -75,11 +77,12 @@ class LmConfig:
     """Print one line per iteration to standard error."""
 
     method: Literal[
-        "lm", "gauss-newton", "dogleg", "trust-region", "cautious", "hybrid", "auto"
+        "lm", "gauss-newton", "dogleg", "trust-region", "cautious", "hybrid", "minimum-norm", "auto"
     ] = "lm"
     """How steps are chosen. "auto" is "trust-region" up to 100 unknowns, and "hybrid" above.
 
     "cautious" is a trust region in which each unknown may at first change by a tenth of itself.
+    "minimum-norm" never moves along a direction that the residuals leave free.
     """
     damping: Literal["ladder", "nielsen"] | DampingPolicy = "ladder"
     """The schedule of lambda, for the methods "lm" and "hybrid"."""

@@ -15,7 +15,7 @@ from arael_lm.arrays import Floats
 class EquationProblem(LmProblem):
     """Subclass it and write `equations`; the cost and the normal equations follow from that.
 
-    `jacobian` is an example of
+    The method "minimum-norm" then takes its steps from `J` itself. `jacobian` is an example of
     what `equations` returns, which stores every entry that can ever be other than zero.
     """
 

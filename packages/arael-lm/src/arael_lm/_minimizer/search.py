@@ -23,6 +23,7 @@ from arael_lm._strategies.dogleg import Dogleg
 from arael_lm._strategies.gauss_newton import GaussNewton
 from arael_lm._strategies.hybrid import Hybrid
 from arael_lm._strategies.levenberg import LevenbergMarquardt
+from arael_lm._strategies.minimum_norm import MinimumNorm
 from arael_lm._strategies.strategy import Strategy
 from arael_lm._strategies.trust_region import CautiousTrustRegion, TrustRegion
 from arael_lm.arrays import Floats, Mask
@@ -34,6 +35,7 @@ _STRATEGIES: dict[str, type[Strategy]] = {
     "trust-region": TrustRegion,
     "cautious": CautiousTrustRegion,
     "hybrid": Hybrid,
+    "minimum-norm": MinimumNorm,
 }
 _JUMP = 1 / 16  # of the Gauss-Newton step: far enough to clear a jump, and near enough to return
 

@@ -16,7 +16,7 @@ _MOST_SLOW_STEPS = 8
 _HOPELESS_DAMPING = 1e8
 _SMALL, _LARGE = (
     LmConfig(
-        scaling="identity",
+        method="minimum-norm",
         initial_lambda=1e-2,
         max_iters=limit,
         rel_precision=0.0,  # `_Equations.is_over` decides, by the sketch's own tolerance
