@@ -64,6 +64,7 @@ nav:
   - Reference:
       - architecture.md
       - limits.md
+      - platforms.md
       - benchmarks.md
       - reference-map.md
   - API:

@@ -15,9 +15,9 @@ from tools.wheels import zig_compiler
 _WINE = "/usr/lib/wine/wine64"
 _WINDOWS_MAIN = """
 #include <windows.h>
-int wmain(int count, wchar_t **arguments) {
-    FARPROC main = GetProcAddress(LoadLibraryA("python311.dll"), "Py_Main");
-    return ((int (*)(int, wchar_t **))main)(count, arguments);
+int main(int count, char **arguments) {
+    FARPROC python = GetProcAddress(LoadLibraryA("python311.dll"), "Py_BytesMain");
+    return ((int (*)(int, char **))python)(count, arguments);
 }
 """
 
@@ -77,8 +77,9 @@ def windows(folder: Path, site: Path) -> Path:
     shutil.copytree(sysconfig.get_path("stdlib"), home / "Lib", ignore=unwanted)
     (folder / "main.c").write_text(_WINDOWS_MAIN)
     program = home / "python.exe"
-    compiler = zig_compiler("win_amd64")
-    subprocess.run([*compiler, "-municode", folder / "main.c", "-o", program], check=True)
+    # With the wheel's own flags, Zig reuses the C runtime that it compiled for the wheel.
+    compiler = [*zig_compiler("win_amd64"), "-O2", "-s", "-fPIC"]
+    subprocess.run([*compiler, folder / "main.c", "-o", program], check=True)
     variables = {
         "WINEPREFIX": folder / "wine",
         "WINEDEBUG": "-all",

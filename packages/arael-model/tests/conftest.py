@@ -46,7 +46,8 @@ def make_path():
         xy, heading = np.cumsum(rng.normal(size=(poses, 2)), axis=0), rng.uniform(-3, 3, poses)
         prev = np.concatenate([np.arange(poses - 1), rng.integers(poses, size=extra)])
         cur = np.concatenate([np.arange(1, poses), rng.integers(poses, size=extra)])
-        step = (xy[cur] - xy[prev]) @ [1, 1j] * np.exp(-1j * heading[prev])
+        turn_back = np.cos(heading) - 1j * np.sin(heading)  # Wine has no complex exp
+        step = (xy[cur] - xy[prev]) @ [1, 1j] * turn_back[prev]
         path = Path()
         refs = path.poses.extend(pos=xy + 0.1 * rng.normal(size=xy.shape), heading=heading)
         path.odometry.extend(
