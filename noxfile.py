@@ -12,20 +12,8 @@ nox.options.reuse_venv = "yes"
 PACKAGES = sorted(Path("packages").iterdir())
 BIOME = "@biomejs/biome@2.6.11"  # checks the sketch editor's JavaScript and CSS
 MEASUREMENTS = [
-    *(
-        "targets",
-        "sketch",
-        "editor",
-        "nist",
-        "mgh",
-        "plaza",
-        "fits",
-        "small",
-        "imu",
-        "window",
-        "arm",
-    ),
-    *("colmap", "false_closures", "kernels", "entry_points", "ranks"),
+    *("targets", "sketch", "editor", "nist", "mgh", "plaza", "fits", "small", "imu", "window"),
+    *("arm", "colmap", "false_closures", "kernels", "entry_points", "ranks"),
 ]
 GROUPS = nox.project.load_toml("pyproject.toml")
 

@@ -200,6 +200,15 @@ def test_a_constraint_too_large_for_the_tolerance_is_not_called_converged():
     assert "divide it by its typical size" in missed[0].message
 
 
+def test_a_thousand_parts_end_within_the_default_budget():
+    targets = np.random.default_rng(0).normal(0, 2, (1000, 2))
+    model = beads(*targets, floor=-5)
+    result = model.solve()
+    assert result.parts.converged.all()
+    nearest = targets / np.linalg.norm(targets, axis=1, keepdims=True)
+    np.testing.assert_allclose(model.beads["q"], nearest, atol=1e-4)
+
+
 def test_a_float32_model_keeps_the_tolerance():
     result = beads((3, 4), kind=SingleBeads).solve()
     assert result.converged

@@ -36,7 +36,7 @@ class ActiveSet:
 
     @property
     def is_small(self) -> bool:
-        count = np.count_nonzero(self._active)
+        count = int(np.count_nonzero(self._active))
         return count <= _MOST_ROWS and count * self.problem.pattern.size <= _MOST_ENTRIES
 
     def rigid(self) -> ModelProblem:
@@ -58,7 +58,7 @@ class ActiveSet:
     def _penalized(self, strength: float) -> ModelProblem:
         weight = np.sqrt(strength) * self._weight
         two_sided = np.zeros_like(self._active)
-        return self._rows.penalized(Penalty(weight, np.zeros_like(weight), two_sided))
+        return self._rows.penalized(Penalty.plain(weight, two_sided))
 
     def _jacobian(self) -> Doubles:
         """The weighted gradients of the active rows."""

@@ -52,14 +52,15 @@ _FINE_PRECISION, _COARSE_PRECISION = 1e-12, 1e-8
 _BEST_PRECISION = 100 * _EPS
 
 _FIRST_PATIENCE = 15  # iterations, after which a round is weighed afresh
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 60
 _STALLED_FALL = 0.8  # of the squared violation over a round
 _MOST_STALLS = 3  # in a row, before asking whether the constraints can be met at all
 _NUDGE = 1e-3  # of a standard deviation, to leave a point at which the gradients vanish
 _ROUNDINGS = 16  # the margin between the typical rounding of a row and a bound for it
+_NEGLIGIBLE = 1e-7  # of a row's tolerance, at which a projection leaves it
 
-_PROJECTION = LmConfig.auto(rel_precision=1e-6, max_iters=200, detours=False)
-_FAR_PROJECTION = replace(_PROJECTION, method="lm", initial_lambda=1.0)  # no leaps
+_PROJECTION = LmConfig.auto(rel_precision=1e-6, max_iters=100, detours=False)
+_RESTORATION = replace(_PROJECTION, method="lm", initial_lambda=1.0)  # no leaps
 _UNFINISHED = (Status.MAX_ITERS, Status.TIME_LIMIT, Status.STOPPED)
 
 
@@ -93,6 +94,7 @@ class Lagrangian:
         ]
         self.status: NDArray[np.object_] = np.full(self._count, None, object)
         self.multipliers = np.zeros(len(self.of_row))
+        self.is_unsettled = False  # the rounds ran out
         self._strength = np.full(len(self.of_row), _FIRST_STRENGTH)
         self._stalls, self._weakenings, self._restarts = np.zeros((3, self._count), np.int64)
         self._scales = rows.scales(self.x)
@@ -107,7 +109,7 @@ class Lagrangian:
 
     @property
     def running(self) -> Mask:
-        return np.equal(self.status, np.array(None))
+        return np.asarray(np.equal(self.status, np.array(None)))
 
     @property
     def tolerances(self) -> Doubles:
@@ -137,6 +139,7 @@ class Lagrangian:
                 patience *= 2
 
             values, earlier_errors = rows.values(self.x), errors
+            self._sizes = np.fmax(self._sizes, np.abs(values))
             errors = self._update_multipliers(values, penalty, ended)
             gaps = np.square(penalty.weight * errors)
             gap, allowance = self._sum(gaps), self._allowance(cost, penalty)
@@ -159,6 +162,7 @@ class Lagrangian:
             yield from self._restore(self.running & (self._stalls >= _MOST_STALLS))
             self._scales = rows.scales(self.x, self._scales)
         yield from self._restore(self.running)
+        self.is_unsettled = bool(self.running.any())
         self._end(self.running, Status.STALLED)
 
     def _softness(self, solver: LmSolver) -> Doubles:
@@ -181,11 +185,12 @@ class Lagrangian:
     def _penalty(self) -> Penalty:
         squares = self._strength / self._scales.compliance
         weight = np.where(self._spread(self.running), np.sqrt(squares), 0)
-        return Penalty(weight, self.multipliers / (2 * squares), self._rows.is_inequality)
+        shift = self.multipliers / (2 * squares)
+        return Penalty.plain(weight, self._rows.is_inequality)._replace(shift=shift)
 
     def _update_multipliers(self, values: Doubles, penalty: Penalty, parts: Mask) -> Doubles:
         """Returns how far each row is from being met exactly, or slack with no multiplier."""
-        weight, shift, one_sided = penalty
+        weight, shift, one_sided, _ = penalty
         errors = np.where(one_sided, np.maximum(values, -shift), values)
         updated = 2 * weight**2 * (errors + shift)
         self.multipliers = np.where(self._spread(parts), updated, self.multipliers)
@@ -195,8 +200,8 @@ class Lagrangian:
         """By part, the change of the cost that is below the precision, or is only rounding."""
         scales = self._scales
         moved = scales.stiffness * np.square(_EPS * self._rows.problem.magnitudes(self.x))
-        noise = np.bincount(self.of_unknown, moved, self._count)
-        noise = _ROUNDINGS**2 * (noise + self._sum(np.square(penalty.weight * scales.rounding)))
+        noise = self._sum(np.square(penalty.weight * scales.rounding))
+        noise = _ROUNDINGS**2 * (noise + np.bincount(self.of_unknown, moved, self._count))
         wanted = np.minimum(self._precision * cost, self._config.abs_precision)
         allowance: Doubles = wanted + noise + np.sqrt(cost * noise) + self._vanished
         return allowance
@@ -239,8 +244,8 @@ class Lagrangian:
         if not parts.any():
             return
         self._stalls[parts] = 0
-        ended = yield from self._project(parts, self._rows.is_inequality)
-        if not (stuck := ended & ~self._is_feasible()).any():
+        arrived = yield from self._project(parts, self._rows.is_inequality)
+        if not (stuck := arrived & ~self._is_feasible()).any():
             return
         # The rounds may have led into a corner, so look from the start too. It is nudged, because a
         # violation is also stationary at its maximum, as at the centre of a sphere.
@@ -249,11 +254,12 @@ class Lagrangian:
         nudged = self._rows.problem.retract(self._start, nudge * ~self._rows.problem.unknowns.held)
         usable = np.isfinite(self._rows.unweighted().cost(nudged))
         self.x = self._merged(stuck, nudged if usable else self._start, cornered)
-        ended = yield from self._project(stuck, self._rows.is_inequality, _FAR_PROJECTION)
+        ended = yield from self._project(stuck, self._rows.is_inequality, _RESTORATION)
         unmet = stuck & ~self._is_feasible()
-        nearer = self._violation(cornered, weight) < self._violation(self.x, weight)
-        self.x = self._merged(unmet & nearer, cornered, self.x)
-        self._end(unmet & (ended | nearer), Status.INFEASIBLE)
+        first, second = self._violation(cornered, weight), self._violation(self.x, weight)
+        no_worse = _STALLED_FALL * first < second
+        self.x = self._merged(unmet & (first < second), cornered, self.x)
+        self._end(unmet & (ended | no_worse), Status.INFEASIBLE)
         self._restarts += stuck
         afresh = self._spread(stuck)
         self.multipliers[afresh] = 0
@@ -279,7 +285,9 @@ class Lagrangian:
         # Where rounding alone could break the tolerance, an inequality is met from within.
         margin = _ROUNDINGS * self._scales.rounding
         shift = np.where(rows.is_inequality & (margin > TOLERANCE), margin, 0)
-        problem = rows.projection(Penalty(weight, shift, one_sided), self._frozen(parts))
+        negligible = np.maximum(_NEGLIGIBLE * self.tolerances, 2 * self._scales.rounding)
+        penalty = Penalty(weight, shift, one_sided, np.minimum(negligible, TOLERANCE / 2))
+        problem = rows.projection(penalty, self._frozen(parts))
         result = yield Request(problem, self.x, config)
         self.x = result.x
         return parts & ~_among(_by_part(result, "status"), _UNFINISHED)
@@ -297,7 +305,7 @@ class Lagrangian:
 
     def _is_feasible(self) -> Mask:
         violations = self._rows.violations(self._rows.values(self.x))
-        return self._sum(~(violations <= self.tolerances)) == 0
+        return np.asarray(self._sum(~(violations <= self.tolerances)) == 0)
 
     def _end(self, parts: Mask, status: Status) -> None:
         self.status[parts] = np.array(status, object)
@@ -307,7 +315,7 @@ class Lagrangian:
 
     def _spread(self, parts: Mask) -> Mask:
         """By row, whether it belongs to these parts."""
-        return np.append(parts, False)[self.of_row]
+        return np.asarray(np.append(parts, False)[self.of_row])
 
     def _frozen(self, parts: Mask) -> Mask:
         """By unknown, whether it lies outside these parts."""

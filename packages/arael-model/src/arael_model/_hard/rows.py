@@ -94,14 +94,13 @@ class HardRows:
 
     def unweighted(self) -> ModelProblem:
         """The cost plus the squared violations."""
-        count = len(self.is_inequality)
-        return self.penalized(Penalty(np.ones(count), np.zeros(count), self.is_inequality))
+        return self.penalized(Penalty.plain(np.ones(len(self.is_inequality)), self.is_inequality))
 
     def binding_everywhere(self) -> ModelProblem:
         """The cost plus every row squared: it leaves loose only what no solve can determine."""
         compliance = self.scales(self.problem.x0).compliance
         two_sided = np.zeros_like(self.is_inequality)
-        return self.penalized(Penalty(compliance**-0.5, np.zeros_like(compliance), two_sided))
+        return self.penalized(Penalty.plain(compliance**-0.5, two_sided))
 
     def worst(self, violations: Doubles, chosen: Mask) -> list[tuple[str, float]]:
         """The names and violations of the worst rows among `chosen`."""

@@ -214,6 +214,11 @@ class _Solve:
                 f"Rounding alone keeps a hard constraint from holding to {TOLERANCE:g}; divide it "
                 "by its typical size."
             )
+        elif status is Status.STALLED and self._method.is_unsettled:
+            yield (
+                "The multipliers do not settle; look for a hard constraint whose gradient vanishes "
+                "here, as that of a square does at zero, or for two that meet in a cusp."
+            )
         else:
             yield status.sentence
         if status is Status.NON_FINITE:

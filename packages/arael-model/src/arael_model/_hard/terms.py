@@ -18,6 +18,12 @@ class Penalty(NamedTuple):
     weight: Doubles
     shift: Doubles
     one_sided: Mask
+    negligible: Doubles
+    """Up to this, `c + shift` counts as zero, so that no steps are spent on its last digits."""
+
+    @classmethod
+    def plain(cls, weight: Doubles, one_sided: Mask) -> Penalty:
+        return cls(weight, np.zeros_like(weight), one_sided, np.zeros_like(weight))
 
 
 class _Wrapper(Term):
@@ -63,18 +69,17 @@ class PenaltyTerm(_Wrapper):
 
     def rows(self, at: Point, with_jacobian: bool) -> Rows:
         values, jacobian = self._inner.rows(at, with_jacobian)
-        weight, shift, one_sided = self._penalty
+        weight, shift, one_sided, negligible = self._penalty
         with np.errstate(all="ignore"):
             shifted = values + shift
             slack = (one_sided & (shifted < 0)) | (weight == 0)
             return Rows(
-                np.where(slack, 0, weight * shifted),
+                np.where(slack | (np.abs(shifted) <= negligible), 0, weight * shifted),
                 np.where(slack[..., None], 0, weight[..., None] * jacobian),
             )
 
     def restricted(self, instances: Mask, unknowns: Unknowns) -> Term:
-        weight, shift, one_sided = self._penalty
-        penalty = Penalty(weight[instances], shift[instances], one_sided[instances])
+        penalty = Penalty._make(array[instances] for array in self._penalty)
         return PenaltyTerm(self._inner.restricted(instances, unknowns), penalty)
 
 
