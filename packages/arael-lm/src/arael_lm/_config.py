@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal, Self
 
-from arael_lm._damping import NAMED_POLICIES, DampingPolicy, Ladder, Marquardt, Nielsen
+from arael_lm._damping import NAMED_POLICIES, DampingPolicy, FallingNielsen, Ladder, Nielsen
 from arael_lm._rules import (
     FINITE_NON_NEGATIVE,
     FLAG,
@@ -22,9 +22,7 @@ SMALL_PROBLEM = 100
 
 _POLICY = Rule(
     "an object with min_gain_ratio, after_success() and after_failure()",
-    lambda v: (
-        isinstance(v, Ladder | Marquardt | Nielsen | DampingPolicy) and not isinstance(v, type)
-    ),
+    lambda v: isinstance(v, Ladder | Nielsen | DampingPolicy) and not isinstance(v, type),
 )
 _RULES = {
     "abs_precision": NON_NEGATIVE,
@@ -113,7 +111,7 @@ class LmConfig:
         preset: dict[str, Any] = {
             "method": "auto",
             "scaling": "auto",
-            "damping": Marquardt(),
+            "damping": FallingNielsen(),
             "abs_precision": inf,
             "rel_precision": "auto",
             "min_iters": 0,

@@ -10,6 +10,8 @@ from arael_lm._rules import FLAG, check_fields, number
 
 # The gain ratios that separate poor, fair and good steps (Fletcher, 1971).
 POOR_GAIN, GOOD_GAIN = 0.25, 0.75
+# Two fair steps lower lambda about as much as one perfect step does. A faster fall overshoots.
+_LEAST_FALL = 0.6
 
 _GAIN_RATIO = number("a number in [0, 1)", lambda v: 0 <= v < 1)
 
@@ -80,24 +82,19 @@ class Nielsen:
         return max(lam * 2.0**failures, cutoff if self.jump else 0.0)
 
 
-@dataclass(frozen=True)
-class Marquardt:
-    """The schedule of the automatic strategy.
+@dataclass(frozen=True, kw_only=True)
+class FallingNielsen(Nielsen):
+    """The schedule of the automatic strategy: Nielsen's, but any fair step lowers lambda.
 
-    Lambda is divided by 3 after a good step and doubled after a poor one, as in Madsen, Nielsen
-    and Tingleff (2004), and failures in a row raise it as in `Nielsen`. A fair step halves it:
-    unknowns that head for infinity keep the gain ratio near a half, and would crawl if it stood.
+    Unknowns that head for infinity keep the gain ratio near a half. There Nielsen's own schedule
+    stands still, and they crawl.
     """
 
     min_gain_ratio: float = 1e-3
 
     def after_success(self, lam: float, gain_ratio: float) -> float:
-        if gain_ratio > GOOD_GAIN:
-            return lam / 3
-        return lam / 2 if gain_ratio > POOR_GAIN else 2 * lam
-
-    def after_failure(self, lam: float, failures: int, cutoff: float) -> float:
-        return lam * 2.0**failures
+        smooth = super().after_success(lam, gain_ratio)
+        return min(smooth, _LEAST_FALL * lam) if gain_ratio > POOR_GAIN else smooth
 
 
 NAMED_POLICIES: dict[str, DampingPolicy] = {"ladder": Ladder(), "nielsen": Nielsen()}
