@@ -16,7 +16,7 @@ from arael_lm.arrays import Doubles, Indices
 from arael_lm.native import Kernels
 from arael_model._compiler.trace import Trace
 from arael_model._errors import ModelError
-from arael_model._evaluators.compiled_term import CompiledTerm
+from arael_model._evaluators.compiled_term import CompiledTerm, kernels_of
 from arael_model._evaluators.numeric_term import NumericTerm
 from arael_model._evaluators.numpy_term import NumpyTerm
 from arael_model._evaluators.prior_term import PriorTerm, without_removed
@@ -68,6 +68,9 @@ class Structure:
         with self._compiling():
             for term in self.all_terms:
                 term.compile(dtype)
+            for term in self.hard if jit else ():  # these are evaluated row by row
+                for with_jacobian in (False, True):
+                    kernels_of(term.trace, dtype).rows(with_jacobian)
             for segment in self.unknowns.moving:
                 segment.retraction = (
                     retraction_for(segment.store.node, dtype, jit) if segment.is_curved else None
