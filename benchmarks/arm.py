@@ -2,8 +2,9 @@
 
     python -m benchmarks.arm [--steps 100] [--seconds 70]
 
-Both start with the arm at rest. SLSQP is stopped as soon as it violates nothing by more than 1e-6
-and is within 0.01% of arael's cost. If `--seconds` pass first, the ratio is a lower bound.
+Both start from a plain swing of the first joint towards the goal, since SLSQP gets nowhere from an
+arm at rest. It is stopped as soon as it violates nothing by more than 1e-6 and is within 0.01% of
+arael's cost. If it ends or `--seconds` pass before that, the ratio is a lower bound.
 """
 
 import argparse
@@ -85,10 +86,18 @@ class Peer:
         return self.cost(x)[0] * ARM.STEPS**3, float(violation)
 
 
+def swing(steps: int) -> Doubles:
+    angles = np.tile(ARM.START, (steps + 1, 1))
+    angles[:, 0] = np.linspace(ARM.START[0], np.arctan2(ARM.GOAL[1], ARM.GOAL[0]), steps + 1)
+    return angles
+
+
 def with_arael(steps: int) -> Run:
     ARM.resting_arm(steps).solve()  # compiles
     started = perf_counter()
-    result = ARM.resting_arm(steps).solve()
+    motion = ARM.resting_arm(steps)
+    motion.postures["angles"] = swing(steps)
+    result = motion.solve()
     seconds = perf_counter() - started
     if not result.converged:
         raise SystemExit(str(result))
@@ -111,7 +120,7 @@ def with_slsqp(steps: int, target: float, limit: float) -> Run:
     with contextlib.suppress(TimeoutError):
         minimize(
             peer.cost,
-            np.tile(ARM.START, steps),
+            swing(steps)[1:].ravel(),
             jac=True,
             method="SLSQP",
             bounds=np.tile(np.c_[-ARM.LIMITS, ARM.LIMITS], (steps, 1)),
