@@ -1,6 +1,7 @@
 """The native loop against the Python one, which a named back end selects."""
 
 import signal
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
@@ -76,6 +77,11 @@ def watch(case, config, backend):
     return minimize(problem, start, config, backend=backend, callback=records.append), records
 
 
+def is_clear(record, least):
+    """Rounding decides the steps that change only the last digits of the cost or the point."""
+    return record.cost_before > (1 + 1e-7) * least and np.abs(record.step).max() > 1e-9
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_both_loops_take_the_same_steps(case, monkeypatch):
     for overrides in CONFIGS:
@@ -86,9 +92,7 @@ def test_both_loops_take_the_same_steps(case, monkeypatch):
             result, records = watch(case, config, "auto")
         assert result.message == expected.message
         assert result.end_cost == pytest.approx(expected.end_cost, rel=1e-7, nan_ok=True)
-        # Rounding decides the steps that change the cost in its last digits only.
-        floor = (1 + 1e-7) * expected.end_cost
-        clear = takewhile(lambda step, floor=floor: step.cost_before > floor, steps)
+        clear = takewhile(partial(is_clear, least=expected.end_cost), steps)
         assert abs(result.iterations - expected.iterations) <= 3
         for step, record in zip(clear, records, strict=False):
             assert (record.accepted, record.retry) == (step.accepted, step.retry)
