@@ -10,9 +10,11 @@ import numpy as np
 from arael._fit.errors import FitError
 from arael._fit.inputs.observations import SIGMA, place
 from arael._fit.results.result import FitResult
+from arael._fit.solving.minimizer import Callback, Minimizer
 from arael._fit.solving.preparation import Model, Prepared, prepare
 from arael._fit.solving.routes import solve
 from arael._wording import counted
+from arael_lm import LmConfig
 from arael_model import Loss
 
 
@@ -32,6 +34,8 @@ def fit(
     sigma_x: Any = None,
     time_unit: str | None = None,
     time_origin: Any = None,
+    config: LmConfig | None = None,
+    callback: Callback | None = None,
 ) -> FitResult:
     """Find the parameters that minimise the sum of `((left - right) / sigma)^2` over the rows.
 
@@ -61,7 +65,12 @@ def fit(
         time_unit: what dates and durations are counted in, such as "hours". The default suits
             their range; the result's `time_scale` has it.
         time_origin: the date from which dates are counted. The default is the earliest.
+        config: how each descent steps and stops. Its `max_iters` and `time_limit` hold for the
+            whole fit. The default is `LmConfig.auto()`, taken to the last digits.
+        callback: sees every `Iteration`, whose `x` has the parameters that are not fixed, and
+            stops the fit by returning True.
     """
+    minimizer = Minimizer(config, callback)
     prepared = prepare(
         model, data, y, start, sigma, bounds, fixed, loss, shared, sigma_x, time_unit, time_origin
     )
@@ -71,7 +80,7 @@ def fit(
             f"{counted(problem.count, 'point')} cannot determine {problem.size} parameters; "
             "add data, or fix some parameters"
         )
-    found = solve(problem)
+    found = solve(problem, minimizer)
     if found is None:
         raise FitError(
             f"{_fault_at_start(prepared) or 'the cost or its slope overflows at the start'}; "

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 import arael_sym as sym
 from arael._fit.inputs.frame import Columns
 from arael._fit.inputs.observations import SIGMA
+from arael_lm import Task
 from arael_lm.arrays import Doubles
 from arael_model import ColumnKernel, Loss
 from arael_sym import Expr
@@ -203,6 +204,9 @@ class CompiledRows:
     def gram(self, x: list[float]) -> tuple[float, Doubles]:
         self._x[:] = x
         return self._bound.gram()
+
+    def gram_task(self) -> tuple[Task, int, int] | None:
+        return self._bound.gram_task()
 
     def slabs(self, x: list[float]) -> Iterator[Doubles]:
         self._x[:] = x

@@ -150,10 +150,11 @@ class DenseInformation(Information):
         """`R` is the Cholesky factor where that is accurate, and otherwise comes from QR."""
         *norms, _ = map(math.sqrt, gram.diagonal().tolist())
         pressed = [] if problem.bounds is None else held_back(x, gram[-1, :-1], problem.bounds)
-        self = cls(x, cost, norms, problem.precision, pressed)
+        precision = problem.precision_at(x, norms)
+        self = cls(x, cost, norms, precision, pressed)
         self.triangle, failed = dpotrf(gram[:-1, :-1])
         sines = map(truediv, self.triangle.diagonal().tolist(), norms)
-        self.regular = not failed and min(sines) > max(_LEAST_SINE, _MARGIN * problem.precision)
+        self.regular = not failed and min(sines) > max(_LEAST_SINE, _MARGIN * precision)
         if not self.regular:
             self.triangle = problem.triangle(x)[:-1, :-1]
         return self

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from arael._fit.solving.descent import descend
 from arael._fit.solving.information import DenseInformation, Information
+from arael._fit.solving.minimizer import Minimizer
+from arael._fit.solving.objective import dense_problem
 from arael._fit.solving.problem import Problem
 from arael_lm import Status
 
@@ -22,12 +23,13 @@ class Minimum(NamedTuple):
 
 
 def nearest_minimum(
-    problem: Problem, x: list[float], limit: int, metric: list[float] | None = None
+    problem: Problem, x: list[float], limit: int, minimizer: Minimizer | None = None
 ) -> Minimum | None:
     """One descent of at most `limit` steps. None if the cost at `x` is not finite."""
-    outcome = descend(problem, x, limit, metric)
-    if outcome is None:
+    dense = dense_problem(problem, len(x))
+    if (result := (minimizer or Minimizer()).descend(dense, x, limit)) is None:
         return None
-    cost, gram = problem.gram(outcome.x)
-    information = DenseInformation.at(problem, outcome.x, cost, gram)
-    return Minimum(outcome.x, cost, outcome.status, outcome.iterations, information)
+    x = result.x.tolist()
+    cost, gram = dense.gram(x)
+    information = DenseInformation.at(problem, x, cost, gram)
+    return Minimum(x, cost, result.status, result.iterations, information)

@@ -10,20 +10,22 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
 
-from arael._fit.curves.curve import Rows
+from arael._fit.curves.curve import CompiledRows, Rows
 from arael._fit.curves.data_set import DataSet
 from arael._fit.solving.parameters import Bounds, Parameters
+from arael_lm import Task
 from arael_lm.arrays import Doubles
 from arael_model import Loss
 
 # The least singular value of the normalised J that stands above its errors.
 _EXACT_PRECISION = 1e-13
 _DIFFERENCED_PRECISION = 1e-8
+_WORST_PRECISION = 1e-3
 _SAMPLE_PER_PARAMETER = 20
 
 
 class Objective(Protocol):
-    """What the minimiser sees. `[J r]` is as `Rows` defines it."""
+    """What a descent works on. `[J r]` is as `Rows` defines it."""
 
     bounds: Bounds | None
     count: int  # of rows
@@ -35,6 +37,9 @@ class Objective(Protocol):
 
     def triangle(self, x: list[float]) -> Doubles:
         """The R of the QR factorisation of `[J r]`."""
+
+    def gram_task(self) -> tuple[Task, int, int] | None:
+        """`gram` as one compiled call, if it is one, with the addresses of `x` and of the sums."""
 
 
 class Problem:
@@ -96,6 +101,17 @@ class Problem:
         moved = [data._replace(places=[new[place] for place in data.places]) for data in sets]
         return Problem(moved, parameters, self.loss), positions
 
+    def precision_at(self, x: list[float], norms: list[float]) -> float:
+        """Where a curve's terms cancel, their rounding swamps the differences of small ones."""
+        if self.precision < _DIFFERENCED_PRECISION:
+            return self.precision
+        values, effects = self.parameters.values(x), np.abs(np.multiply(norms, x))
+        curves = [data.weighted(data.right(data.own(values))) for data in self.sets]
+        least = max(effects.min(), np.linalg.norm(np.concatenate(curves)))
+        cancellation = np.linalg.norm(effects) / least if least > 0 else 1.0
+        error = float(sys.float_info.epsilon ** (2 / 3) * cancellation)
+        return max(self.precision, min(error, _WORST_PRECISION))
+
     def spread(self, x: list[float]) -> float:
         """The cost of least squares if each set's curve were the mean of its data."""
         values = self.parameters.values(x)
@@ -116,6 +132,10 @@ class Problem:
             stack[:width], stack[width:, [*at, -1]] = factor, slab
             factor = np.triu(dgeqrf(stack, overwrite_a=True)[0][:width])
         return factor
+
+    def gram_task(self) -> tuple[Task, int, int] | None:
+        rows = self.blocks[0][0]
+        return rows.gram_task() if len(self.sets) == 1 and isinstance(rows, CompiledRows) else None
 
     def sample(self, most: int) -> Problem:
         """The same problem without a loss, on about `most` rows if it has more."""

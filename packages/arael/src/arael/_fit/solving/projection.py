@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from arael._fit.solving.parameters import clipped
 from arael._fit.solving.problem import Problem
+from arael_lm import Iteration
 from arael_lm.arrays import Doubles
 
 _NEGLIGIBLE = 1e-150  # a column whose squares are about to underflow
@@ -53,6 +55,17 @@ class Projected:
         self._last = x, rest
         gram = rest.T @ rest
         return float(gram[-1, -1]), gram
+
+    def gram_task(self) -> None:
+        return None
+
+    def translate(self, record: Iteration) -> Iteration:
+        """An iteration in all unknowns of the problem. The linear ones take no steps."""
+        step = None
+        if record.step is not None:
+            step = np.zeros(self._problem.size)
+            step[self.curved] = record.step
+        return replace(record, x=np.array(self.completed(record.x.tolist())), step=step)
 
     def triangle(self, x: list[float]) -> Doubles:
         if self._last is None or self._last[0] != x:

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from arael._fit.solving.judging import MISSES_THE_DATA
+from arael._fit.solving.minimizer import Minimizer
 from arael._fit.solving.minimum import Minimum, nearest_minimum
 from arael._fit.solving.parameters import clipped
 from arael._fit.solving.problem import Problem
@@ -17,24 +18,23 @@ _MOST_DENSE = 40  # unknowns, if there are several data sets
 _PILOT_SETS = 4
 
 
-def solve(problem: Problem) -> Minimum | None:
+def solve(problem: Problem, minimizer: Minimizer) -> Minimum | None:
     """The best minimum that can be found. None if no start has a finite cost."""
     if _has_many_sets(problem):
-        return sparse_minimum(problem, _start_of_many_sets(problem), LAST_LIMIT)
-    found = best_minimum(problem)
-    if found is None or not _has_errors_in_x(problem):
-        return found
-    moved = sparse_minimum(problem, found.x, LAST_LIMIT)
-    return moved and moved._replace(
-        iterations=found.iterations + moved.iterations, guessed=found.guessed
-    )
+        found = sparse_minimum(problem, _start_of_many_sets(problem), LAST_LIMIT, minimizer)
+    elif (found := best_minimum(problem, minimizer)) and _has_errors_in_x(problem):
+        moved = sparse_minimum(problem, found.x, LAST_LIMIT, minimizer)
+        found = moved and moved._replace(iterations=minimizer.iterations, guessed=found.guessed)
+    if found and minimizer.interruption and not found.status.converged:
+        return found._replace(status=minimizer.interruption)
+    return found
 
 
 def least_cost(problem: Problem) -> tuple[list[float], float]:
     """The unknowns and the cost at the minimum, from a start that is near it."""
     start = problem.start
     if _has_many_sets(problem) or _has_errors_in_x(problem):
-        found = sparse_minimum(problem, start, LAST_LIMIT)
+        found = sparse_minimum(problem, start, LAST_LIMIT, Minimizer())
     elif not start:
         return start, problem.gram(start)[0]
     else:

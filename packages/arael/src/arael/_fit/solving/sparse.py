@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from arael._fit.curves.curve import Rows
 from arael._fit.curves.data_set import DataSet, robust_weights
 from arael._fit.solving.information import BlockInformation
+from arael._fit.solving.minimizer import Minimizer
 from arael._fit.solving.minimum import Minimum
 from arael._fit.solving.parameters import stepped
 from arael._fit.solving.problem import Problem
-from arael_lm import BlockMatrix, BlockPattern, LmConfig, LmProblem, Status, minimize
+from arael_lm import BlockMatrix, BlockPattern, Iteration, LmProblem
 from arael_lm.arrays import Doubles, Floats, Indices
 from arael_sym.differences import slope
 
@@ -33,12 +35,14 @@ class _Term(Protocol):
         """By the number of the data set, its `[J r]'[J r]` for the parameters alone."""
 
 
-def sparse_minimum(problem: Problem, start: list[float], limit: int) -> Minimum | None:
+def sparse_minimum(
+    problem: Problem, start: list[float], limit: int, minimizer: Minimizer
+) -> Minimum | None:
     """One descent of at most `limit` steps. None if the cost at `start` is not finite."""
     sparse = _SparseProblem(problem)
     x = np.append(start, np.zeros(sparse.pattern.size - len(start)))
-    result = minimize(sparse, x, LmConfig.auto(max_iters=limit, rel_precision=_PRECISION))
-    if result.status is Status.NON_FINITE and not result.iterations:
+    result = minimizer.descend(sparse, x, limit, precision=_PRECISION, translate=sparse.translate)
+    if result is None:
         return None
     by_set: dict[int, Doubles] = {}
     for term, (_, grams) in zip(sparse.terms, sparse.evaluated(result.x), strict=True):
@@ -123,7 +127,7 @@ class _SparseProblem(LmProblem):
 
     def __init__(self, problem: Problem) -> None:
         self.terms: list[_Term] = []
-        size = problem.size
+        size = self._parameters = problem.size
         by_width: dict[int, dict[int, tuple[Rows, list[int]]]] = defaultdict(dict)
         for number, (data, block) in enumerate(zip(problem.sets, problem.blocks, strict=True)):
             if data.sigma_x is None:
@@ -145,6 +149,11 @@ class _SparseProblem(LmProblem):
             self._bounds = np.tile([[-np.inf], [np.inf]], size)
             self._bounds[:, : problem.size] = problem.bounds
         self._last: tuple[Floats, list[tuple[float, Doubles]]] | None = None
+
+    def translate(self, record: Iteration) -> Iteration:
+        """An iteration without the shifts."""
+        step = None if record.step is None else record.step[: self._parameters]
+        return replace(record, x=record.x[: self._parameters], step=step)
 
     def evaluated(self, x: Floats) -> list[tuple[float, Doubles]]:
         """What each term gives. One pass yields the cost and its derivatives, so it is kept."""
