@@ -179,8 +179,7 @@ EXPORT Descent *arael_descent_open(double *memory, int64_t size, int64_t state_s
                                    const Rules *rules, const Options *options,
                                    const int64_t *offsets, const Kernels *kernels,
                                    const Task *tasks, const int64_t *places,
-                                   const Coordinate *coordinates, const int64_t *frozen,
-                                   Host host) {
+                                   const Coordinate *coordinates, const int64_t *frozen) {
     Descent *descent = (Descent *)(memory + state_size + message_size(size, state_size));
     memset(descent, 0, sizeof *descent);
     System *system = &descent->system;
@@ -194,7 +193,6 @@ EXPORT Descent *arael_descent_open(double *memory, int64_t size, int64_t state_s
     system->kernels.places = places;
     system->kernels.coordinates = coordinates;
     system->kernels.frozen = frozen;
-    system->host = host;
     system->progress = &descent->progress;
     system->regularization = rules->first_regularization;
     system->x = memory;
@@ -222,7 +220,8 @@ static void run(Descent *descent, int64_t count, double deadline) {
 
 /* Take up to `count` iterations, and start no further one after `seconds`. A count of 0 ends the
  * descent. It returns at once if the host raises an exception. */
-EXPORT void arael_descent_run(Descent *descent, int64_t count, double seconds) {
+EXPORT void arael_descent_run(Descent *descent, int64_t count, double seconds, Host host) {
+    descent->system.host = host;
     if (setjmp(descent->system.on_exception)) return;
     run(descent, count, seconds_now() + seconds);
     if (!is_running(descent)) close_descent(descent);

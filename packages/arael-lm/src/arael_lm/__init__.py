@@ -5,6 +5,7 @@ from arael_lm._config import LmConfig
 from arael_lm._damping import DampingPolicy, Ladder, Nielsen
 from arael_lm._equations import EquationProblem
 from arael_lm._linalg.minimum_norm import MinimumNormSolver, RowSpace
+from arael_lm._minimizer.bare import Outcome, descend
 from arael_lm._minimizer.minimize import minimize, minimize_async
 from arael_lm._problem import JacobianProblem, LmProblem, SeparableProblem
 from arael_lm._registry.catalog import (
@@ -35,6 +36,7 @@ __all__ = [
     "LmSolver",
     "MinimumNormSolver",
     "Nielsen",
+    "Outcome",
     "PartResults",
     "PreparedBackend",
     "RowSpace",
@@ -45,6 +47,7 @@ __all__ = [
     "ThreadPool",
     "backends",
     "create_backend",
+    "descend",
     "distribute",
     "load_backends",
     "minimize",

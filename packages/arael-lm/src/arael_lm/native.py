@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from arael_lm._blocks import BlockPattern
 from arael_lm._result import Status
 from arael_lm._threads import Task
-from arael_lm.arrays import Doubles, Indices
+from arael_lm.arrays import Doubles, Floats, Indices
 
 __all__ = [
     *("COORDINATE", "MOST_UNKNOWNS", "CompiledProblem", "Host", "Kernels", "NativeDescent"),
@@ -152,12 +152,12 @@ class Host(Protocol):
 
     def cost(self, x: Doubles) -> float: ...
 
-    def linearize(self, x: Doubles) -> tuple[float, Doubles, Doubles, Sequence[Doubles] | None]:
+    def linearize(self, x: Doubles) -> tuple[float, Doubles, Doubles, Sequence[Floats] | None]:
         """The cost, the gradient, the flattened dense Hessian, and the bounds of the step."""
 
-    def retract(self, x: Doubles, step: Doubles) -> Doubles: ...
+    def retract(self, x: Doubles, step: Doubles) -> Floats: ...
 
-    def magnitudes(self, x: Doubles) -> Doubles: ...
+    def magnitudes(self, x: Doubles) -> Floats: ...
 
     def root(self, x: Doubles) -> Doubles:
         """A matrix `R` with `H = R'R`, and no more rows than columns."""
@@ -213,7 +213,7 @@ class NativeDescent(Protocol):
 class NativeLoop(Protocol):
     def __call__(
         self,
-        x: Doubles,
+        x: Floats,
         offsets: Indices,
         rules: Rules,
         options: Options,

@@ -14,7 +14,7 @@ import numpy as np
 
 from arael_backends._native.library import library
 from arael_lm import Status, Task
-from arael_lm.arrays import Doubles, Indices
+from arael_lm.arrays import Doubles, Floats, Indices
 from arael_lm.native import MOST_UNKNOWNS, Host, Kernels, Options, Progress, Rules
 
 # The structures of descent/interface.h and support/tasks.h. Packing takes a fraction of the time
@@ -56,7 +56,7 @@ class Descent:
 
     def __init__(
         self,
-        x: Doubles,
+        x: Floats,
         offsets: Indices,
         rules: Rules,
         options: Options,
@@ -66,18 +66,15 @@ class Descent:
         size, state_size, loaded = offsets.item(-1), len(x), _library()
         if not 0 < size <= MOST_UNKNOWNS:
             raise ValueError(f"the native loop takes 1 to {MOST_UNKNOWNS} unknowns, got {size}")
-        memory = np.empty(loaded.arael_descent_size(size, state_size))
+        memory = np.empty(_memory_size(size, state_size))
         self.x = memory[:state_size]
         self.x[:] = x
-        self._faults: list[BaseException] = []
-        server = _serve(host, memory, size, state_size, self._faults)
-        next(server)
+        self._job = host, memory[state_size:], size, state_size
         arguments = (
             _pack_rules(rules),
             _OPTIONS.pack(*options),
             offsets.tobytes(),
             *(_pack_kernels(kernels) if kernels else [None] * 5),
-            _HOST(server.send),
         )
         self._kept = arguments, kernels
         start = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
@@ -86,14 +83,26 @@ class Descent:
         self.progress = cast(Progress, self._progress)
 
     def run(self, count: int, seconds: float) -> Status | None:
-        _library().arael_descent_run(self._address, count, seconds)
-        if self._faults:
-            raise self._faults.pop()
+        try:
+            server = _idle_servers.pop()
+        except IndexError:
+            server = _Server()
+        server.job = self._job
+        _library().arael_descent_run(self._address, count, seconds, server.callback)
+        server.job = None
+        if server.faults:
+            raise server.faults.pop()
+        _idle_servers.append(server)
         ending: int = self._progress.ending
         return _ENDINGS[ending]
 
 
 _library = cache(library)
+
+
+@lru_cache
+def _memory_size(size: int, state_size: int) -> int:
+    return int(_library().arael_descent_size(size, state_size))
 
 
 @lru_cache(1)
@@ -118,25 +127,37 @@ def _pack_task(task: Task) -> bytes:
     return _TASK.pack(kernel, *[buffer or 0 for buffer in task.buffers], task.first, task.end)
 
 
-def _serve(
-    host: Host, memory: Doubles, size: int, state_size: int, faults: list[BaseException]
-) -> Generator[bool, int, None]:
-    """Answer the requests of C, and keep an exception for `run`, since it cannot unwind through C.
+class _Server:
+    """Answers the requests of C, one `run` at a time. It is kept, since making one is slow."""
 
-    A generator resumes inside its `try`. A function would meet a pending Ctrl-C before its own.
-    """
-    try:
-        while True:
-            request = yield True
-            _answer(host, request, memory[state_size:], size, state_size)
-    except GeneratorExit:
-        raise
-    except BaseException as fault:
-        faults.append(fault)
-    yield False
+    def __init__(self) -> None:
+        self.job: tuple[Host, Doubles, int, int] | None = None
+        self.faults: list[BaseException] = []
+        answers = self._serve()
+        next(answers)
+        self.callback = _HOST(answers.send)
+
+    def _serve(self) -> Generator[bool, int, None]:
+        """An exception cannot unwind through C, so it is kept for `run`.
+
+        A generator resumes inside its `try`. A function would meet a pending Ctrl-C before its own.
+        """
+        try:
+            while True:
+                request = yield True
+                assert self.job is not None
+                _answer(request, *self.job)
+        except GeneratorExit:
+            raise
+        except BaseException as fault:
+            self.faults.append(fault)
+        yield False
 
 
-def _answer(host: Host, request: int, message: Doubles, size: int, state_size: int) -> None:
+_idle_servers: list[_Server] = []
+
+
+def _answer(request: int, host: Host, message: Doubles, size: int, state_size: int) -> None:
     x, cells = message[:state_size].copy(), size * size
     match request:
         case _Request.COST:

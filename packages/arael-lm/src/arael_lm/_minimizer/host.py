@@ -12,7 +12,7 @@ from arael_lm._blocks import BlockMatrix
 from arael_lm._linalg.orthogonal import OrthogonalSolver
 from arael_lm._linalg.system import checked_cost, checked_retract, read_bounds
 from arael_lm._problem import JacobianProblem, LmProblem
-from arael_lm.arrays import Doubles, Indices
+from arael_lm.arrays import Doubles, Floats, Indices
 from arael_lm.native import EPS, dense_places
 
 
@@ -25,15 +25,15 @@ class ProblemHost:
     def cost(self, x: Doubles) -> float:
         return self._problem.cost(x)
 
-    def linearize(self, x: Doubles) -> tuple[float, Doubles, Doubles, Sequence[Doubles] | None]:
+    def linearize(self, x: Doubles) -> tuple[float, Doubles, Doubles, Sequence[Floats] | None]:
         gradient, hessian, padded, places = self._buffers
         cost = checked_cost(self._problem.linearize(x, gradient, hessian))
         return cost, gradient, padded.take(places), read_bounds(self._problem, x)
 
-    def retract(self, x: Doubles, step: Doubles) -> Doubles:
+    def retract(self, x: Doubles, step: Doubles) -> Floats:
         return checked_retract(self._problem, x, step)
 
-    def magnitudes(self, x: Doubles) -> Doubles:
+    def magnitudes(self, x: Doubles) -> Floats:
         return self._problem.magnitudes(x)
 
     def root(self, x: Doubles) -> Doubles:

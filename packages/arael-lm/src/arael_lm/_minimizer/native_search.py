@@ -72,7 +72,7 @@ RULES = Rules(
     window_promise=divergence._WINDOW_PROMISE,
 )
 _STRATEGIES = {"auto": TrustRegion, "trust-region": TrustRegion, "cautious": CautiousTrustRegion}
-_RESPONSIVE = 0.02  # the seconds after which native code lets Python look for Ctrl-C
+RESPONSIVE = 0.02  # the seconds after which native code lets Python look for Ctrl-C
 _NONE: Indices = np.empty(0, np.int64)
 _WHOLE: Mask = np.ones(1, np.bool_)
 
@@ -88,6 +88,26 @@ def loop_for(
     if x.dtype != np.float64 or not 0 < pattern.size <= MOST_UNKNOWNS:
         return None
     return native_loop() if pattern.block_count == 1 or partition_of(problem).count == 1 else None
+
+
+def options_for(problem: LmProblem, config: LmConfig, method: str, is_flat: bool) -> Options:
+    precision = config.rel_precision
+    return Options(
+        config.abs_precision,
+        convergence._FINE_PRECISION if precision == "auto" else precision,
+        config.cost_threshold,
+        config.gtol,
+        config.mtol,
+        config.min_iters,
+        config.patience,
+        config.forecast,
+        config.check_rank,
+        is_flat,
+        method == "cautious",
+        _STRATEGIES[method].first_radius,
+        convergence._COARSE_PRECISION if precision == "auto" else 0.0,
+        precision_of(problem, EPS) if isinstance(problem, JacobianProblem) else 0.0,
+    )
 
 
 def _keeps_defaults(problem: LmProblem, *methods: str) -> bool:
@@ -181,7 +201,10 @@ class NativeSearch(Search):
             yield from self._descend_from(x, strategy)
 
     def _descend_from(self, x: Floats, strategy: type[Strategy]) -> Iterator[Iteration]:
-        pattern, options = self.problem.pattern, self._options(strategy)
+        problem, pattern = self.problem, self.problem.pattern
+        method = "cautious" if strategy is CautiousTrustRegion else "trust-region"
+        is_flat = self._kernels is None and _keeps_defaults(problem, "retract", "magnitudes")
+        options = options_for(problem, self.config, method, is_flat)
         descent = self._loop(x, pattern.offsets, RULES, options, self._kernels, self._host)
         progress = descent.progress
         ledger = NativeLedger(progress, pattern.size)
@@ -203,7 +226,7 @@ class NativeSearch(Search):
         iterations, accepted = progress.iterations, progress.accepted_steps
         unattended = self._accepts_late and not self._watched and ledger is self.ledger
         count = 0 if interruption else self.config.max_iters - self.iterations if unattended else 1
-        seconds = min(self._deadline - perf_counter(), _RESPONSIVE)
+        seconds = min(self._deadline - perf_counter(), RESPONSIVE)
         try:
             if self._kernels is None:
                 with np.errstate(all="ignore"):
@@ -248,23 +271,3 @@ class NativeSearch(Search):
                 described = self.system if progress.has_step else self.linearized_system()
             print(trace_line(record, described, progress.lam), file=sys.stderr)
         return record
-
-    def _options(self, strategy: type[Strategy]) -> Options:
-        config, problem, precision = self.config, self.problem, self.config.rel_precision
-        cautious = strategy is CautiousTrustRegion
-        return Options(
-            config.abs_precision,
-            convergence._FINE_PRECISION if precision == "auto" else precision,
-            config.cost_threshold,
-            config.gtol,
-            config.mtol,
-            config.min_iters,
-            config.patience,
-            config.forecast,
-            config.check_rank,
-            self._kernels is None and _keeps_defaults(problem, "retract", "magnitudes"),
-            cautious,
-            (CautiousTrustRegion if cautious else TrustRegion).first_radius,
-            convergence._COARSE_PRECISION if precision == "auto" else 0.0,
-            precision_of(problem, EPS) if isinstance(problem, JacobianProblem) else 0.0,
-        )
