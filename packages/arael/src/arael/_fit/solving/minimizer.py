@@ -10,7 +10,7 @@ from time import perf_counter
 import numpy as np
 
 from arael._fit.errors import FitError
-from arael_lm import Iteration, LmConfig, LmProblem, LmResult, Status, minimize
+from arael_lm import Iteration, LmConfig, LmProblem, LmResult, Outcome, Status, descend, minimize
 from arael_lm.arrays import Floats
 
 FULL_PRECISION = 1e-19  # of the cost, which leaves a step about 1e-9 standard errors long
@@ -41,15 +41,20 @@ class Minimizer:
         cautious: bool = False,
         precision: float = FULL_PRECISION,
         translate: Translation | None = None,
-    ) -> LmResult | None:
+    ) -> Outcome | LmResult | None:
         """At most `limit` iterations. None if the cost at `x` is not finite.
 
         `translate` turns a record of the problem's unknowns into one of the fit's.
         """
         limit = 0 if self.interruption else limit
         config = self._given(limit, cautious) or _default(limit, cautious, precision)
-        callback = self._callback and partial(self._notify, self._callback, translate)
-        result = minimize(problem, np.array(x, np.float64), config, callback=callback)
+        start = np.array(x, np.float64)
+        result: Outcome | LmResult
+        if self._callback is None:
+            result = descend(problem, start, config)
+        else:
+            callback = partial(self._notify, self._callback, translate)
+            result = minimize(problem, start, config, callback=callback)
         self.iterations += result.iterations
         if result.status in (Status.STOPPED, Status.TIME_LIMIT):
             self.interruption = self.interruption or result.status

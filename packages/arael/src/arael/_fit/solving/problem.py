@@ -14,7 +14,7 @@ from arael._fit.curves.curve import CompiledRows, Rows
 from arael._fit.curves.data_set import DataSet
 from arael._fit.solving.parameters import Bounds, Parameters
 from arael_lm import Task
-from arael_lm.arrays import Doubles
+from arael_lm.arrays import Doubles, Indices
 from arael_model import Loss
 
 # The least singular value of the normalised J that stands above its errors.
@@ -157,10 +157,16 @@ class Problem:
             for slab in rows.slabs([x[j] for j in at]):
                 yield slab, at
 
+    @cached_property
+    def _cells(self) -> Indices:
+        """Where each entry of each set's `[J r]'[J r]` belongs in that of all sets."""
+        places = [np.array([*at, self.size]) for _, at in self.blocks]
+        return np.concatenate([(own[:, None] * (self.size + 1) + own).ravel() for own in places])
+
     def _summed_gram(self, x: list[float]) -> tuple[float, Doubles]:
-        total, gram = 0.0, np.zeros((self.size + 1, self.size + 1))
-        for rows, at in self.blocks:
-            cost, part = rows.gram([x[j] for j in at])
-            total += cost
-            gram[np.ix_([*at, -1], [*at, -1])] += part
-        return total, gram
+        costs, parts = zip(
+            *[rows.gram([x[j] for j in at]) for rows, at in self.blocks], strict=True
+        )
+        width = self.size + 1
+        gram = np.bincount(self._cells, np.concatenate(parts, axis=None), width**2)
+        return sum(costs), np.asarray(gram, np.float64).reshape(width, width)
