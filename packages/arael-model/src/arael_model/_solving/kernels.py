@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from arael_lm import Task
-from arael_lm.arrays import Doubles, Indices
+from arael_lm.arrays import Doubles, Floats, Indices
 from arael_lm.native import COORDINATE, Kernels, dense_places
 from arael_model._evaluators.compiled_term import CompiledTerm
 from arael_model._indexing.unknowns import Box, Segment
@@ -19,7 +19,7 @@ _Coordinate = tuple[int, int, int, float, float, float]
 _HELD: _Coordinate = (-1, 0, 0, 0.0, -inf, inf)
 
 
-def kernels_of(structure: Structure, start: Doubles, box: Box, threads: int) -> Kernels | None:
+def kernels_of(structure: Structure, start: Floats, box: Box, threads: int) -> Kernels | None:
     """For a solve from `start`. None if it needs Python, or repays several threads."""
     for term in structure.terms:
         if not (isinstance(term, CompiledTerm) and term.runs_alone(threads)):

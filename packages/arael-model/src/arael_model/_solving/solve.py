@@ -28,6 +28,7 @@ from arael_model._storage.store import Store
 
 _loaded_backends: set[str] = set()
 _DOUBTFUL = (Status.STALLED, Status.SINGULAR, Status.MAX_ITERS, Status.DIVERGED)
+_TINY = 32  # unknowns; the Python loop, if it is needed after all, analyses so few in no time
 _starting = threading.Lock()
 
 
@@ -63,7 +64,11 @@ class Solve:
             self._compile_seconds += self._structure.compile_seconds
         self.problem = ModelProblem(self._structure, solving=True, threads=threads)
         self._built = perf_counter()
-        self.backend = self._prepare(backend, threads)
+        # The native loop needs no back end, and choosing one takes longer than such a solve.
+        is_tiny = usual.pattern.block_count == 1 and usual.pattern.size <= _TINY and not usual.hard
+        self.backend: Any = (
+            backend if is_tiny and backend == "auto" else self._prepare(backend, threads)
+        )
         self._analyzed = perf_counter()
 
     @contextmanager
