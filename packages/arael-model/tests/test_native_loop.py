@@ -9,7 +9,7 @@ import arael_model as am
 from arael_lm._registry.catalog import native_loop
 from arael_model._native.kernel import jit_enabled
 from arael_model._solving.problem import ModelProblem
-from arael_sym import SE3, Vec2, Vec3
+from arael_sym import SE2, SE3, Vec2, Vec3
 
 pytestmark = pytest.mark.skipif(not (native_loop() and jit_enabled()), reason="needs native code")
 
@@ -73,3 +73,45 @@ def test_kernels_take_the_steps_of_the_python_loop(change, monkeypatch):
         assert record.x == pytest.approx(step.x, abs=1e-8)
     assert watched.serialize() == pytest.approx(expected.x, abs=1e-6)
     assert np.array_equal(unwatched.solve().x, result.x)
+
+
+@am.model
+class Pose(am.Item):
+    pose: am.Param[SE2]
+
+
+@am.model
+class Edge(am.Item):
+    first: am.Ref[Pose]
+    second: am.Ref[Pose]
+    motion: SE2
+
+    @am.constraint
+    def error(self):
+        return (self.motion.inverse() * self.first.pose.inverse() * self.second.pose).log()
+
+
+@am.model
+class Graph(am.Root):
+    poses: am.Table[Pose] = am.field()
+    edges: am.Table[Edge] = am.field()
+
+
+@pytest.mark.parametrize("backend", ["auto", "dense"])
+def test_rounding_far_from_the_origin_does_not_pass_for_a_gauge(backend):
+    random = np.random.default_rng(0)
+    angles = np.cumsum(random.normal(0, 0.3, 9))
+    truth = np.column_stack([np.cumsum(np.cos(angles)), np.cumsum(np.sin(angles)), angles])
+    first, second = np.array([(k, k + gap) for gap in (1, 2, 3) for k in range(9 - gap)]).T
+    motions = random.normal(SE2.compose(SE2.inverse(truth[first]), truth[second]), 0.1)
+    start, results = random.normal(truth, 0.1), []
+    for offset in (0, 5e6):
+        graph = Graph()
+        graph.poses.extend(pose=start + np.array([offset, offset, 0]))
+        graph.edges.extend(first=first, second=second, motion=motions)
+        results.append(graph.solve(backend=backend))
+    near, far = results
+    assert far.converged
+    assert far.loose
+    assert far.end_cost == pytest.approx(near.end_cost, rel=1e-6)
+    assert np.abs(graph.poses["pose"][:, :2] - 5e6).max() < 100

@@ -5,8 +5,9 @@ enum { MOST_ROTATED = 16 }; /* with more unknowns, the host's LAPACK is quicker 
 enum { MOST_SWEEPS = 30 };
 
 void linearize_orthogonally(System *system) {
-    const double *root = ask(system, ROOT, system->x, system->state_size);
-    copy(system->root, root, system->size * system->size);
+    const double *answer = ask(system, ROOT, system->x, system->state_size);
+    system->options.jacobian_precision = answer[0];
+    copy(system->root, answer + 1, system->size * system->size);
 }
 
 bool use_orthogonal_solver(System *system) {

@@ -159,11 +159,11 @@ class Host(Protocol):
 
     def magnitudes(self, x: Doubles) -> Floats: ...
 
-    def root(self, x: Doubles) -> Doubles:
-        """A matrix `R` with `H = R'R`, and no more rows than columns."""
+    def root(self, x: Doubles) -> tuple[Doubles, float]:
+        """An `R` with `H = R'R` and no more rows than columns, and its columns' precision."""
 
     def inverse_root(self, damping: Doubles) -> Doubles | None:
-        """The same for the pseudo-inverse of the last `H` plus `diag(damping)`, or None."""
+        """Such a root of the pseudo-inverse of the last `H` plus `diag(damping)`, or None."""
 
 
 class Progress(Protocol):

@@ -164,14 +164,15 @@ def _answer(request: int, host: Host, message: Doubles, size: int, state_size: i
             message[0] = host.cost(x)
         case _Request.LINEARIZE:
             cost, gradient, hessian, bounds = host.linearize(x)
-            parts = (cost, bounds is not None), hessian, gradient, *(bounds or ())
+            parts = [np.array([cost, bounds is not None]), hessian, gradient, *(bounds or ())]
             np.concatenate(parts, out=message[: 2 + cells + size * (3 if bounds else 1)])
         case _Request.RETRACT:
             message[:state_size] = host.retract(x, message[state_size : state_size + size].copy())
         case _Request.MAGNITUDES:
             message[:size] = host.magnitudes(x)
         case _Request.ROOT:
-            _write_square(host.root(x), message[:cells])
+            rows, message[0] = host.root(x)
+            _write_square(rows, message[1 : 1 + cells])
         case _Request.INVERSE_ROOT:
             root = host.inverse_root(message[:size].copy())
             message[0] = root is not None

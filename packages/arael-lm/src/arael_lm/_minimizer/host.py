@@ -36,10 +36,10 @@ class ProblemHost:
     def magnitudes(self, x: Doubles) -> Floats:
         return self._problem.magnitudes(x)
 
-    def root(self, x: Doubles) -> Doubles:
+    def root(self, x: Doubles) -> tuple[Doubles, float]:
         with np.errstate(all="ignore"):
             self._orthogonal.linearize(x)
-        return self._orthogonal.root
+        return self._orthogonal.root, self._orthogonal.precision
 
     def inverse_root(self, damping: Doubles) -> Doubles | None:
         solver = self._orthogonal
