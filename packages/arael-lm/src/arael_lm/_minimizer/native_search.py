@@ -22,7 +22,7 @@ from arael_lm._minimizer.ledger import Ledger
 from arael_lm._minimizer.search import Search
 from arael_lm._minimizer.trace import trace_line
 from arael_lm._problem import JacobianProblem, LmProblem
-from arael_lm._registry.catalog import native_loop
+from arael_lm._registry.catalog import chooses_own, native_loop
 from arael_lm._registry.prepare import Backend, PreparedBackend
 from arael_lm._result import Iteration, Status
 from arael_lm._strategies import trust_region
@@ -86,6 +86,8 @@ def loop_for(
     if not (automatic and config.method in _STRATEGIES and config.scaling == "auto"):
         return None
     if x.dtype != np.float64 or not 0 < pattern.size <= MOST_UNKNOWNS:
+        return None
+    if isinstance(backend, str) and not chooses_own(pattern):
         return None
     return native_loop() if pattern.block_count == 1 or partition_of(problem).count == 1 else None
 

@@ -195,6 +195,18 @@ def choose(pattern: BlockPattern) -> tuple[str, tuple[str, ...]]:
     raise BackendError(f"no back end is available; {_install('dense')}")
 
 
+def is_own(name: str) -> bool:
+    return _entries()[name].own
+
+
+def chooses_own(pattern: BlockPattern) -> bool:
+    """Whether "auto" takes one of arael's back ends. It is quick if no other is installed."""
+    for entry in _entries().values():
+        if not entry.own:
+            return is_own(choose(pattern)[0])
+    return True
+
+
 def name_of(solver: LmSolver) -> str:
     """The name under which the solver's class is registered, else the name of the class."""
     kind = type(solver)

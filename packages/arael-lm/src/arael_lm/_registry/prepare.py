@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from arael_lm._blocks import BlockPattern
-from arael_lm._registry.catalog import choose, clash_warnings, create_backend, name_of, require
+from arael_lm._registry.catalog import (
+    choose,
+    clash_warnings,
+    create_backend,
+    is_own,
+    name_of,
+    require,
+)
 from arael_lm._solver import LmSolver
 
 
@@ -23,7 +30,7 @@ class PreparedBackend:
     dtype: np.dtype[Any]
     warnings: tuple[str, ...] = ()
     automatic: bool = False
-    """It was asked for as "auto", so a small problem may run in native code instead."""
+    """It is the choice of "auto" and arael's own, so a small problem may run natively instead."""
 
 
 Backend = str | LmSolver | PreparedBackend
@@ -61,7 +68,9 @@ def prepare_backend(
     else:
         name, solver = name_of(backend), backend
     solver.analyze(pattern, precision)
-    return PreparedBackend(name, solver, pattern, precision, warnings, backend == "auto")
+    return PreparedBackend(
+        name, solver, pattern, precision, warnings, backend == "auto" and is_own(name)
+    )
 
 
 def load_backends(name: str = "auto") -> None:
