@@ -30,6 +30,7 @@ PRECISIONS = {"float64": "double", "float32": "float"}
 INSTRUCTION_SETS = {
     "baseline": ["-DVECTOR_BYTES=16"],
     "avx2": ["-DVECTOR_BYTES=32", "-mavx2", "-mfma"],
+    "avx512": ["-DVECTOR_BYTES=64", "-mavx512f", "-mavx512vl", "-mfma"],
 }
 
 
@@ -61,6 +62,7 @@ def compilation_units() -> list[list[str]]:
         for precision, real in PRECISIONS.items()
         for name, flags in INSTRUCTION_SETS.items()
         if is_x86 or name == "baseline"
+        if (precision, name) != ("float32", "avx512")  # sixteen lanes are wider than a strip
     ]
     return [
         [*variant, str(source)]

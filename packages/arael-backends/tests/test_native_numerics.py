@@ -16,7 +16,7 @@ DIRECT = [
 ]
 
 
-@pytest.fixture(params=["auto", "baseline"])
+@pytest.fixture(params=["auto", "avx2", "baseline"])
 def instruction_set(request, monkeypatch):
     monkeypatch.setenv("ARAEL_SIMD", request.param)
 

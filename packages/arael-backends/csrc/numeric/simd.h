@@ -41,7 +41,20 @@ INLINE Vector column_of(const real *const rows[LANES], int k) {
 
 /* Columns k and k + 1 of the rows. Compilers do not find the way that takes half the loads. */
 INLINE void two_columns_of(const real *const rows[LANES], int k, Vector columns[2]) {
-#ifdef __AVX__
+#if VECTOR_BYTES == 64
+    if (LANES == 8) {
+        const double *const *from = (const double *const *)rows;
+        __m512d pairs[2]; /* of the even rows, and of the odd ones */
+        UNROLLED_FOR(int i = 0; i < 2; i++) {
+            __m256d low = _mm256_loadu2_m128d(from[i + 2] + k, from[i] + k);
+            __m256d high = _mm256_loadu2_m128d(from[i + 6] + k, from[i + 4] + k);
+            pairs[i] = _mm512_insertf64x4(_mm512_castpd256_pd512(low), high, 1);
+        }
+        columns[0] = (Vector)_mm512_unpacklo_pd(pairs[0], pairs[1]);
+        columns[1] = (Vector)_mm512_unpackhi_pd(pairs[0], pairs[1]);
+        return;
+    }
+#elif VECTOR_BYTES == 32
     if (LANES == 4) {
         const double *const *from = (const double *const *)rows;
         __m256d even = _mm256_loadu2_m128d(from[2] + k, from[0] + k);
@@ -69,7 +82,7 @@ INLINE real sum_lanes(Vector value) {
         Half halves[VECTOR_BYTES / 16];
     } split = {value};
     Half half = split.halves[0];
-    if (VECTOR_BYTES > 16) half += split.halves[VECTOR_BYTES / 16 - 1];
+    UNROLLED_FOR(int k = 1; k < VECTOR_BYTES / 16; k++) half += split.halves[k];
     enum { LAST = 16 / sizeof(real) - 1 };
     return LAST == 1 ? half[0] + half[1] : (half[0] + half[LAST - 1]) + (half[1] + half[LAST]);
 }

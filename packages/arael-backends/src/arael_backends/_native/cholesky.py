@@ -21,7 +21,8 @@ class Cholesky:
     """A plan and the factor's values. It trusts its arrays to have the pattern's lengths."""
 
     def __init__(self, pattern: BlockPattern, dtype: np.dtype[Any], ordering: str) -> None:
-        self._pattern, self._dtype, self._kernels = pattern, dtype, kernels(dtype)
+        self._pattern, self._dtype = pattern, dtype
+        self._kernels = kernels(dtype, pattern.size / max(pattern.block_count, 1))
         method = ORDERINGS.index(ordering)
         self._plan = library().arael_analyze(CPattern(pattern), method, self._kernels.lanes)
         # At exit a daemon thread may still be using the plan.

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 from arael_lm import BackendError, BlockPattern
 
 _PACKAGE_FOLDER = str(Path(__file__).parents[1])
-_VECTOR_BYTES = {"baseline": 16, "avx2": 32}
+_VECTOR_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
 _REMEDY = (
     "install GCC or Clang, then in a checkout of arael run "
     "`pip install --force-reinstall --no-deps ./packages/arael-backends`"
@@ -116,13 +116,20 @@ class Kernels:
 _cached_kernels = cache(Kernels)
 
 
-def kernels(dtype: np.dtype[Any]) -> Kernels:
-    """The fastest kernels that run here; ARAEL_SIMD=baseline asks for the portable ones."""
+def kernels(dtype: np.dtype[Any], block_size: float = 0) -> Kernels:
+    """The fastest kernels that run here and that ARAEL_SIMD allows, for blocks of that mean size.
+
+    A factor's rows are padded to whole vectors. For blocks that fit in a vector of AVX2, those of
+    AVX-512 would double its memory.
+    """
     if dtype not in (np.float32, np.float64):
         raise TypeError(f"the native solvers take float32 or float64, got {dtype}")
     choice = os.environ.get("ARAEL_SIMD") or "auto"
-    if choice not in ("auto", "baseline"):
-        raise BackendError(f"ARAEL_SIMD must be 'auto' or 'baseline', got {choice!r}")
+    if choice not in ("auto", "avx2", "baseline"):
+        raise BackendError(f"ARAEL_SIMD must be 'auto', 'avx2' or 'baseline', got {choice!r}")
     loaded = library()
-    use_avx2 = choice == "auto" and loaded.arael_has_avx2()
-    return _cached_kernels(loaded, dtype, "avx2" if use_avx2 else "baseline")
+    if choice == "baseline" or not loaded.arael_has_avx2():
+        return _cached_kernels(loaded, dtype, "baseline")
+    is_wide = dtype == np.float64 and block_size * dtype.itemsize > _VECTOR_BYTES["avx2"]
+    use_avx512 = choice == "auto" and is_wide and loaded.arael_has_avx512()
+    return _cached_kernels(loaded, dtype, "avx512" if use_avx512 else "avx2")
