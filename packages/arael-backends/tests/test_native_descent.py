@@ -110,6 +110,15 @@ def test_a_callback_and_a_time_limit_stop_it():
     assert late.end_cost == late.start_cost == pytest.approx(np.sum(decay([1, 1, 0]) ** 2))
 
 
+@pytest.fixture
+def _heeding_ctrl_c():
+    """A shell starts a background job with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_heeding_ctrl_c")
 def test_ctrl_c_passes_through_native_code_and_loses_no_step():
     def interrupted(x):
         if len(problem.accepted) == 2:
