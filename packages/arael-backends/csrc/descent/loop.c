@@ -214,7 +214,10 @@ static void run(Descent *descent, int64_t count, double deadline) {
         update_model(descent);
         if (!is_running(descent)) return;
         iterate(descent);
-        if (--count == 0 || seconds_now() >= deadline) return;
+        if (--count == 0) return;
+        /* The trial's sums would not outlast a return, and forming them again is a whole pass. */
+        if (is_running(descent) && descent->system.has_sums) update_model(descent);
+        if (seconds_now() >= deadline) return;
     }
 }
 
