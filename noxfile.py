@@ -13,7 +13,7 @@ PACKAGES = sorted(Path("packages").iterdir())
 BIOME = "@biomejs/biome@2.6.11"  # checks the sketch editor's JavaScript and CSS
 MEASUREMENTS = [
     *("targets", "sketch", "editor", "nist", "mgh", "plaza", "fits", "small", "imu", "window"),
-    *("arm", "colmap", "false_closures", "kernels", "entry_points", "ranks"),
+    *("arm", "colmap", "false_closures", "kernels", "entry_points", "ranks", "incremental"),
 ]
 GROUPS = nox.project.load_toml("pyproject.toml")
 
