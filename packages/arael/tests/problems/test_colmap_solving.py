@@ -16,7 +16,7 @@ from arael.sensors import CAMERA_MODELS
 pycolmap = pytest.importorskip("pycolmap")
 
 from benchmarks.colmap import adjuster  # noqa: E402
-from benchmarks.problems.scenes import disturbed, video  # noqa: E402
+from benchmarks.problems.scenes import disturbed, survey, video  # noqa: E402
 
 NAMES = [camera.colmap_name for camera in CAMERA_MODELS]
 
@@ -107,6 +107,19 @@ def test_the_minimum_is_pycolmaps(models, per_rig, loss, ours, theirs):
     assert np.abs(solution.data.points - start.points).max() < 0.2
     model = pickle.loads(pickle.dumps(bundle_model(solution.data)))
     assert np.linalg.eigvalsh(model.covariance().marginals(model.points)).min() > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rough_start_does_not_decide_which_observations_are_outliers(seed):
+    scene, loss = survey(3, 300), ar.Cauchy(0.3)
+    start = disturbed(scene, seed)
+    solution = solve_bundle(start, loss=loss)
+    model = bundle_model(start)
+    model.set_loss("observations", loss)
+    assert solution.start_cost == pytest.approx(model.calc_cost(), rel=1e-9)
+    assert solution.converged
+    assert solution.end_cost < model.solve().end_cost
+    assert loss.scale == 0.3
 
 
 def test_a_long_weak_sequence(theirs):

@@ -9,11 +9,13 @@ import arael as ar
 from arael.io import BundleProblem
 from arael.problems._passes import Passes
 from arael.problems._solution import Solution
-from arael_lm.arrays import Doubles, Mask
+from arael_lm.arrays import Doubles, Indices, Mask
 
+from .robust import minimise_robustly
 from .scene import FromWorld, Point, Refined, Units, named_points, with_runaways
 
 _GROSS = 0.01  # the share of the whole cost from which one point bends the scene
+_SAMPLE = 2000  # about so many observations tell how rough a start is
 
 
 @ar.model
@@ -64,8 +66,13 @@ def solve_bal(
     start = units.local_poses(poses), units.local_points(problem.points)
     model = passes.new(Bundle32 if single else Bundle)
     idle_cameras, idle_points = _fill(model, problem, refined, *start)
-    passes.set_loss(model, ["observations"], loss)
-    result = passes.run(model)
+    if loss is None:
+        result = passes.run(model)
+    else:
+        count = len(problem.pixels)
+        sample = np.arange(0, count, 1 + count // _SAMPLE)
+        errors = np.sqrt(_squared_errors(model, problem, sample))
+        result = minimise_robustly(model, passes, loss, errors)
 
     poses, points = units.world_poses(model.cameras["pose"]), model.points["position"]
     intrinsics = model.cameras["focal"], model.cameras["distortion"]
@@ -117,11 +124,15 @@ def _stuck_behind(model: Bundle, problem: BundleProblem, cost: float) -> Mask:
     behind = np.flatnonzero(along + poses[problem.camera_rows, 2] > 0)  # it looks along -z
     costs = np.zeros(len(points))
     if len(behind):
-        cameras, rows = problem.camera_rows[behind], problem.point_rows[behind]
-        local = ar.SE3.apply(poses[cameras], points[rows])
-        rays = -local[:, :2] / local[:, 2:]
-        r2, (k1, k2) = (rays**2).sum(axis=1), model.cameras["distortion"][cameras].T
-        gains = model.cameras["focal"][cameras] * (1 + r2 * (k1 + r2 * k2))
-        errors = ((gains[:, None] * rays - problem.pixels[behind]) ** 2).sum(axis=1)
-        np.add.at(costs, rows, errors)
+        np.add.at(costs, problem.point_rows[behind], _squared_errors(model, problem, behind))
     return costs > max(_GROSS * cost, 1)  # nor is less than a pixel
+
+
+@np.errstate(all="ignore")
+def _squared_errors(model: Bundle, problem: BundleProblem, observations: Indices) -> Doubles:
+    cameras, points = problem.camera_rows[observations], problem.point_rows[observations]
+    local = ar.SE3.apply(model.cameras["pose"][cameras], model.points["position"][points])
+    rays = -local[:, :2] / local[:, 2:]
+    r2, (k1, k2) = (rays**2).sum(axis=1), model.cameras["distortion"][cameras].T
+    gains = model.cameras["focal"][cameras] * (1 + r2 * (k1 + r2 * k2))
+    return np.asarray(((gains[:, None] * rays - problem.pixels[observations]) ** 2).sum(axis=1))

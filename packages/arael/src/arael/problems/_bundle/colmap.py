@@ -16,6 +16,7 @@ from arael_lm.arrays import Mask
 from .colmap_gauge import gauge, held_parameters, held_sensors
 from .colmap_index import Index, in_view, reprojection_errors
 from .colmap_models import reconstruction_class, table_name
+from .robust import minimise_robustly
 from .scene import Refined, Units, named_points, with_runaways
 
 _PASSES = 3  # the most solves; a further one is for points that have come into view, or left it
@@ -33,7 +34,9 @@ def solve_colmap(
     scene: Reconstruction, refined: Refined, single: bool, loss: ar.Loss | None, passes: Passes
 ) -> Solution[Reconstruction]:
     index = Index(scene)
-    solved, usable, results = scene, index.usable(in_view(scene, index)), []
+    errors = np.empty(0) if loss is None else reprojection_errors(scene)
+    visible = in_view(scene, index) if loss is None else ~np.isnan(errors)
+    solved, usable, results = scene, index.usable(visible), []
     if not usable.any():
         raise ar.ModelError(
             "no point lies in front of two images that see it; triangulate the points first, "
@@ -43,8 +46,10 @@ def solve_colmap(
     for _ in range(_PASSES):
         model, used = passes.new(reconstruction_class(index.kinds, single)), usable
         held = _fill(model, solved, index, used, refined, units)
-        passes.set_loss(model, ["observations"], loss)
-        results.append(passes.run(model))
+        if loss is None:
+            results.append(passes.run(model))
+        else:
+            results.append(minimise_robustly(model, passes, loss, errors[used]))
         solved = _read_back(model, solved, index, held, units)
         errors = reprojection_errors(solved)
         usable = index.usable(~np.isnan(errors))
