@@ -144,6 +144,45 @@ def test_the_priors_and_planes_of_hdl_graph_slam(read, normal):
     assert pose_graph_model(graph).check_gradients()
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("spelling", ["PAERPENDICULAR", "PERPENDICULAR"])
+def test_the_edges_between_planes_of_hdl_graph_slam(read, sign, spelling):
+    rng = np.random.default_rng(3)
+    p, q, z = np.array([0.6, 0, 0.8, 2]), np.array([0, 0.28, 0.96, 1.5]), rng.normal(0, 0.1, 4)
+    records = [
+        ("EDGE_PLANE_IDENTITY 1 2", z, q - p - z),
+        ("EDGE_PLANE_PARALLEL 2 1", z[:3], sign * (p - q)[:3] - z[:3]),
+        (f"EDGE_PLANE_{spelling} 1 2", z[:3], np.array([p[:3] @ q[:3]])),
+    ]
+    text, expected = line("VERTEX_SE3:QUAT 0", pose(rng)), 0
+    text += line("VERTEX_PLANE 1", p, [1, 0, 0]) + line("VERTEX_PLANE 2", 2 * sign * q, [1, 0, 0])
+    for start, measurement, error in records:
+        weight = weights(rng, len(error))
+        text += line(start, measurement, upper(weight))
+        expected += error @ weight @ error
+    graph, _ = read(text)
+    assert (cost(graph), graph.ignored) == (pytest.approx(expected, rel=1e-7), {})
+    assert pose_graph_model(graph).check_gradients()
+
+
+def test_walls_at_a_right_angle_straighten_a_turn(read):
+    text = "FIX 0\nVERTEX_SE3:QUAT 0 0 0 0 0 0 0 1\nVERTEX_SE3:QUAT 1 1 0 0 0 0 0 1\n"
+    text += line("EDGE_SE3:QUAT 0 1", [1, 0, 0, 0, 0, 0.1, 1], upper(np.eye(6)))
+    text += line("EDGE_SE3_PLANE 0 2", [1, 0, 0, 3], upper(1e6 * np.eye(3)))
+    text += line("EDGE_SE3_PLANE 1 3", [0, 1, 0, 3], upper(1e6 * np.eye(3)))
+    text += "EDGE_PLANE_PAERPENDICULAR 2 3 0 0 0 1e6\nEDGE_PLANE_PAERPENDICULAR 3 3 0 0 0 1\n"
+    graph, solution = read(text)
+    assert graph.ignored == {"EDGE_PLANE_PAERPENDICULAR": 1}
+    np.testing.assert_allclose(solution.data.poses[1], [1, 0, 0, 0, 0, 0, 1], atol=1e-5)
+
+
+def test_projection_edges_without_a_calibration_are_reported(read):
+    text = "VERTEX_SE3:EXPMAP 0 0 0 0 0 0 0 1\nVERTEX_XYZ 1 0 0 5\n"
+    _, solution = read(text + "EDGE_SE3_PROJECT_XYZ:EXPMAP 1 0 320 240 1 0 1\n")
+    assert solution.ignored == {"EDGE_SE3_PROJECT_XYZ:EXPMAP": 1}
+    assert "calibration" in solution.warnings[0]
+
+
 def test_a_floor_levels_a_path(read):
     text = "VERTEX_PLANE 99 0 0 1 0 0.2 0.2 0.2\nFIX 99 0\n"
     for k in range(10):

@@ -33,6 +33,11 @@ class Group(NamedTuple):
     shapes: dict[Space, tuple[int, int]]
     has_offset_in_3d: bool = False
 
+    @property
+    def joins_peers(self) -> bool:
+        """Whether both ends are of one kind, and so must be told apart."""
+        return len(self.ends) == 2 and self.ends[0] == self.ends[1]
+
 
 _POSE: dict[Space, tuple[int, int]] = {"SE2": (3, 3), "SE3": (7, 6)}
 _POINT: dict[Space, tuple[int, int]] = {"SE2": (2, 2), "SE3": (3, 3)}
@@ -48,6 +53,9 @@ GROUPS = {
     "plane_edges": Group(("poses", "planes"), {"SE3": (4, 3)}),
     "normal_priors": Group(("planes",), {"SE3": (3, 3)}),
     "distance_priors": Group(("planes",), {"SE3": (1, 1)}),
+    "identical_planes": Group(("planes", "planes"), {"SE3": (4, 4)}),
+    "parallel_planes": Group(("planes", "planes"), {"SE3": (3, 3)}),
+    "perpendicular_planes": Group(("planes", "planes"), {"SE3": (3, 1)}),
 }
 # For each kind of vertex, the fields of `PoseGraph` that make up its `Vertices`.
 VERTEX_FIELDS = {
@@ -138,6 +146,9 @@ class PoseGraph(Upgradable):
         plane_edges: a plane (second row) as seen from a pose (first row).
         normal_priors, distance_priors: absolute measurements of a plane's unit normal, and of
             its distance `-d` from the origin.
+        identical_planes, parallel_planes: the second plane's coefficients, or its normal, less
+            those of the first. The measurement is usually zero.
+        perpendicular_planes: two planes at a right angle. The (m, 3) measurements are only kept.
         expmap: whether 3D `edges` have the residual of g2o's EDGE_SE3:EXPMAP.
         ignored: the number of lines, by tag, that may be measurements but are not in the graph.
         originals: by line number, the records in an exporter's dialect, for writing them back.
@@ -176,6 +187,9 @@ class PoseGraph(Upgradable):
     plane_edges: Edges = field(default_factory=Edges)
     normal_priors: Edges = field(default_factory=Edges)
     distance_priors: Edges = field(default_factory=Edges)
+    identical_planes: Edges = field(default_factory=Edges)
+    parallel_planes: Edges = field(default_factory=Edges)
+    perpendicular_planes: Edges = field(default_factory=Edges)
     expmap: bool = False
     ignored: Mapping[str, int] = field(default_factory=dict)
     originals: Mapping[int, Original] = field(default_factory=dict)
@@ -270,8 +284,9 @@ class PoseGraph(Upgradable):
             )
         rows = self._checked_rows(f"{name}.rows", edges.rows, group.ends)
         count = len(rows)
-        if name == "edges" and (loops := rows[:, 0] == rows[:, 1]).any():
-            raise ValueError(f"edges.rows[{first(loops)}] joins a pose to itself; remove it")
+        if group.joins_peers and (loops := rows[:, 0] == rows[:, 1]).any():
+            vertex = group.ends[0].removesuffix("s")
+            raise ValueError(f"{name}.rows[{first(loops)}] joins a {vertex} to itself; remove it")
         if count and self.space not in group.shapes:
             raise ValueError(f"a graph of {self.space} poses takes no {name}; leave them out")
         offset_rows = np.zeros(count, np.int64)

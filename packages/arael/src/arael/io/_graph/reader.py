@@ -143,8 +143,11 @@ def _check_repeats(file: GraphText, table: _Table, originals: Indices) -> None:
 
 def _set_self_edges_aside(file: GraphText) -> None:
     for tag, edges in file.records.items():
-        if tag.field == "edges" and (loops := edges.ids[:, 0] == edges.ids[:, 1]).any():
-            file.ignore(edges.lines[loops], "edge", "from a pose to itself")
+        if not (tag.size and GROUPS[tag.field].joins_peers):
+            continue
+        if (loops := edges.ids[:, 0] == edges.ids[:, 1]).any():
+            vertex = GROUPS[tag.field].ends[0].removesuffix("s")
+            file.ignore(edges.lines[loops], "edge", f"from a {vertex} to itself")
             file.ignored[tag.name] += int(loops.sum())
             file.records[tag] = edges[~loops]
 

@@ -30,6 +30,8 @@ _KEPT_AS_TEXT = {"EDGE_SWITCH_PRIOR"}  # a switch is held, so its prior is a con
 _KNOWN = {*TAGS, *_KEPT_AS_TEXT, "FIX", "EQUIV"}
 # Unknown tags that declare a vertex or a parameter, or attach raw sensor data to a vertex.
 _NO_MEASUREMENT = re.compile(r"(TUTORIAL_)?(VERTEX|PARAM)|.*LASER|.*IMAGE|.*DATA")
+# ORB-SLAM's projection edges. Its code sets their focal length and principal point.
+_LACKS_CALIBRATION = re.compile(r"EDGE_(STEREO_)?SE3_PROJECT_XYZ")
 _RUN_OF_ONE_TAG = re.compile(r"(\S+)[^\n]*+(?:\n\1[ \t][^\n]*+)*+")
 _LINK_TYPES = frozenset("0123456789")  # RTAB-Map's Link::Type
 _ODOMETRY_LINKS = frozenset("06")  # its kNeighbor and kNeighborMerged
@@ -136,6 +138,11 @@ class GraphText:
             counts = listed([f"{quoted(name)} ({len(lines)})" for name, lines in unknown.items()])
             name, lines = next(iter(unknown.items()))
             hint = "" if name.startswith(tuple(TAGS)) else did_you_mean(name, TAGS)
+            if any(map(_LACKS_CALIBRATION.match, unknown)):
+                hint = (
+                    "projection edges do not hold the camera's calibration, so export a COLMAP "
+                    "model to adjust those observations"
+                )
             message = f"ignored lines with unknown tags: {counts}"
             self.source.warn(lines[0], f"{message}; {hint}" if hint else message)
 

@@ -140,6 +140,10 @@ _ALL = (
     Tag("EDGE_SE3_PLANE", "plane_edges", "SE3", 4, 3),
     Tag("EDGE_PLANE_PRIOR_NORMAL", "normal_priors", "SE3", 3, 3),
     Tag("EDGE_PLANE_PRIOR_DISTANCE", "distance_priors", "SE3", 1, 1),
+    Tag("EDGE_PLANE_IDENTITY", "identical_planes", "SE3", 4, 4),
+    Tag("EDGE_PLANE_PARALLEL", "parallel_planes", "SE3", 3, 3),
+    Tag("EDGE_PLANE_PAERPENDICULAR", "perpendicular_planes", "SE3", 3, 1),  # so it is spelt there
+    _Dialect("EDGE_PLANE_PERPENDICULAR", "perpendicular_planes", "SE3", 3, 1),
     # TORO
     _Toro("VERTEX2", "poses", "SE2", 3),
     _Toro("EDGE2", "edges", "SE2", 3, 3, entries=TORO_ORDER),

@@ -118,7 +118,7 @@ class Network:
         leads = self.unanchored(links, anchored)
         if alone := np.count_nonzero(leads & ~touched):
             self.warnings.append(f"vertices that no edge constrains stay where they are: {alone}")
-        ids = graph.ids[np.flatnonzero(leads & touched)]
+        ids = graph.ids[self.by_table(leads & touched)["poses"]]
         if len(ids) > 1 or (len(ids) and (anchored & touched).any()):
             names = listed([str(id) for id in np.sort(ids)], _NAMED_IDS)
             self.warnings.append(

@@ -18,7 +18,7 @@ def local_origin(graph: PoseGraph) -> Doubles | None:
 
     None for a graph whose cost depends on where the origin is.
     """
-    if graph.expmap or len(graph.distance_priors):
+    if graph.expmap or len(graph.distance_priors) or len(graph.identical_planes):
         return None
     for name in _ABSOLUTE:
         if len(group := getattr(graph, name)):

@@ -119,12 +119,29 @@ def _plane_edge(edge: Any) -> Any:
 
 
 def _normal_prior(prior: Any) -> Any:
-    normal = prior.first.normal
-    return ar.where(normal.dot(prior.measurement) < 0, -1, 1) * normal - prior.measurement
+    return _aligned_difference(prior.measurement, prior.first.normal)
 
 
 def _distance_prior(prior: Any) -> Any:
     return prior.measurement - prior.first.distance
+
+
+def _aligned_difference(first: Any, second: Any) -> Any:
+    """`second - first`, for vectors whose sign means nothing."""
+    return ar.where(first.dot(second) < 0, -1, 1) * second - first
+
+
+def _identical_planes(edge: Any) -> Any:
+    first, second = (ar.Vec(*plane.normal, -plane.distance) for plane in (edge.first, edge.second))
+    return _aligned_difference(first, second) - edge.measurement
+
+
+def _parallel_planes(edge: Any) -> Any:
+    return _aligned_difference(edge.first.normal, edge.second.normal) - edge.measurement
+
+
+def _perpendicular_planes(edge: Any) -> Any:
+    return ar.Vec(edge.first.normal.dot(edge.second.normal))
 
 
 RESIDUALS: dict[str, Callable[[Any], Any]] = {
@@ -139,4 +156,7 @@ RESIDUALS: dict[str, Callable[[Any], Any]] = {
     "plane_edges": _plane_edge,
     "normal_priors": _normal_prior,
     "distance_priors": _distance_prior,
+    "identical_planes": _identical_planes,
+    "parallel_planes": _parallel_planes,
+    "perpendicular_planes": _perpendicular_planes,
 }
