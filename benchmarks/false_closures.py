@@ -3,7 +3,8 @@
 False closures join random poses, with the information of a true one, until they are the given share
 of all closures. Even seeds measure any rotation, and odd ones nearly none. The error is the largest
 distance from the map of the clean graph, as a share of its size. GTSAM is told the odometry, and
-is stopped after `--patience` seconds, which makes the ratio a lower bound.
+is stopped after `--patience` seconds, which makes the ratio a lower bound, marked ">". With
+`--seeds 5` there are 44 races, so the whole takes at most 44 times that patience and a minute.
 """
 
 import argparse

@@ -45,6 +45,11 @@ def test_clean_public_graphs_lose_nothing(name, data_dir):
     assert (solution.converged, solution.rejected.size) == (True, 0)
 
 
+def test_a_clean_graph_costs_no_more_iterations_than_a_plain_solve(data_dir):
+    graph = ar.io.read(data_dir / "g2o" / "intel.g2o")
+    assert solve_pose_graph(graph, loss="gnc").iterations <= solve_pose_graph(graph).iterations
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_long_loops_that_close_slowly_are_taken_back(seed, data_dir, spoil):
     graph = ar.io.read(data_dir / "g2o" / "MIT.g2o")

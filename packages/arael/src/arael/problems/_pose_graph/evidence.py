@@ -41,18 +41,16 @@ class Evidence(NamedTuple):
 
 def odometry_edges(graph: PoseGraph) -> Mask:
     """Those that the graph marks, or else the lone edges of its chain."""
-    if graph.edges.odometry.any():
-        return graph.edges.odometry
     ranks = _ranks(graph)
-    earlier, chain = ranks.min(axis=1), _chain(graph, ranks)
-    return np.asarray(chain & (np.bincount(earlier[chain], minlength=len(graph.ids))[earlier] == 1))
+    return _odometry(graph, ranks, _chain(graph, ranks))
 
 
 def weigh_evidence(network: Network, limit: float) -> Evidence:
     """`limit` is the chi-square per edge beyond which a cycle does not close."""
     graph = network.graph
     ranks = _ranks(graph)
-    odometry, chain = odometry_edges(graph), _chain(graph, ranks)
+    chain = _chain(graph, ranks)
+    odometry = _odometry(graph, ranks, chain)
     ends, is_reversed = np.sort(ranks, axis=1), ranks[:, 0] > ranks[:, 1]
     adjacent = ends[:, 1] - ends[:, 0] == 1
     group, motions = _GROUPS[graph.space], graph.edges.measurements.copy()
@@ -99,11 +97,18 @@ def _ranks(graph: PoseGraph) -> Indices:
     return np.argsort(np.argsort(graph.ids))[graph.edges.rows]
 
 
+def _odometry(graph: PoseGraph, ranks: Indices, chain: Mask) -> Mask:
+    if graph.edges.odometry.any():
+        return graph.edges.odometry
+    earlier = np.minimum(*ranks.T)
+    return np.asarray(chain & (np.bincount(earlier[chain], minlength=len(graph.ids))[earlier] == 1))
+
+
 def _chain(graph: PoseGraph, ranks: Indices) -> Mask:
     """The edges that are an ordinary step from one id to the next, if the graph is a trajectory."""
-    earlier, spans = ranks.min(axis=1), np.abs(ranks[:, 0] - ranks[:, 1])
+    earlier, spans = np.minimum(*ranks.T), np.abs(ranks[:, 0] - ranks[:, 1])
     chain = spans == 1
-    next_ones, next_but_ones = (len(np.unique(earlier[spans == span])) for span in (1, 2))
+    next_ones, next_but_ones = (np.count_nonzero(np.bincount(earlier[spans == k])) for k in (1, 2))
     if 2 * next_ones < len(graph.ids) or next_ones < _CHAIN_EXCESS * next_but_ones:
         return np.asarray(chain & graph.edges.odometry)
     id_steps = np.diff(np.sort(graph.ids)).astype(np.uint64)[earlier]
@@ -137,7 +142,12 @@ def _in_clusters(count: int, a: Indices, b: Indices, agree: Mask) -> Mask:
 
 
 def _dead_reckoning(group: Any, steps: Doubles) -> Doubles:
-    """The running products of `steps`, in log2(n) passes."""
+    """The running products of `steps`: sums in the plane, and otherwise in log2(n) passes."""
+    if group is SE2:
+        headings = np.cumsum(steps[:, 2])
+        moves = np.exp(1j * (headings - steps[:, 2])) * (steps[:, 0] + 1j * steps[:, 1])
+        positions = np.cumsum(moves)
+        return np.column_stack([positions.real, positions.imag, headings])
     poses, span = steps.copy(), 1
     while span < len(poses):
         poses[span:] = group.compose(poses[:-span], poses[span:])

@@ -20,7 +20,7 @@ from arael_lm.arrays import Indices, Mask
 from .evidence import CLUSTER, Evidence, weigh_evidence
 from .exchange import exchange, keep_all
 from .limits import CHI_SQUARES, DRIFT_MARGIN, LEAST_FREEDOM, Limits, calibrate, tail
-from .models import GraphModel, Values
+from .models import GraphModel, Values, set_values
 from .network import Network
 from .search import Search
 
@@ -64,6 +64,7 @@ def reject_false_closures(
     doubted = _without_evidence(network, evidence, trusted)
     candidates = evidence.likely | trusted | doubted
     name = search.begin(own, init, candidates, evidence.chain | trusted, limit)
+    candidates = search.kept
     search.graduate(candidates, limit)
     limits, unchecked = Limits(limit, limit), bool(doubted.any())
     if loss.scale is None:
@@ -83,7 +84,7 @@ def reject_false_closures(
             f"the kept edges disagree {variance:.3g} times as much as their information allows: "
             "either it is overstated, or an edge that was kept or trusted as odometry is false"
         )
-    search.move(search.values)
+    set_values(model, search.values)
     result = replace(search.result, status=passes.interrupted or search.result.status)
     return name, result, np.flatnonzero(~search.kept)
 

@@ -8,10 +8,10 @@ import numpy as np
 from arael_lm.arrays import Mask
 
 from .evidence import weigh_evidence
-from .search import ROUNDS, Search
+from .search import NOISE_MARGIN, ROUNDS, Search
 
 CHI_SQUARES = {3: 21.11, 6: 27.86, 7: 29.88}  # by degrees: 1 true edge in 10,000 exceeds them
-_NOISE_MARGIN, DRIFT_MARGIN = 10, 2  # times the limit that normal errors would call for
+DRIFT_MARGIN = 2  # times the limit that normal errors would call for
 LEAST_FREEDOM = 30  # the fewest degrees of freedom from which the noise is estimated
 _MUCH = 3 * LEAST_FREEDOM  # residuals
 _WIDENING = 10  # of a variance that has proved too small
@@ -52,7 +52,7 @@ def calibrate(search: Search, candidates: Mask, nominal: float) -> Limits:
         if abs(found / variance - 1) < _SAME_NOISE or search.passes.interrupted:
             break
         variance = found
-        lenient = max(_NOISE_MARGIN * nominal * variance, tail(search))
+        lenient = max(NOISE_MARGIN * nominal * variance, tail(search))
         limit = max(nominal * variance, min(nominal, lenient))
         if variance > 1:  # at the stated noise, only the luckiest cycles closed
             candidates = candidates | weigh_evidence(search.network, limit).likely

@@ -23,6 +23,7 @@ LONG_TRIAL: dict[str, Any] = {"max_iters": 12, "check_rank": False}
 _GLANCE: dict[str, Any] = {"max_iters": 2, "check_rank": False, "rel_precision": 1e-3}
 _BLUNT, _SHARP = 1e-12, 8.0  # the least non-convexity, and that at which weights become 0 or 1
 _GROWTH = 2.0  # of the non-convexity, per pass
+NOISE_MARGIN = 10  # for heavy tails: times the chi-square that normal errors would call for
 _ROUNDING = 1e-6  # of a cost
 
 
@@ -48,7 +49,10 @@ class Search:
         self._is_solved = False  # whether the values are the minimum of the kept edges
 
     def begin(self, own: Values, init: str, candidates: Mask, chain: Mask, limit: float) -> str:
-        """Move to the start at which the candidates have the lowest truncated cost; name it."""
+        """Move to the start at which the candidates have the lowest truncated cost; name it.
+
+        They are then `kept`, and so are all other edges if the candidates alone foretell them.
+        """
         starts = {}
         if init != "chordal" and not self.network.graph.missing.all():
             starts["file"] = own
@@ -62,11 +66,12 @@ class Search:
         name = min(costs, key=costs.__getitem__)
         if starts[name] is not self.values:
             self.move(starts[name])
+        if name == "chordal" and self._foretells_the_rest(candidates, limit):
+            candidates, costs[name] = np.ones_like(candidates), self._truncated(limit).sum()
         # A start that is merely rough must not be taken for one with false closures.
         self.keep(candidates, **TRIAL)
         self._is_solved = self.result.converged and self.network.determined
-        errors = np.where(self.trusted, self.errors, np.minimum(self.errors, limit))
-        if errors[candidates].sum() > costs[name] * (1 + _ROUNDING):
+        if self._truncated(limit)[candidates].sum() > costs[name] * (1 + _ROUNDING):
             self.move(starts[name])
             self._is_solved = False
         return name
@@ -113,8 +118,15 @@ class Search:
 
     def _truncated_cost(self, values: Values, edges: Mask, limit: float) -> float:
         self.move(values)
-        errors = np.where(self.trusted, self.errors, np.minimum(self.errors, limit))
-        return float(errors[edges].sum())
+        return float(self._truncated(limit)[edges].sum())
+
+    def _truncated(self, limit: float) -> Doubles:
+        return np.where(self.trusted, self.errors, np.minimum(self.errors, limit))
+
+    def _foretells_the_rest(self, edges: Mask, limit: float) -> bool:
+        """Whether an estimate from `edges` fits all others about as well as it fits those."""
+        worst, worst_other = (self.errors[chosen].max(initial=0) for chosen in (edges, ~edges))
+        return bool(worst_other <= min(limit, NOISE_MARGIN * worst))
 
     def _estimate(self, edges: Mask, given: Values) -> Values:
         network = self.network.reweighted(edges.astype(np.float64))
@@ -126,10 +138,11 @@ class Search:
 
     def _minimise(self, weights: Doubles, restart: bool, **overrides: Any) -> None:
         """With `restart`, begin at the chordal estimate of the weights if that is cheaper."""
-        # Edges without weight leave the model: false ones would fill the factor for nothing.
-        network, passes = self.network.reweighted(weights), self.passes
-        model = passes.new(type(self.whole))
-        fill(model, network)
+        network, model, passes = self.network, self.whole, self.passes
+        if (weights != 1).any():
+            # Edges without weight leave the model: false ones would fill the factor for nothing.
+            network, model = network.reweighted(weights), passes.new(type(model))
+            fill(model, network)
         start = self.values
         if restart and self._restart and not passes.interrupted:
             passes.compile(model)
