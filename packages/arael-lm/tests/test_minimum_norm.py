@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from arael_lm import EquationProblem, LmConfig, MinimumNormSolver, minimize
+from arael_lm import EquationProblem, LmConfig, MinimumNormSolver, Status, descend, minimize
 
 FORMS = [np.asarray, scipy.sparse.csr_array]
 
@@ -46,3 +46,45 @@ def test_a_point_goes_to_the_nearest_place_on_a_sphere(form):
     result = minimize(Sphere(form(np.ones((1, 3)))), start, LmConfig(method="minimum-norm"))
     assert result.converged
     assert result.x == pytest.approx(start / np.linalg.norm(start), abs=1e-12)
+
+
+class Valley(EquationProblem):
+    """Rosenbrock's residuals, and one that repeats the second but for `miss`."""
+
+    def __init__(self, form, miss=0.0):
+        super().__init__(form(np.ones((3, 4))))
+        self.form, self.miss = form, miss
+
+    def equations(self, x):
+        a, b = x[0] + x[2], x[1] - x[3]
+        slopes = np.array([[-20 * a, 10], [-1, 0], [-1, 0]])
+        residuals = np.array([10 * (b - a * a), 1 - a, 1 + self.miss - a])
+        return residuals, self.form(slopes @ [[1, 0, 1, 0], [0, 1, 0, -1]])
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("damping", ["ladder", "nielsen"])
+def test_descend_takes_the_steps_of_minimize_without_the_normal_equations(form, damping):
+    config, start = LmConfig(method="minimum-norm", damping=damping), np.array([-2.0, 1, 0, 0])
+    short, full, problem = [], [], Valley(form)
+    outcome = descend(problem, start, config, lambda it: short.append(it) or it.iteration == 12)
+    minimize(Valley(form), start, config, callback=lambda it: full.append(it) or it.iteration == 12)
+    assert (outcome.status, outcome.iterations) == (Status.STOPPED, 12)
+    assert outcome.end_cost == problem.cost(outcome.x)
+    assert "pattern" not in vars(problem)
+    assert {it.accepted for it in full} == {True, False}
+    for ours, theirs in zip(short, full, strict=True):
+        for name in ("accepted", "retry", "lam", "gain_ratio", "gradient_norm", "cost_after", "x"):
+            assert getattr(ours, name) == pytest.approx(getattr(theirs, name), rel=1e-6), name
+
+
+@pytest.mark.parametrize("miss", [0.0, 0.5])
+def test_descend_converges_or_runs_out_as_minimize_does(miss):
+    start, seen = np.array([-2.0, 1, 0, 0]), []
+    config = LmConfig(method="minimum-norm")
+    outcome = descend(Valley(np.asarray, miss), start, config, lambda it: seen.append(it.iteration))
+    assert outcome.status is Status.CONVERGED
+    assert outcome.end_cost == pytest.approx(miss**2 / 2, abs=1e-12)
+    assert seen == list(range(1, outcome.iterations + 1))
+    brief = LmConfig(method="minimum-norm", max_iters=3)
+    assert descend(Valley(np.asarray, miss), start, brief).status is Status.MAX_ITERS

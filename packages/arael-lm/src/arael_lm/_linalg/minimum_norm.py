@@ -60,6 +60,11 @@ class RowSpace:
             self._solvers[damping] = self._factor(self._jacobian, damping)
         return self._solvers[damping](b)
 
+    def combination(self, weights: Doubles) -> Doubles:
+        """`J' weights`."""
+        combined: Doubles = self._transposed @ weights
+        return combined
+
     def step(self, b: Doubles, damping: float = 0.0) -> Doubles:
         """The step `s` that minimises `|J s - b|^2 + damping |s|^2`; undamped, the shortest one."""
         step: Doubles = self._transposed @ self.multipliers(b, damping)

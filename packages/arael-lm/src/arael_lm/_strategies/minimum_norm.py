@@ -4,15 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from arael_lm._config import LmConfig
 from arael_lm._equations import EquationProblem
-from arael_lm._linalg.minimum_norm import MinimumNormSolver, RowSpace
 from arael_lm._linalg.step import Step, as_step
 from arael_lm._linalg.system import System
 from arael_lm._strategies.levenberg import LevenbergMarquardt
-from arael_lm.arrays import Doubles
 
 
 class MinimumNorm(LevenbergMarquardt):
@@ -20,18 +16,12 @@ class MinimumNorm(LevenbergMarquardt):
 
     def __init__(self, system: System, config: LmConfig) -> None:
         super().__init__(system, replace(config, scaling="identity"))
-        self._solver = MinimumNormSolver()
 
     def propose(self) -> Step | None:
         system, problem, point = self.system, self.system.problem, self.system.point
         is_plain = system.box is None and system.parts.count == 1
         if not (isinstance(problem, EquationProblem) and is_plain) or point is None:
             return super().propose()  # the same step from J'J, but for rounding
-
-        def linearized() -> tuple[Doubles, RowSpace]:
-            residuals, jacobian = problem.equations(point)
-            return residuals.astype(np.float64), self._solver.at(jacobian.astype(np.float64))
-
-        residuals, rows = system.once("row space", linearized)
+        residuals, rows = problem.row_space(point)
         vector = rows.step(-residuals, float(self.lam[0])).astype(system.dtype)
         return as_step(system, vector, self.lam, self.weights, regularized=False)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any, cast
 
-from arael_lm import EquationProblem, Iteration, LmConfig, minimize
+from arael_lm import EquationProblem, Iteration, LmConfig, RowSpace, minimize
 from arael_lm.arrays import Doubles, Floats
-from arael_sketch._solver.continuation import MOST_ROTATION, Outcome, correct
+from arael_sketch._solver.continuation import Outcome
+from arael_sketch._solver.corrector import MOST_ROTATION, correct
 from arael_sketch._solver.linear import Linearization
 from arael_sketch._solver.system import System
 
@@ -38,6 +39,10 @@ class _Equations(EquationProblem):
     def equations(self, x: Floats) -> tuple[Floats, Any]:
         at = self._at(x)
         return at.residuals * at.weights, at.matrix
+
+    def row_space(self, x: Floats) -> tuple[Doubles, RowSpace]:
+        at = self._at(x)
+        return at.residuals * at.weights, at.rows
 
     def cost(self, x: Floats) -> float:
         """A step that turns a line far is rejected, for it might change the branch."""

@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,15 @@ def vectors(x: Doubles, spans: Any) -> Any:
     return corners[..., 2] - corners[..., 0] + 1j * (corners[..., 3] - corners[..., 1])
 
 
+class _Origin(NamedTuple):
+    """A point, the spans that have a direction there with their conjugates, and its sweeps."""
+
+    x: Doubles
+    spans: Any
+    conjugates: Any
+    sweeps: Any
+
+
 class Shapes:
     """A size is the length of a line, a radius or the opening of an arc, and goes by its number."""
 
@@ -39,6 +48,7 @@ class Shapes:
         self._spans, self._lines = np.empty((0, 4), np.int64), table(lines, [0, 1, 2, 3])
         self.line_count = len(lines)  # their sizes come first
         self.curves = rounds
+        self._origin: _Origin | None = None
         self._radii = table(rounds, [2])[:, 0]
         self._rays = table(arcs, [0, 1, 3, 4, 0, 1, 5, 6]).reshape(-1, 2, 4)
         self._senses = np.array([arc.sense for arc in arcs])
@@ -52,6 +62,7 @@ class Shapes:
         """The same entities, with these tables of spans as the ones whose turning counts."""
         other = copy.copy(self)
         other._spans = np.concatenate([self._spans[:0], *spans])
+        other._origin = None
         return other
 
     def extent(self, x: Doubles) -> float:
@@ -63,11 +74,15 @@ class Shapes:
         """The most that any span turns; infinite if a radius or a sweep passes through zero."""
         if not np.isfinite(new).all() or (new[self._radii] <= 0).any():
             return math.inf
-        if len(self._rays) and np.abs(self._sweeps(new) - self._sweeps(old)).max() > math.pi:
+        if self._origin is None or self._origin.x is not old:  # many steps leave from one point
+            before = vectors(old, self._spans)
+            directed = np.abs(before) > _ROUNDING * np.abs(old).max()
+            sweeps = self._sweeps(old) if len(self._rays) else None
+            self._origin = _Origin(old, self._spans[directed], before[directed].conj(), sweeps)
+        _, spans, conjugates, sweeps = self._origin
+        if sweeps is not None and np.abs(self._sweeps(new) - sweeps).max() > math.pi:
             return math.inf
-        before, after = vectors(old, self._spans), vectors(new, self._spans)
-        directed = np.abs(before) > _ROUNDING * np.abs(old).max()
-        return float(np.abs(np.angle(after * before.conj()))[directed].max(initial=0))
+        return float(np.abs(np.angle(vectors(new, spans) * conjugates)).max(initial=0))
 
     def strain(self, old: Doubles, new: Doubles) -> float:
         """The largest change of a line or a span, as a share of its length."""
