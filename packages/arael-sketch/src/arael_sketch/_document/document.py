@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from arael_lm.arrays import Doubles
 from arael_sketch._document.formulas import Equation
+from arael_sketch._document.links import GROUND, Links
 from arael_sketch._document.records import (
     DATUM_COORDINATES,
     DATUMS,
@@ -28,13 +29,11 @@ from arael_sketch._document.records import (
 from arael_sketch._errors import SketchError
 
 TABLES = ("equations", "relations", "parameters", "entities", "counters", "names", "settings")
-GROUND = -1  # in `Document.links`, what locks and datums tie to
 _CURSOR = "@"  # its key among the names
-_MOST_LINKED = 4  # entities in one relation
 _AXES = {"point": [0, 1], "line": [0, 1, 0, 1], "circle": [0, 1, 2], "arc": [0, 1, 2, 0, 1, 0, 1]}
 # Of each unknown: the node of its entity; 0 for an x, 1 for a y, 2 for a radius; and
 # whether it is the x of an end point.
-_LAYOUT = np.dtype([("entity", np.int64), ("axis", np.int8), ("is_end", np.bool_)])
+_LAYOUT = np.dtype([("entity", np.intp), ("axis", np.int8), ("is_end", np.bool_)])
 
 
 class Change(NamedTuple):
@@ -52,14 +51,9 @@ class CachedSystem(Protocol):
     def rebind(self, owner: str, equations: Sequence[Equation]) -> None: ...
 
 
-def node_of(entity: str) -> int:
-    """A number for an entity, in the graph of what is tied to what."""
-    return GROUND if entity in DATUMS else 3 * int(entity[1:]) + "PLA".index(entity[0])
-
-
 class Document:
-    def __init__(self) -> None:
-        self.x: Doubles = np.concatenate([np.zeros(64), DATUM_COORDINATES])
+    def __init__(self, room: int = 64) -> None:
+        self.x: Doubles = np.concatenate([np.zeros(room), DATUM_COORDINATES])
         self.entities: dict[str, Entity] = {}
         self.relations: dict[str, Relation] = {}
         self.parameters: dict[str, Quantity] = {}
@@ -71,9 +65,9 @@ class Document:
         self.revision = 0
         self.deadline: float | None = None
         # What follows is derived from the tables. Dicts stand for sets with a repeatable order.
-        self.layout = np.zeros(64, _LAYOUT)
+        self.layout = np.zeros(room, _LAYOUT)
         self.entity_at = {i: datum for datum in DATUMS.values() for i in datum.variables}
-        self.links: dict[str, list[int]] = {}  # the entities that each relation ties together
+        self.links = Links()
         self.readers: dict[str, None] = {}  # the dimensions whose expressions read geometry
         self.equations_at: dict[int, dict[str, None]] = defaultdict(dict)
         self.attached: dict[str, dict[str, None]] = defaultdict(dict)
@@ -230,18 +224,13 @@ class Document:
         if new is not None:
             self._index(key, new, True)
 
-    def _linked(self, relation: Relation) -> list[int]:
-        nodes = [node_of(name) for name in relation.entities]
-        nodes += [GROUND] * (relation.kind == "lock")
-        return nodes + nodes[:1] * (_MOST_LINKED - len(nodes))
-
     def _index(self, key: str, record: Any, present: bool) -> None:
         sets: list[dict[str, None]] = []
         if isinstance(record, Entity):
             self.entity_at.update(dict.fromkeys(record.variables, record))
             layout = self.layout[record.first : record.variables.stop]
             layout["entity"], layout["axis"] = (
-                node_of(key) if present else GROUND,
+                self.links.node(key) if present else GROUND,
                 _AXES[record.kind],
             )
             if record.ends:
@@ -251,9 +240,9 @@ class Document:
             if record.quantity and record.quantity.formula.op != "const":
                 sets.append(self.readers)
             if present and (record.quantity or not record.is_dimension):
-                self.links[key] = self._linked(record)
+                self.links.add(record)
             else:
-                self.links.pop(key, None)
+                self.links.remove(key)
             record = record.quantity
         if isinstance(record, Quantity):
             sets += [self.users[name] for name in record.references]

@@ -10,9 +10,9 @@ from itertools import chain
 
 import numpy as np
 
-from arael_lm.arrays import Indices
 from arael_sketch._document import formulas as f
-from arael_sketch._document.document import GROUND, Document, node_of
+from arael_sketch._document.document import Document
+from arael_sketch._document.links import GROUND
 from arael_sketch._document.records import Entity, Slot
 from arael_sketch._solver.degeneracy import solve_rigidly
 from arael_sketch._solver.preferences import rigidity
@@ -27,7 +27,8 @@ def push(doc: Document, seeds: list[int], owners: list[str]) -> bool:
     free = [i for entity in near for i in entity.variables]
     equations = {name: doc.equations[name] for i in free for name in sorted(doc.equations_at[i])}
     mentioned = _entities(doc, f.variables_of(chain.from_iterable(equations.values())))
-    body_of = _bodies(doc, [node_of(entity.name) for entity in near])
+    # A relation on a near entity is solved for, so only the others hold a body together.
+    body_of = doc.links.pieces(entity.name for entity in near)[doc.layout["entity"]]
     handles: dict[int, Slot] = {}  # a point of each body that can move
     ties = []
     for entity in mentioned:
@@ -54,24 +55,6 @@ def push(doc: Document, seeds: list[int], owners: list[str]) -> bool:
 
 def _entities(doc: Document, variables: list[int]) -> list[Entity]:
     return list(dict.fromkeys(doc.entity_at[i] for i in variables))
-
-
-def _bodies(doc: Document, removed: list[int]) -> Indices:
-    """For each unknown its connected piece, once the nodes `removed` are gone; or `GROUND`."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = np.fromiter(chain.from_iterable(doc.links.values()), np.int64)
-    names = np.concatenate([[GROUND], doc.layout["entity"], links])
-    nodes, numbers = np.unique(names, return_inverse=True)
-    of_unknowns, linked = np.split(numbers[1:], [len(doc.layout)])
-    # A relation on a removed entity is solved for, so only the others hold a piece together.
-    linked = linked.reshape(len(doc.links), -1)
-    linked = linked[~np.isin(nodes[linked], removed).any(axis=1)].astype(np.int32)
-    edges = linked[:, :-1].ravel(), linked[:, 1:].ravel()
-    graph = coo_array((np.ones(len(edges[0])), edges), shape=(len(nodes), len(nodes)))
-    pieces = connected_components(graph, directed=False)[1]
-    return np.where(pieces == pieces[numbers[0]], GROUND, pieces)[of_unknowns]
 
 
 def _moving_with(doc: Document, entity: Entity, handle: Slot) -> list[f.Equation]:
