@@ -193,3 +193,20 @@ def test_a_copy_is_independent_and_keeps_its_history(build, plate, duplicate):
     other.set_parameter("s", 2)
     assert (other.evaluate("A2.radius"), sketch.dumps()) == (pytest.approx(4), before)
     assert other.undo(2)[1].startswith("radius A2")
+
+
+def test_a_pickle_of_the_first_release_opens_with_its_history():
+    """It was made by release 0.1 after `param w 3; param w 5; undo`, with a solver in its cache."""
+    sketch = pickle.loads(VERSION_1.with_suffix(".pickle").read_bytes())
+    sizes = "A0.radius", "L0.length", "L1.length"
+    assert [sketch.evaluate(size) for size in sizes] == pytest.approx([3, 9, 4])
+    assert sketch.redo() == ["param w 5"]
+    assert [sketch.evaluate(size) for size in sizes] == pytest.approx([5, 15, 6])
+    sketch.set_parameter("w", 1)
+    sketch.constrain("coincident", "A0.center", "origin")
+    assert [sketch.evaluate(size) for size in sizes] == pytest.approx([1, 3, 2])
+    assert sketch.dof == 0
+    assert "delete P0" in sketch.undo(6)
+    assert sketch.position("P0") == (9, 9)
+    sketch.undo(99)
+    assert sketch.geometry() == {}

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from arael_sketch import _old_pickles
 from arael_sketch._constraints import geometric
 from arael_sketch._constraints.dimensions import value_of
 from arael_sketch._constraints.tangency import coinciding
@@ -60,6 +61,12 @@ class Sketch:
         self._doc = Document()
         self._history = History(self._doc)
         self._freedom = -1, Freedom(0, {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if _old_pickles.is_old(self._doc):
+            self._doc, self._history = _old_pickles.upgraded(self._doc, self._history)
+            self._freedom = -1, Freedom(0, {})
 
     @_edit
     def add_point(self, at: Place) -> str:
