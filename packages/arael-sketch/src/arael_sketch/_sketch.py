@@ -1,4 +1,4 @@
-"""The Python API."""
+"""The Python API: each method reads its places and hands the work to a lower layer."""
 
 from __future__ import annotations
 
@@ -6,30 +6,35 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from arael_sketch import _old_pickles
 from arael_sketch._constraints import geometric
 from arael_sketch._constraints.dimensions import value_of
-from arael_sketch._constraints.tangency import coinciding
 from arael_sketch._document import plane
 from arael_sketch._document.document import Document
 from arael_sketch._document.history import History
-from arael_sketch._document.records import STYLES, XY, Entity, Relation, owner_of
-from arael_sketch._editing import corners, definitions, deletion, drawing, patterns, trimming
-from arael_sketch._editing.bending import drag_bending
-from arael_sketch._editing.clipboard import transplant
+from arael_sketch._document.records import XY, Entity, owner_of
+from arael_sketch._editing import (
+    appearance,
+    clipboard,
+    corners,
+    definitions,
+    deletion,
+    dragging,
+    drawing,
+    locks,
+    patterns,
+    trimming,
+)
 from arael_sketch._errors import SketchError
 from arael_sketch._expressions import live
 from arael_sketch._expressions.evaluate import present_value
 from arael_sketch._output import files, state, storage
 from arael_sketch._output.annotations import placement
 from arael_sketch._output.dxf_import import Imported, read_dxf
-from arael_sketch._solver.drag import drag
 from arael_sketch._solver.freedom import Freedom, freedom
-from arael_sketch._solver.settle import settle
 
 Place = Sequence[float] | str
 _P = ParamSpec("_P")
@@ -140,12 +145,7 @@ class Sketch:
 
     def copy(self, *entities: str) -> str:
         """Entities with the constraints and dimensions among them, as text for `paste`."""
-        clip = Sketch()
-        clip.set_unit(self._doc.unit)
-        for name in self._doc.parameters:
-            clip.set_parameter(name, self.value(name))
-        transplant(self._doc, list(entities), clip._doc, (0, 0))
-        return clip.dumps()
+        return storage.dumps(clipboard.extract(self._doc, list(entities)))
 
     @_edit
     def paste(self, text: str, at: Place) -> list[str]:
@@ -154,19 +154,17 @@ class Sketch:
         storage.loads(clip, text)
         left, bottom, right, top = state.bounds(clip, list(clip.entities)) or [0.0] * 4
         shift = plane.minus(self.position(at), plane.middle((left, bottom), (right, top)))
-        return transplant(clip, list(clip.entities), self._doc, shift)
+        return clipboard.transplant(clip, list(clip.entities), self._doc, shift)
 
     @_edit
     def offset_line(self, line: str, distance: float, *, connect: bool = True) -> str:
         """Add an unconstrained copy of a line, `distance` to its left."""
-        ends = self._doc.positions(self._doc.editable(self._line(line)).name)
-        a, b = (plane.shifted(end, plane.normal(*ends), distance) for end in ends)
-        return self.add_line(a, b, connect=connect)
+        return drawing.offset_line(self._doc, line, distance, connect)
 
     @_edit
     def mirror(self, *entities: str, about: str, connect: bool = True) -> list[str]:
         """Add mirror images, each tied to its original by a symmetry constraint."""
-        return drawing.mirror(self._doc, entities, self._line(about), connect)
+        return drawing.mirror(self._doc, entities, about, connect)
 
     @_edit
     def constrain(self, kind: str, *operands: str, force: bool = False) -> str:
@@ -179,20 +177,12 @@ class Sketch:
     @_edit
     def lock(self, point: str, at: Place | None = None, *, force: bool = False) -> str:
         """Hold a point where it is, or `at` a place. A locked point can be locked elsewhere."""
-        doc, place = self._doc, None if at is None else self.position(at)
-        if place is None or not (locks := self._locks(point)):
-            return geometric.constrain(doc, "lock", [point], force, place)
-        for lock in locks:
-            geometric.store(doc, replace(lock, data=place))
-        settle(doc, [lock.name for lock in locks], f"lock {point}")
-        return locks[0].name
+        return locks.lock(self._doc, point, None if at is None else self.position(at), force)
 
     @_edit
     def unlock(self, point: str) -> list[str]:
         """Delete the locks on a point and on those coincident with it, and name them."""
-        if not (locks := self._locks(point)):
-            raise SketchError(f"{point} is not locked")
-        return self.delete(*(lock.name for lock in locks))
+        return locks.unlock(self._doc, point)
 
     @_edit
     def dimension(
@@ -233,14 +223,10 @@ class Sketch:
 
         `at` sets both, so that the label is at that place.
         """
-        new = self._doc.dimension(name)
         if at is not None:
-            offset, along = placement(self._doc, new, complex(*self.position(at)))
-        if offset is not None:
-            new = replace(new, offset=drawing.coordinates([offset])[0])
-        if along is not None:
-            new = replace(new, along=drawing.coordinates([along])[0])
-        self._doc.put("relations", name, new)
+            label = complex(*self.position(at))
+            offset, along = placement(self._doc, self._doc.dimension(name), label)
+        appearance.place_dimension(self._doc, name, offset, along)
 
     @_edit
     def set_parameter(self, name: str, value: float | str) -> None:
@@ -260,11 +246,7 @@ class Sketch:
     @_edit
     def delete(self, *names: str) -> list[str]:
         """Delete entities, constraints, dimensions or parameters, and name all that went."""
-        gone: dict[str, None] = {}
-        for name in names:
-            if name not in gone:
-                gone |= dict.fromkeys(deletion.delete(self._doc, name))
-        return list(gone)
+        return deletion.delete_all(self._doc, names)
 
     @_edit
     def drag(self, handle: str, to: Place | None = None, *, by: Place | None = None) -> None:
@@ -272,33 +254,23 @@ class Sketch:
         given = [place for place in (to, by) if place is not None]
         if len(given) != 1:
             raise SketchError("drag takes either a place to go to or a vector to move by")
-        doc, shift = self._doc, self.position(given[0])
-        doc.editable(owner_of(handle))
-        slots = doc.slots([handle])
-        shift = shift if to is None else plane.minus(shift, state.center_of(doc, handle))
-        targets = [v for slot in slots for v in plane.shifted(doc.position(slot), shift)]
-        drag_bending(doc, [i for slot in slots for i in slot], drawing.coordinates(targets))
+        shift = self.position(given[0])
+        self._doc.editable(owner_of(handle))
+        if to is not None:
+            shift = plane.minus(shift, state.center_of(self._doc, handle))
+        dragging.drag_by(self._doc, handle, shift)
 
     @_edit
     def drag_radius(self, arc: str, to: float) -> None:
         """Pull the radius of an arc or a circle towards a value, as far as it can go."""
-        if not (entity := self._doc.entity(arc)).is_round:
-            raise SketchError(f"expected an arc or a circle, got {arc}")
-        if not to > 0:
-            raise SketchError(f"a radius must be positive, got {to:g}")
-        drag(self._doc, [entity.radius], drawing.coordinates([to]))
+        dragging.drag_radius(self._doc, arc, to)
 
     @_edit
     def set_style(
         self, entity: str, style: str | None = None, *, construction: bool | None = None
     ) -> None:
         """Draw an entity solid, dashed or dashdot, or make it construction geometry."""
-        old = self._doc.editable(entity)
-        if style not in (*STYLES, None):
-            raise SketchError(f"the style must be one of {', '.join(STYLES)}, got {style!r}")
-        construction = old.construction if construction is None else construction
-        new = replace(old, style=style or old.style, construction=construction)
-        self._doc.put("entities", entity, new)
+        appearance.set_style(self._doc, entity, style, construction)
 
     @_edit
     def clear(self) -> None:
@@ -413,13 +385,3 @@ class Sketch:
                 return read_dxf(self._doc, data)
         except SketchError as error:
             raise SketchError(f"{name}: {error}", error.reason) from None
-
-    def _line(self, name: str) -> str:
-        if self._doc.entity(name).kind != "line":
-            raise SketchError(f"expected a line, got {name}")
-        return name
-
-    def _locks(self, point: str) -> list[Relation]:
-        self._doc.slot(point)
-        points = coinciding(self._doc, point.removesuffix(".pos"))
-        return [r for p in points for r in self._doc.relations_on(p) if r.kind == "lock"]

@@ -9,9 +9,20 @@ from arael_sketch._constraints.dimensions import value_of
 from arael_sketch._document import plane
 from arael_sketch._document.document import Document
 from arael_sketch._document.records import XY, in_order, owner_of
+from arael_sketch._editing.definitions import set_parameter, set_unit
 from arael_sketch._editing.drawing import copy_of, mapped
 from arael_sketch._editing.relations import restate
 from arael_sketch._expressions.live import quantity
+
+
+def extract(source: Document, names: list[str]) -> Document:
+    """Some entities as a sketch of their own, with the unit and the values of the parameters."""
+    clip = Document()
+    set_unit(clip, source.unit)
+    for name in source.parameters:
+        set_parameter(clip, name, value_of(source, name))
+    transplant(source, names, clip, (0, 0))
+    return clip
 
 
 def transplant(source: Document, names: list[str], target: Document, shift: XY) -> list[str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from arael_sketch._constraints.geometric import release_tangents
 from arael_sketch._document.document import Document
 from arael_sketch._document.records import DATUMS, in_order
@@ -23,3 +25,12 @@ def delete(doc: Document, name: str) -> list[str]:
     propagate(doc, gone)
     release_tangents(doc)
     return gone
+
+
+def delete_all(doc: Document, names: Iterable[str]) -> list[str]:
+    """A name that has gone with an earlier one is passed over."""
+    gone: dict[str, None] = {}
+    for name in names:
+        if name not in gone:
+            gone |= dict.fromkeys(delete(doc, name))
+    return list(gone)

@@ -100,6 +100,19 @@ def line(doc: Document, a: XY, b: XY, connect: bool) -> str:
     return _joined(doc, create(doc, "line", [*a, *b]), partners)
 
 
+def offset_line(doc: Document, name: str, distance: float, connect: bool) -> str:
+    _require_line(doc, name)
+    ends = doc.positions(doc.editable(name).name)
+    a, b = (plane.shifted(end, plane.normal(*ends), distance) for end in ends)
+    coordinates([*a, *b])
+    return line(doc, a, b, connect)
+
+
+def _require_line(doc: Document, name: str) -> None:
+    if doc.entity(name).kind != "line":
+        raise SketchError(f"expected a line, got {name}")
+
+
 def arc(doc: Document, start: XY, end: XY, through: XY, connect: bool) -> str:
     (start, end), partners = _snapped(doc, [start, end], connect)
     center, radius = circle_through(start, end, through)
@@ -188,6 +201,7 @@ def rectangle(doc: Document, a: XY, b: XY, aligned: bool, connect: bool) -> list
 
 def mirror(doc: Document, names: Sequence[str], axis: str, connect: bool) -> list[str]:
     """Copies that stay symmetric to their originals."""
+    _require_line(doc, axis)
     if axis in names:
         raise SketchError(f"{axis} cannot be mirrored about itself")
     copies, ends = [], doc.positions(axis)
