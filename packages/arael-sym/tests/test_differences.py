@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from arael_sym.differences import relative_noise, slope
+from arael_sym.differences import relative_noise, slope, slopes
 
 X = np.linspace(0, 5, 40)
 
@@ -47,3 +47,16 @@ def test_at_the_edge_of_a_narrow_domain(lower, upper, at):
         return decay(k) if lower <= k <= upper else np.full(len(X), np.nan)
 
     np.testing.assert_allclose(slope(bounded, at), -X * decay(at), rtol=1e-4, atol=1e-7)
+
+
+@np.errstate(all="ignore")
+def test_slopes_together_adapt_each_step_that_needs_it():
+    shapes = [
+        np.sin,
+        lambda t: (np.sin(t * 1e9) + 1 - np.cos(t * 1e9)) / 1e9,
+        lambda t: np.sin(t / 1e6) * 1e6,
+    ]
+    shapes.append(lambda t: t + 0 * np.sqrt(t))  # defined on one side only
+    functions = [lambda t, shape=shape: 1e-3 + X * shape(t) for shape in shapes]
+    found = slopes(functions, [0.0] * 4, functions[0](0.0), 2e-16)
+    np.testing.assert_allclose(found, [X] * 4, atol=1e-4)

@@ -166,6 +166,11 @@ class BoundColumns:
         """The values of the scalars, in the order in which they were listed."""
         return self._scalars
 
+    @property
+    def sums(self) -> Doubles:
+        """The array in which `gram` and its task leave `V'V`."""
+        return self._sums
+
     def gram(self) -> tuple[float, Doubles]:
         """The sum of `total`, and `V'V` for the matrix `V` of `values`, which is never stored."""
         self._sums.fill(0.0)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["relative_noise", "slope", "typical_noise"]
+__all__ = ["relative_noise", "slope", "slopes", "typical_noise"]
 
 _EPSILON = sys.float_info.epsilon
 _PROBE_STEPS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # relative to the argument
@@ -19,26 +19,29 @@ _ATTEMPTS = 5
 _ASIDE = 0.03  # relative to the argument
 
 
-def relative_noise(function: Callable[[float], ArrayLike], at: float) -> float:
+def relative_noise(
+    function: Callable[[float], ArrayLike], at: float, centre: ArrayLike | None = None
+) -> float:
     """The rounding error of `function` near `at`, relative to the largest value that it returns.
 
     It is measured, because a float64 result may have passed through float32 or a text file. Over
     the shortest step that changes the result, a fourth difference holds nothing but noise
-    (Moré and Wild, "Estimating computational noise", 2011).
+    (Moré and Wild, "Estimating computational noise", 2011). Give `centre = function(at)` if it is
+    known, to save a call.
     """
-    centre = np.asarray(function(at))
+    centre = np.asarray(function(at) if centre is None else centre)
     least = float(np.finfo(centre.dtype).eps) if centre.dtype.kind in "fc" else _EPSILON
     for relative in _PROBE_STEPS:
         step = _exact_step(at, relative * (abs(at) or 1.0))
-        first = function(at + step)
-        if not np.array_equal(first, centre, equal_nan=True):
+        first = np.asarray(function(at + step))
+        if ((first != centre) & ((first == first) | (centre == centre))).any():  # NaN is no change
             table = _widened([centre, first, *(function(at + k * step) for k in (2, 3, 4))])
             with np.errstate(all="ignore"):
                 noise = _largest(np.diff(table, 4, axis=0)) / 4  # a lone error counts 4 to 6 times
                 if relative > _PROBE_STEPS[0]:  # what a hundredth of this step changed was lost
                     noise = max(noise, _largest(table[1] - table[0]) / 100)
-            if 0 < noise <= _COARSEST * _largest(table):
-                least = max(least, noise / _largest(table))
+            if 0 < noise <= _COARSEST * (size := _largest(table)):
+                least = max(least, noise / size)
             break
     return max(least, _EPSILON)
 
@@ -66,24 +69,77 @@ def slope(
     """
     middle = _widened(function(at) if centre is None else centre)
     noise = relative_noise(function, at) if noise is None else noise
-    # The cube root balances noise against truncation (Nocedal and Wright, section 8.1). The size
-    # of `at` is only a first guess at the scale on which the function changes.
-    step, shrunk = noise ** (1 / 3) * (abs(at) or 1.0), False
+    taken = _exact_step(at, _first_step(at, noise))
+    return _adapted_slope(function, at, middle, noise, (function(at + taken), function(at - taken)))
+
+
+def slopes(
+    functions: Sequence[Callable[[float], ArrayLike]],
+    ats: Sequence[float],
+    centre: ArrayLike,
+    noise: float,
+) -> NDArray[Any]:
+    """The `slope` of each of several functions that share a flat `centre`, as rows.
+
+    Their first steps are judged together, which takes a fraction of the time.
+    """
+    middle = _widened(centre)
+    steps = [_exact_step(at, _first_step(at, noise)) for at in ats]
+    pairs = [(f(at + h), f(at - h)) for f, at, h in zip(functions, ats, steps, strict=True)]
     error = noise * _largest(middle)
-    most_bend = max(_MOST_BEND, 10 * noise ** (1 / 3))
+    with np.errstate(all="ignore"):
+        rises = _widened(np.array(pairs)).reshape(len(pairs), 2, len(middle)) - middle
+        above, below = rises[:, 0], rises[:, 1]
+        found = above - below
+        changes, bends = np.abs([found, above + below]).max(axis=2).tolist()
+        found /= 2 * np.array(steps)[:, None]
+    for k, (change, bend) in enumerate(zip(changes, bends, strict=True)):
+        is_finite = change / steps[k] < np.inf if steps[k] else False
+        if not is_finite or _is_bent(change, bend, error, noise) or _is_faint(change, error, noise):
+            found[k] = _adapted_slope(functions[k], ats[k], middle, noise, pairs[k])
+    return np.asarray(found)
+
+
+def _first_step(at: float, noise: float) -> float:
+    """The cube root balances noise against truncation (Nocedal and Wright, section 8.1).
+
+    The size of `at` is only a first guess at the scale on which the function changes.
+    """
+    return float(noise ** (1 / 3) * (abs(at) or 1.0))
+
+
+def _is_bent(change: float, bend: float, error: float, noise: float) -> bool:
+    return bool(bend > max(_MOST_BEND, 10 * noise ** (1 / 3)) * change + 100 * error)
+
+
+def _is_faint(change: float, error: float, noise: float) -> bool:
+    """Whether fewer than half of the digits are left."""
+    return bool(change < error / noise**0.5)
+
+
+def _adapted_slope(
+    function: Callable[[float], ArrayLike],
+    at: float,
+    middle: NDArray[Any],
+    noise: float,
+    first: tuple[ArrayLike, ArrayLike],
+) -> NDArray[Any]:
+    """`first` holds the values one `_first_step` above and below."""
+    step, shrunk = _first_step(at, noise), False
+    error = noise * _largest(middle)
     factor = min(1000.0, noise ** (-1 / 5))
-    for _ in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         taken = _exact_step(at, step)
-        above, below = function(at + taken), function(at - taken)
+        above, below = (function(at + taken), function(at - taken)) if attempt else first
         with np.errstate(all="ignore"):
             ahead, behind = _widened(above) - middle, middle - _widened(below)
             ahead = np.where(np.isfinite(ahead), ahead, behind)
             behind = np.where(np.isfinite(behind), behind, ahead)
             change, bend = _largest(ahead + behind), _largest(ahead - behind)
         outside = not np.isfinite(ahead).any()  # the domain is narrower than the step
-        if (outside or bend > most_bend * change + 100 * error) and step > 1e-12 * abs(at):
+        if (outside or _is_bent(change, bend, error, noise)) and step > 1e-12 * abs(at):
             step, shrunk = step / min(factor, 100), True
-        elif change < error / noise**0.5 and not shrunk:  # fewer than half of the digits are left
+        elif _is_faint(change, error, noise) and not shrunk:
             step = max(step * factor, noise ** (1 / 3) if change <= error else 0.0)
         else:
             break
@@ -102,4 +158,6 @@ def _widened(values: Any) -> NDArray[Any]:
 
 def _largest(values: NDArray[Any]) -> float:
     """The largest finite magnitude."""
-    return float(np.abs(values).max(initial=0.0, where=np.isfinite(values)))
+    sizes = np.abs(values)
+    largest = float(sizes.max(initial=0.0))
+    return largest if largest < np.inf else float(sizes.max(initial=0.0, where=sizes < np.inf))

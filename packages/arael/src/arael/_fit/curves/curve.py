@@ -11,6 +11,7 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 import arael_sym as sym
+from arael._fit.curves.workspaces import Workspaces
 from arael._fit.inputs.frame import Columns
 from arael._fit.inputs.observations import SIGMA
 from arael_lm import Task
@@ -171,6 +172,7 @@ class Code:
             row = [sym.sqrt(sym.maximum(slope, 0)) * entry for entry in row]
         scalars = [*self.unknowns, *(sym.symbol(parameters[k]) for k in self.held), *constants]
         self.kernel = ColumnKernel(row, cost, [sym.symbol(name) for name in columns], scalars)
+        self.workspaces = Workspaces(self.kernel)
 
     @cached_property
     def linear(self) -> frozenset[int]:
@@ -186,11 +188,16 @@ _code = lru_cache(CACHED)(Code)
 
 class CompiledRows:
     def __init__(self, code: Code, columns: Columns, held: list[float]) -> None:
-        self._code, self._bound = code, code.kernel.bind(list(columns.values()))
-        scalars, count = self._bound.scalars, len(code.unknowns)
-        self._x = scalars[:count]
+        self._code, self._workspace = code, code.workspaces.take(list(columns.values()))
+        self._bound, count = self._workspace.bound, len(code.unknowns)
+        self._x = self._bound.scalars[:count]
+        self._is_summed = False  # whether the kernel's sums are those of `_x`
         if held:
-            scalars[count:] = held
+            self._bound.scalars[count:] = held
+
+    def __del__(self) -> None:
+        if hasattr(self, "_workspace"):
+            self._code.workspaces.put_back(self._workspace)
 
     @property
     def linear(self) -> frozenset[int]:
@@ -202,12 +209,19 @@ class CompiledRows:
         return self._code.absent
 
     def gram(self, x: list[float]) -> tuple[float, Doubles]:
-        self._x[:] = x
+        self._x[:], self._is_summed = x, True
         return self._bound.gram()
 
     def gram_task(self) -> tuple[Task, int, int] | None:
-        return self._bound.gram_task()
+        """The caller must run the task, and do so whenever it changes the unknowns."""
+        task = self._workspace.gram_task
+        self._is_summed |= task is not None
+        return task
+
+    def last_gram(self, x: list[float]) -> Doubles | None:
+        """The result of the last pass over the data, if that was at `x`."""
+        return self._bound.sums.copy() if self._is_summed and self._x.tolist() == x else None
 
     def slabs(self, x: list[float]) -> Iterator[Doubles]:
-        self._x[:] = x
+        self._x[:], self._is_summed = x, False
         return self._bound.slabs()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from arael._fit.inputs.frame import Columns
 from arael._fit.inputs.observations import SIGMA, Layout
 from arael_lm.arrays import Doubles
 from arael_model import Loss
-from arael_sym.differences import relative_noise, slope
+from arael_sym.differences import relative_noise, slope, slopes
 
 _SAME_VALUE = 1e-4  # of the curve's range: above the tolerance of an ODE solver
 
@@ -52,13 +53,7 @@ class DataSet(NamedTuple):
     def right(self, values: Sequence[float]) -> NDArray[Any]:
         if self.curve.exact:
             return self._in_each_row(self.curve.right(self.columns, values))
-        if self.layout is None:
-            right = self.curve.right(self.columns, values)
-        else:
-            right = self.curve.right(self.layout.inputs, values).ravel()[self.layout.picked]
-        if right.dtype.kind == "c" and self.curve.width(self.columns) == 1:
-            raise mismatch(self.curve.response, data_are_complex=False)
-        return right
+        return self._called(values)
 
     def weighted(self, values: NDArray[Any]) -> Doubles:
         """A vector or a matrix with an entry or row for each row, weighted as `Rows` are."""
@@ -96,7 +91,10 @@ class DataSet(NamedTuple):
         values, varied = self.own(start), [k for k, at in enumerate(self.places) if at in free]
         if self.curve.exact:
             return self
-        levels = (relative_noise(_varying(self.right, values, k), values[k]) for k in varied)
+        centre = self.right(values)
+        levels = (
+            relative_noise(_varying(self.right, values, k), values[k], centre) for k in varied
+        )
         return self._replace(noise=max(levels, default=None))
 
     def slopes(
@@ -162,15 +160,23 @@ class DataSet(NamedTuple):
         whiten = partial(solve_triangular, self.correlation, lower=True, check_finite=False)
         return np.concatenate([whiten(part) for part in np.split(values, len(values) // self.rows)])
 
+    def _called(self, values: Sequence[float]) -> NDArray[Any]:
+        if self.layout is None:
+            right = self.curve.right(self.columns, values)
+        else:
+            right = self.curve.right(self.layout.inputs, values).ravel()[self.layout.picked]
+        if right.dtype.kind == "c" and self.curve.width(self.columns) == 1:
+            raise mismatch(self.curve.response, data_are_complex=False)
+        return right
+
+    @np.errstate(all="ignore")
     def _differenced(self, values: list[float], free: tuple[int, ...], x: list[float]) -> Doubles:
         values = values.copy()
         for k, value in zip(free, x, strict=True):
             values[k] = value
-        centre = self.right(values)
-        slopes = [
-            slope(_varying(self.right, values, k), values[k], centre, self.noise) for k in free
-        ]
-        return self.weighted(np.column_stack([*slopes, self.left(values) - centre]))
+        centre, functions = self._called(values), [_varying(self._called, values, k) for k in free]
+        rows = slopes(functions, x, centre, self.noise or sys.float_info.epsilon)
+        return self.weighted(np.concatenate([rows, [self.left(values) - centre]]).T)
 
 
 def robust_weights(squares: Doubles, loss: Loss | None) -> tuple[float, Doubles]:
@@ -210,9 +216,11 @@ class _StoredRows:
     def _at(self, x: list[float]) -> tuple[float, Doubles]:
         if self._last is None or self._last[0] != x:
             matrix = self._matrix(x)
-            squares = (matrix[:, -1] ** 2).reshape(-1, self._rows).sum(axis=0)
-            cost, weights = robust_weights(squares, self._loss)
+            residuals = matrix[:, -1]
+            cost = float(residuals.dot(residuals))
             if self._loss is not None:
+                squares = (residuals**2).reshape(-1, self._rows).sum(axis=0)
+                cost, weights = robust_weights(squares, self._loss)
                 matrix *= np.resize(np.sqrt(weights), len(matrix))[:, None]
             self._last = list(x), cost, matrix
         return self._last[1:]

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 import arael_sym as sym
 from arael._fit.curves import complex_curve
 from arael._fit.curves.curve import CACHED, Curve, SymbolicCurve, lift_constants
+from arael._fit.curves.purity import reads_of
 from arael._fit.curves.signature import Call, Function, call_of
 from arael._fit.errors import FitError
 from arael._fit.inputs.frame import Columns, Frame
@@ -55,6 +56,8 @@ class NumericCurve(Curve):
         if result is None:
             raise FitError("the function returned None; it must return the curve's values")
         result = np.asarray(result)
+        if result.shape == shape and result.dtype.kind in "fc":
+            return result.copy()  # the function may use the same array again
         if len(shape) > 1 and result.shape == (math.prod(shape),):  # as curve_fit wants an image
             result = result.reshape(shape)
         if result.shape not in (shape, ()) or result.dtype.kind not in "fiubcO":
@@ -82,12 +85,25 @@ class NumericCurve(Curve):
 def from_function(
     function: Function, frame: Frame, response: str, declared: tuple[str, ...], count: int | None
 ) -> Curve:
-    """The function is traced on every call, since what it reads may have changed."""
+    """The function is traced on every call, unless nothing that it reads can have changed."""
     call = call_of(function, frame, response, declared, count)
     columns = frame.read((response, *call.predictors))
     has_complex_data = "c" in frame.kinds
     if has_complex_data and any(np.iscomplexobj(columns[name]) for name in call.predictors):
         return _numeric(function, call, "a predictor is complex")
+    if has_complex_data:
+        return _traced(function, call, frame, has_complex_data)
+    if (last := call.pure) and last[0].hold_for(function):
+        return last[1]
+    reads = reads_of(function)
+    curve = _traced(function, call, frame, has_complex_data)
+    call.pure = (reads, curve) if reads and curve.exact else None
+    return curve
+
+
+def _traced(function: Function, call: Call, frame: Frame, has_complex_data: bool) -> Curve:
+    """A numeric curve if the function cannot be traced."""
+    response = call.response
     try:
         traced, is_complex = _trace(function, call, has_complex_data)
     except Exception as error:

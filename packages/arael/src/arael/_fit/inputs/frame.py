@@ -34,7 +34,7 @@ class Frame:
     kinds = ""
 
     def __init__(self, data: Any, y: Any = None, label: str = "", response: str = "y") -> None:
-        if isinstance(data, str | os.PathLike):
+        if type(data) not in (dict, np.ndarray) and isinstance(data, str | os.PathLike):
             data = read_table(data)
         self.table = data if type(data) is DataTable else None
         self.label = label if self.table is None else f"{self.table.path}: "

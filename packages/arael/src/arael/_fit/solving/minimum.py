@@ -30,6 +30,7 @@ def nearest_minimum(
     if (result := (minimizer or Minimizer()).descend(dense, x, limit)) is None:
         return None
     x = result.x.tolist()
-    cost, gram = dense.gram(x)
+    gram = problem.last_gram(x)
+    cost, gram = dense.gram(x) if gram is None else (result.end_cost, gram)
     information = DenseInformation.at(problem, x, cost, gram)
     return Minimum(x, cost, result.status, result.iterations, information)

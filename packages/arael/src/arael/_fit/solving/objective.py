@@ -31,7 +31,7 @@ class DenseProblem(LmProblem, JacobianProblem, CompiledProblem):
     def cost(self, x: Floats) -> float:
         """A point without finite derivatives is no place to go on from."""
         cost, gram = self.gram(x.tolist())
-        return cost if gram.trace() < np.inf else np.inf
+        return cost if sum(gram.diagonal().tolist()) < np.inf else np.inf
 
     def linearize(self, x: Floats, gradient: Floats, hessian: BlockMatrix) -> float:
         cost, gram = self.gram(x.tolist())

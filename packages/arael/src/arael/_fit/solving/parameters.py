@@ -36,8 +36,20 @@ def read_parameters(
     curves: list[Curve], shared: Iterable[str] | None, start: Any, bounds: Any, fixed: Any
 ) -> tuple[Parameters, list[Sequence[int]]]:
     """The parameters that these settings describe, and each curve's positions among them."""
+    if len(curves) == 1 and shared is bounds is fixed is None:
+        names, every = curves[0].parameters, range(len(curves[0].parameters))
+        if values := _whole_start(names, start):  # the usual fit, ahead of the slower reader
+            return Parameters(names, values, every, None, set(every)), [every]
     read = _Reader(curves, shared, start, bounds, fixed)
     return Parameters(read.names, read.start, read.free, read.bounds, read.given), read.places
+
+
+def _whole_start(names: Sequence[str], start: Any) -> list[float] | None:
+    """The values, if `start` is a dict or a list with a finite number for just these names."""
+    if type(start) not in (dict, list) or len(start) != len(names):
+        return None
+    values = list(map(_number, map(start.get, names) if type(start) is dict else start))
+    return values if math.isfinite(sum(values)) else None
 
 
 def clipped(x: list[float], bounds: Bounds | None) -> list[float]:

@@ -62,7 +62,9 @@ class Problem:
             if data.noise is not None:
                 self.noise = max(self.noise, data.noise)
                 self.precision = max(_DIFFERENCED_PRECISION, self.noise ** (2 / 3))
-        self.gram = self.blocks[0][0].gram if len(sets) == 1 else self._summed_gram
+        only = self.blocks[0][0] if len(sets) == 1 else None
+        self.gram = only.gram if only else self._summed_gram
+        self._compiled = only if isinstance(only, CompiledRows) else None
 
     @cached_property
     def unknown_at(self) -> dict[int, int]:
@@ -134,8 +136,11 @@ class Problem:
         return factor
 
     def gram_task(self) -> tuple[Task, int, int] | None:
-        rows = self.blocks[0][0]
-        return rows.gram_task() if len(self.sets) == 1 and isinstance(rows, CompiledRows) else None
+        return self._compiled.gram_task() if self._compiled else None
+
+    def last_gram(self, x: list[float]) -> Doubles | None:
+        """What `gram_task` left behind, if its last pass was at `x`."""
+        return self._compiled.last_gram(x) if self._compiled else None
 
     def sample(self, most: int) -> Problem:
         """The same problem without a loss, on about `most` rows if it has more."""
@@ -160,13 +165,14 @@ class Problem:
     @cached_property
     def _cells(self) -> Indices:
         """Where each entry of each set's `[J r]'[J r]` belongs in that of all sets."""
-        places = [np.array([*at, self.size]) for _, at in self.blocks]
-        return np.concatenate([(own[:, None] * (self.size + 1) + own).ravel() for own in places])
+        width, places = self.size + 1, [[*at, self.size] for _, at in self.blocks]
+        return np.array([i * width + j for own in places for i in own for j in own], np.int64)
 
     def _summed_gram(self, x: list[float]) -> tuple[float, Doubles]:
-        costs, parts = zip(
-            *[rows.gram([x[j] for j in at]) for rows, at in self.blocks], strict=True
-        )
-        width = self.size + 1
+        total, parts, width = 0.0, [], self.size + 1
+        for rows, at in self.blocks:
+            cost, part = rows.gram([x[j] for j in at])
+            total += cost
+            parts.append(part)
         gram = np.bincount(self._cells, np.concatenate(parts, axis=None), width**2)
-        return sum(costs), np.asarray(gram, np.float64).reshape(width, width)
+        return total, np.asarray(gram, np.float64).reshape(width, width)

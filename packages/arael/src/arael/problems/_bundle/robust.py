@@ -41,7 +41,7 @@ def _widened(loss: ar.Loss, errors: Doubles) -> ar.Loss | None:
     if not (isinstance(scale, Real) and len(errors)):
         return None
     median = float(np.median(errors))
-    if not _ROUGH * scale < median < np.inf:
+    if not _ROUGH * float(scale) < median < np.inf:
         return None
     wide = copy(loss)
     vars(wide)["scale"] = median
