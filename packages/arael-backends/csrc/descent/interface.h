@@ -28,18 +28,24 @@ typedef struct {
     double least_magnitude, lower, upper;
 } Coordinate;
 
+typedef struct {
+    double *target;
+    const double *source;
+} Transfer;
+
 /* `arael_lm.native.Kernels`. Python packs the numbers, and passes the arrays one by one. */
 typedef struct {
     int64_t linearize_count, cost_count, retract_count;
     double *state, *step, *moved, *sums;
     int64_t cleared;
     double gradient_factor, hessian_factor;
-    int64_t frozen_count;
+    int64_t frozen_count, copy_count, addition_count;
 
     const Task *tasks; /* those of the three kinds, one after another */
     const int64_t *places;
     const Coordinate *coordinates;
     const int64_t *frozen;
+    const Transfer *transfers; /* the copies, and then the additions */
 } Kernels;
 
 /* A method of `arael_lm.native.Host`. Its arguments are in the message, and then its results. */

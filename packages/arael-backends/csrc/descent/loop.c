@@ -179,7 +179,8 @@ EXPORT Descent *arael_descent_open(double *memory, int64_t size, int64_t state_s
                                    const Rules *rules, const Options *options,
                                    const int64_t *offsets, const Kernels *kernels,
                                    const Task *tasks, const int64_t *places,
-                                   const Coordinate *coordinates, const int64_t *frozen) {
+                                   const Coordinate *coordinates, const int64_t *frozen,
+                                   const Transfer *transfers) {
     Descent *descent = (Descent *)(memory + state_size + message_size(size, state_size));
     memset(descent, 0, sizeof *descent);
     System *system = &descent->system;
@@ -193,6 +194,7 @@ EXPORT Descent *arael_descent_open(double *memory, int64_t size, int64_t state_s
     system->kernels.places = places;
     system->kernels.coordinates = coordinates;
     system->kernels.frozen = frozen;
+    system->kernels.transfers = transfers;
     system->progress = &descent->progress;
     system->regularization = rules->first_regularization;
     system->x = memory;

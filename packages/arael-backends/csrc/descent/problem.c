@@ -36,7 +36,11 @@ static double sum_at(System *system, const double *x) {
     if (!system->has_sums || !is_loaded(system, x)) {
         load(system, x);
         memset(kernels->sums, 0, (size_t)kernels->cleared * sizeof(double));
+        const Transfer *next = kernels->transfers;
+        for (int64_t k = 0; k < kernels->copy_count; k++, next++) *next->target = *next->source;
         system->summed_cost = run_tasks(kernels->tasks, kernels->linearize_count);
+        for (int64_t k = 0; k < kernels->addition_count; k++, next++)
+            *next->target += *next->source;
         system->has_sums = !kernels->cost_count;
     }
     return system->summed_cost;

@@ -67,6 +67,10 @@ class Kernels(NamedTuple):
     moved: int = 0
     frozen: Indices = np.empty(0, np.int64)
     """The entries of the state that keep their value whatever `retract` writes."""
+    copies: Sequence[int] = ()
+    additions: Sequence[int] = ()
+    """For tasks with buffers of their own: the addresses of a target and its source, pair after
+    pair. Numbers are copied before the tasks of `linearize`, and added after them."""
 
 
 def dense_places(pattern: BlockPattern) -> Indices:

@@ -63,3 +63,20 @@ def test_a_function_may_return_the_same_array_each_time():
         return out
 
     assert ar.fit(line, X, 3 * X + 1).values == pytest.approx({"a": 3, "b": 1})
+
+
+@pytest.mark.parametrize("fixed", [None, {"b[1]": 2.0}])
+def test_several_sets_match_one_dense_solve(fixed):
+    rng = np.random.default_rng(1)
+    sets = [(X[k:], rng.normal(3 * X[k:] + 2 * k, 0.1)) for k in range(3)]
+    x, y = map(np.concatenate, zip(*sets, strict=True))
+    matrix = np.c_[x, np.repeat(np.eye(3), [30, 29, 28], axis=0)]
+    if fixed:
+        matrix, y = np.delete(matrix, 2, axis=1), y - 2 * matrix[:, 2]
+    values, (cost,), *_ = np.linalg.lstsq(matrix, y)
+    variances = np.linalg.inv(matrix.T @ matrix).diagonal() * cost / (len(y) - len(values))
+    for _ in range(2):
+        fit = ar.fit(LINE, sets, shared=["a"], fixed=fixed)
+        free = [name for name in fit.names if name not in fit.fixed]
+        np.testing.assert_allclose([fit.values[name] for name in free], values, rtol=1e-9)
+        np.testing.assert_allclose([fit.stderr[name] ** 2 for name in free], variances, rtol=1e-9)

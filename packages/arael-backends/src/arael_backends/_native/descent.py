@@ -7,7 +7,7 @@ from collections.abc import Generator
 from ctypes import c_bool, c_double, c_int, c_int64
 from enum import IntEnum
 from functools import cache, lru_cache
-from struct import Struct
+from struct import Struct, pack
 from typing import cast
 
 import numpy as np
@@ -21,7 +21,7 @@ from arael_lm.native import MOST_UNKNOWNS, Host, Kernels, Options, Progress, Rul
 # that filling a ctypes structure does.
 _RULES = Struct(f"{len(Rules._fields)}d")
 _OPTIONS = Struct("5d6q3d")
-_KERNELS = Struct("3q4Pq2dq")
+_KERNELS = Struct("3q4Pq2d3q")
 _TASK = Struct(f"P{Task.BUFFERS}P2q")
 _HOST = ctypes.CFUNCTYPE(c_int, c_int)
 _ENDINGS = (
@@ -74,7 +74,7 @@ class Descent:
             _pack_rules(rules),
             _OPTIONS.pack(*options),
             offsets.tobytes(),
-            *(_pack_kernels(kernels) if kernels else [None] * 5),
+            *(_pack_kernels(kernels) if kernels else [None] * 6),
         )
         self._kept = arguments, kernels
         start = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
@@ -116,10 +116,13 @@ def _pack_kernels(kernels: Kernels) -> tuple[bytes, ...]:
         *(len(linearize), len(cost), len(retract)),
         *(kernels.state, kernels.step, kernels.moved, kernels.sums, kernels.cleared),
         *(kernels.gradient_factor, kernels.hessian_factor, len(kernels.frozen)),
+        *(len(kernels.copies) // 2, len(kernels.additions) // 2),
     )
     tasks = b"".join(map(_pack_task, (*linearize, *cost, *retract)))
     arrays = kernels.places, kernels.coordinates, kernels.frozen
-    return numbers, tasks, *[array.tobytes() for array in arrays]
+    addresses = (*kernels.copies, *kernels.additions)
+    transfers = pack(f"{len(addresses)}P", *addresses) if addresses else b""
+    return numbers, tasks, *[array.tobytes() for array in arrays], transfers
 
 
 def _pack_task(task: Task) -> bytes:

@@ -90,7 +90,7 @@ def _load(folder: str) -> ctypes.CDLL:
     _declare(loaded.arael_run_tasks, None, c_void_p, c_void_p, c_int)
     _declare(loaded.arael_clear, None, c_void_p, c_size_t, c_int)
     _declare(loaded.arael_descent_size, c_int64, c_int64, c_int64)
-    _declare(loaded.arael_descent_open, c_void_p, c_void_p, c_int64, c_int64, *[c_void_p] * 8)
+    _declare(loaded.arael_descent_open, c_void_p, c_void_p, c_int64, c_int64, *[c_void_p] * 9)
     _declare(loaded.arael_descent_run, None, c_void_p, c_int64, c_double, c_void_p)
     return loaded
 

@@ -11,10 +11,9 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 import arael_sym as sym
-from arael._fit.curves.workspaces import Workspaces
+from arael._fit.curves.workspaces import GramTasks, Workspaces
 from arael._fit.inputs.frame import Columns
 from arael._fit.inputs.observations import SIGMA
-from arael_lm import Task
 from arael_lm.arrays import Doubles
 from arael_model import ColumnKernel, Loss
 from arael_sym import Expr
@@ -212,11 +211,11 @@ class CompiledRows:
         self._x[:], self._is_summed = x, True
         return self._bound.gram()
 
-    def gram_task(self) -> tuple[Task, int, int] | None:
-        """The caller must run the task, and do so whenever it changes the unknowns."""
-        task = self._workspace.gram_task
-        self._is_summed |= task is not None
-        return task
+    def gram_tasks(self) -> GramTasks | None:
+        """The caller must run them, and do so whenever it changes the unknowns."""
+        tasks = self._workspace.gram_tasks
+        self._is_summed |= tasks is not None
+        return tasks
 
     def last_gram(self, x: list[float]) -> Doubles | None:
         """The result of the last pass over the data, if that was at `x`."""

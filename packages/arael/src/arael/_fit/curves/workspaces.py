@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from arael_lm import Task
 from arael_lm.arrays import Doubles
@@ -13,6 +15,16 @@ _MOST_COPIED = 2000  # rows
 _MOST_IDLE = 4  # for each kernel
 
 
+class GramTasks(NamedTuple):
+    """The cost and `[J r]'[J r]` as compiled calls. The fields are as in `Kernels`."""
+
+    tasks: Sequence[Task]
+    state: int
+    sums: int
+    copies: Sequence[int] = ()
+    additions: Sequence[int] = ()
+
+
 class Workspace:
     def __init__(self, kernel: ColumnKernel, columns: list[Doubles]) -> None:
         self.rows = len(columns[0])
@@ -20,8 +32,9 @@ class Workspace:
         self.bound = kernel.bind(self.columns)
 
     @cached_property
-    def gram_task(self) -> tuple[Task, int, int] | None:
-        return self.bound.gram_task()
+    def gram_tasks(self) -> GramTasks | None:
+        found = self.bound.gram_task()
+        return None if found is None else GramTasks(found[:1], *found[1:])
 
 
 class Workspaces:

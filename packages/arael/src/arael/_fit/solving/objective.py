@@ -43,12 +43,20 @@ class DenseProblem(LmProblem, JacobianProblem, CompiledProblem):
         yield self._objective.triangle(x.tolist())[:, :-1]
 
     def kernels(self) -> Kernels | None:
-        if (compiled := self._objective.gram_task()) is None:
+        if (compiled := self._objective.gram_tasks()) is None:
             return None
-        (task, state, sums), places = compiled, self._places
-        cells = len(places) ** 2
         return Kernels(
-            self._objective, [task], state, sums, cells, places, self._coordinates, -2, 2
+            owner=self._objective,
+            linearize=compiled.tasks,
+            state=compiled.state,
+            sums=compiled.sums,
+            cleared=len(self._places) ** 2,
+            places=self._places,
+            coordinates=self._coordinates,
+            gradient_factor=-2,
+            hessian_factor=2,
+            copies=compiled.copies,
+            additions=compiled.additions,
         )
 
 

@@ -12,8 +12,9 @@ from scipy.linalg.lapack import dgeqrf
 
 from arael._fit.curves.curve import CompiledRows, Rows
 from arael._fit.curves.data_set import DataSet
+from arael._fit.curves.workspaces import GramTasks
+from arael._fit.solving.joined import JoinedRows
 from arael._fit.solving.parameters import Bounds, Parameters
-from arael_lm import Task
 from arael_lm.arrays import Doubles, Indices
 from arael_model import Loss
 
@@ -38,8 +39,8 @@ class Objective(Protocol):
     def triangle(self, x: list[float]) -> Doubles:
         """The R of the QR factorisation of `[J r]`."""
 
-    def gram_task(self) -> tuple[Task, int, int] | None:
-        """`gram` as one compiled call, if it is one, with the addresses of `x` and of the sums."""
+    def gram_tasks(self) -> GramTasks | None:
+        """`gram` for native code to run; None if it needs Python."""
 
 
 class Problem:
@@ -64,6 +65,7 @@ class Problem:
                 self.precision = max(_DIFFERENCED_PRECISION, self.noise ** (2 / 3))
         only = self.blocks[0][0] if len(sets) == 1 else None
         self.gram = only.gram if only else self._summed_gram
+        self._compiled: CompiledRows | JoinedRows | None
         self._compiled = only if isinstance(only, CompiledRows) else None
 
     @cached_property
@@ -135,11 +137,15 @@ class Problem:
             factor = np.triu(dgeqrf(stack, overwrite_a=True)[0][:width])
         return factor
 
-    def gram_task(self) -> tuple[Task, int, int] | None:
-        return self._compiled.gram_task() if self._compiled else None
+    def gram_tasks(self) -> GramTasks | None:
+        if self._compiled is None:
+            blocks = [(rows, at) for rows, at in self.blocks if isinstance(rows, CompiledRows)]
+            if len(blocks) == len(self.blocks):
+                self._compiled = JoinedRows(blocks, self.size, self._cells)
+        return self._compiled.gram_tasks() if self._compiled else None
 
     def last_gram(self, x: list[float]) -> Doubles | None:
-        """What `gram_task` left behind, if its last pass was at `x`."""
+        """What `gram_tasks` left behind, if their last pass was at `x`."""
         return self._compiled.last_gram(x) if self._compiled else None
 
     def sample(self, most: int) -> Problem:

@@ -56,7 +56,7 @@ class Projected:
         gram = rest.T @ rest
         return float(gram[-1, -1]), gram
 
-    def gram_task(self) -> None:
+    def gram_tasks(self) -> None:
         return None
 
     def translate(self, record: Iteration) -> Iteration:
