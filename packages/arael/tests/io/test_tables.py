@@ -208,3 +208,36 @@ def test_header_above_a_section_label_or_distant_units(tmp_path, delimiter, betw
     table = read_table(path)
     assert table.names == ("time", "signal")
     assert table["signal"].tolist() == [2, 4]
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "2024-03-01 23:30",
+        "2024-03-01 23:30:00.25+01:00",
+        "2024-03-01 23:30:00 +0100",
+        "01.03.2024 23:30:00 UTC",
+        "3/1/2024 11:30 PM",
+        "01-Mar-2024 23:30:00",
+    ],
+)
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("time y", "{} -1200"),
+        ("Log of run\n# time y", "{}   -1200"),
+        ("id time y", "1 {} -1200"),
+        ("time y end", "{0} -1200 {0}"),
+    ],
+)
+def test_a_date_and_a_time_under_one_name_are_one_cell(tmp_path, stamp, heading, row):
+    (tmp_path / "log.txt").write_text("\n".join([heading, *[row.format(stamp)] * 3]))
+    table = read_table(tmp_path / "log.txt")
+    assert (table.text("time"), table["y"].tolist()) == ([stamp] * 3, [-1200] * 3)
+
+
+@pytest.mark.parametrize(("heading", "name"), [("date time y\n", "time"), ("", "col2")])
+def test_a_date_and_a_time_stay_apart_unless_the_header_joins_them(tmp_path, heading, name):
+    (tmp_path / "log.txt").write_text(heading + "2024-03-01 23:30 1\n2024-03-02 00:30 2\n")
+    table = read_table(tmp_path / "log.txt")
+    assert (table.text(name), table["col3"].tolist()) == (["23:30", "00:30"], [1, 2])

@@ -13,7 +13,7 @@ from arael_lm.arrays import Doubles, Indices
 
 from .cells import is_number, is_text
 from .layout import Layout, is_labelled_data
-from .rows import SPACES, WIDE_SPACES, Row, is_spaces, split_line
+from .rows import SPACES, STAMPED_SPACES, WIDE_SPACES, Row, is_spaces, split_line
 
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg|median|std\.? ?dev\.?):?")
 
@@ -25,7 +25,9 @@ def load_clean(
     body, typical = lines[layout.start - 1 :], layout.typical
     named = len(layout.header.cells) if layout.header else len(typical.cells)
     text = "\n".join(body)
-    if layout.delimiter == WIDE_SPACES or typical.extent > named or _has_comments(body, text):
+    if layout.delimiter in (WIDE_SPACES, STAMPED_SPACES):
+        return None
+    if typical.extent > named or _has_comments(body, text):
         return None
     if layout.delimiter == SPACES and not text.isascii():
         return None  # NumPy would split at a no-break space inside a number
@@ -94,7 +96,7 @@ def _fitted(source: Source, row: Row, layout: Layout, width: int) -> Row:
         return row
     ends_in_text = width - 1 > max(layout.numeric) and not is_number(row.at(width - 1))
     if ends_in_text and len(row.cells) >= width - 1:
-        remark = layout.delimiter.join(row.cells[width - 1 :])
+        remark = (SPACES if spaces else layout.delimiter).join(row.cells[width - 1 :])
         return Row(row.line, [*row.cells[: width - 1], remark])
     if len(row.cells) < width:
         remedy = "spaces cannot show which cell is empty, so write NA there"

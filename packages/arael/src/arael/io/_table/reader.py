@@ -15,7 +15,7 @@ from .body import data_rows, load_clean
 from .cells import is_ambiguous, proven_marks, readings
 from .data import DataTable
 from .layout import SAMPLE_ROWS, Layout, find_layout
-from .rows import SPACES, WIDE_SPACES, Row, is_spaces, split_rows
+from .rows import SPACES, STAMPED_SPACES, TIMESTAMP, WIDE_SPACES, Row, is_spaces, split_rows
 
 # Of two that explain a file equally well, the first wins: "1,5 2,5" is two numbers.
 _DELIMITERS = ("\t", ";", "|", SPACES, WIDE_SPACES, ",")
@@ -73,6 +73,10 @@ def _from_text(
     source: Source, lines: list[str], delimiter: str | None, decimal: str | None, header: int | None
 ) -> DataTable:
     layout = _checked(source, _best_layout(source, lines, delimiter, header), header)
+    if layout.delimiter == SPACES and TIMESTAMP.search(lines[layout.typical.line - 1]):
+        joined = find_layout(_sample(source, lines, STAMPED_SPACES, header), STAMPED_SPACES, header)
+        if joined and _full_header_line(joined) > _full_header_line(layout):
+            layout = joined
     marks = _marks(source, layout, _sample(source, lines, layout.delimiter, header), decimal)
 
     def rows() -> list[Row]:
@@ -82,6 +86,12 @@ def _from_text(
         numbers, parsed = clean
         return DataTable(source, layout, numbers, rows, decimal=decimal, marks=marks, parsed=parsed)
     return _from_rows(source, layout, rows(), decimal, marks)
+
+
+def _full_header_line(layout: Layout) -> int:
+    """0 unless the header names every column. Of two such, the upper one is a title."""
+    header = layout.header
+    return header.line if header and len(header.cells) in layout.widths and all(header.cells) else 0
 
 
 def _from_rows(

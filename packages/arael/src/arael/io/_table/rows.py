@@ -13,8 +13,14 @@ from .cells import is_missing
 
 SPACES = " "
 WIDE_SPACES = "  "
+STAMPED_SPACES = "   "  # as SPACES, except that a date and its time of day are one cell
+TIMESTAMP = re.compile(
+    r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4} +\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
+    r"(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|GMT|[-+]\d\d:\d\d|[-+]0\d{3})|[-+]\d{2,4})?(?![^ \t])"
+)
 _WORDS = {
     SPACES: re.compile(r'"([^"]*)"|([^ \t]+)'),
+    STAMPED_SPACES: re.compile(rf'"([^"]*)"|({TIMESTAMP.pattern}|[^ \t]+)'),
     WIDE_SPACES: re.compile(r'"([^"]*)"|([^ \t]+(?: [^ \t]+)*)'),
 }
 _REMARK = re.compile(r"(?<=\d)\s+#(?!\S).*")
