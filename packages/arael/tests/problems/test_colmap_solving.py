@@ -122,6 +122,21 @@ def test_a_rough_start_does_not_decide_which_observations_are_outliers(seed):
     assert loss.scale == 0.3
 
 
+def test_solving_again_under_a_tight_loss_loses_nothing():
+    loss = ar.Cauchy(0.02)
+    first = solve_bundle(disturbed(survey(3, 300)), loss=loss)
+    assert solve_bundle(first.data, loss=loss).end_cost <= first.end_cost * (1 + 1e-9)
+
+
+def test_a_point_that_the_loss_gives_up_is_named_by_its_id():
+    scene = solve_bundle(survey(3, 300)).data
+    points = scene.points.copy()
+    points[5, 0] += 0.1 * np.ptp(points[:, 0])
+    scene = replace(scene, points=points, point_ids=scene.point_ids + 1000)
+    (warning,) = solve_bundle(scene, loss=ar.Tukey(5.0)).warnings
+    assert f"point {scene.point_ids[5]}.x" in warning
+
+
 def test_a_long_weak_sequence(theirs):
     start = disturbed(video(40, 500))
     solution = solve_bundle(start)

@@ -223,4 +223,4 @@ class CompiledRows:
 
     def slabs(self, x: list[float]) -> Iterator[Doubles]:
         self._x[:], self._is_summed = x, False
-        return self._bound.slabs()
+        yield from self._bound.slabs()  # a generator keeps `self`, and so the workspace, in use

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 import arael_sym as sym
 from arael._fit.curves import complex_curve
 from arael._fit.curves.curve import CACHED, Curve, SymbolicCurve, lift_constants
-from arael._fit.curves.purity import reads_of
+from arael._fit.curves.purity import Reads, reads_of
 from arael._fit.curves.signature import Call, Function, call_of
 from arael._fit.errors import FitError
 from arael._fit.inputs.frame import Columns, Frame
@@ -24,6 +25,8 @@ from arael_sym import Expr
 _PROBE_ROWS = 16
 _PROBE_RANGES = ((0.5, 1.5), (0.05, 0.5), (1.5, 3))  # of the parameters
 _AGREEMENT = 1e-9
+# The last curve of a call, and what it depends on. A `Call` is pickled, so it cannot hold modules.
+_last_traces: WeakKeyDictionary[Call, tuple[Reads, Curve]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,11 +96,12 @@ def from_function(
         return _numeric(function, call, "a predictor is complex")
     if has_complex_data:
         return _traced(function, call, frame, has_complex_data)
-    if (last := call.pure) and last[0].hold_for(function):
+    if (last := _last_traces.get(call)) and last[0].hold_for(function):
         return last[1]
     reads = reads_of(function)
     curve = _traced(function, call, frame, has_complex_data)
-    call.pure = (reads, curve) if reads and curve.exact else None
+    if reads and curve.exact:
+        _last_traces[call] = reads, curve
     return curve
 
 

@@ -11,7 +11,6 @@ from typing import Any
 
 import arael_sym as sym
 from arael._fit.curves.curve import CACHED, Curve
-from arael._fit.curves.purity import Reads
 from arael._fit.errors import FitError, listed
 from arael._fit.inputs.frame import Frame
 from arael._fit.inputs.names import check_parameters, loose_matches
@@ -73,7 +72,6 @@ class Call:
         ]
         self.traces: dict[tuple[Expr, bool], Curve] = {}  # by trace, and whether it is complex
         self.verified: set[Expr] = set()
-        self.pure: tuple[Reads, Curve] | None = None  # the last curve, and what it depends on
 
     def apply(self, function: Function, arguments: Sequence[Any]) -> Any:
         """Call `function` with a value for each of `sources`."""

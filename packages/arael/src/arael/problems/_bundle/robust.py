@@ -28,10 +28,12 @@ def minimise_robustly(
     if (wide := _widened(loss, errors)) is None:
         return passes.run(model)
     passes.compile(model)
-    start_cost = model.calc_cost()
+    start, start_cost = model.serialize(), model.calc_cost()
     passes.set_loss(model, _LABELS, wide)
     passes.run(model, max_iters=_WIDE_STEPS, check_rank=False)
     passes.set_loss(model, _LABELS, loss)
+    if not model.calc_cost() < start_cost:  # the start was a minimum under a very tight loss
+        model.deserialize(start)
     return replace(passes.run(model), start_cost=start_cost)
 
 

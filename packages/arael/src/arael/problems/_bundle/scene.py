@@ -1,5 +1,6 @@
 """What every bundle has: poses from the world to cameras, points, and units to solve them in."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from arael.io._arrays import Ids
 from arael_lm.arrays import Doubles, Mask
 
 _NAMED_POINTS = 10  # the most that a warning lists
+_POINT_ROW = re.compile(r"points\[(\d+)\]\.position")  # the model knows rows, and the user ids
 
 
 class FromWorld(ar.Manifold):
@@ -97,6 +99,7 @@ def with_runaways(result: ar.LmResult, ids: Ids, known: Mask | None = None) -> l
     if points and len(points) == len(result.diverged):
         warnings = [warning for warning in warnings if not warning.startswith(points[0])]
     what = "ran off towards infinity, for want of parallax or because of a wrong match"
+    warnings = [_POINT_ROW.sub(lambda row: f"point {ids[int(row[1])]}", w) for w in warnings]
     return named_points(chosen, ids, what) + warnings
 
 
