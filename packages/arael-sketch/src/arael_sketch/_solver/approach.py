@@ -13,6 +13,7 @@ from arael_lm import EquationProblem, Iteration, LmConfig, MinimumNormSolver, Ro
 from arael_lm.arrays import Doubles, Floats
 from arael_sketch._solver.corrector import MOST_ROTATION, correct
 from arael_sketch._solver.linear import Linearization
+from arael_sketch._solver.shapes import COLLAPSING
 from arael_sketch._solver.system import System
 
 _FLAT = 1e-4  # of its size at the start
@@ -146,8 +147,11 @@ class _Pull(EquationProblem):
 
     def _is_sound(self, at: Linearization) -> bool:
         shapes, origin = self._system.shapes, self._origin
-        flat = shapes.collapsed(origin, at.x) or shapes.shrunk(origin, at.x, _FLAT)
-        return not flat and self._system.angle_error(at) <= self._most_angle_error
+        if shapes.shrunk(origin, at.x, COLLAPSING) and (
+            shapes.collapsed(origin, at.x) or shapes.shrunk(origin, at.x, _FLAT)
+        ):
+            return False
+        return self._system.angle_error(at) <= self._most_angle_error
 
 
 @lru_cache(maxsize=8)

@@ -14,6 +14,7 @@ from arael_lm.arrays import Doubles
 from arael_sketch._document import formulas as f
 from arael_sketch._document.records import Entity
 
+COLLAPSING = 1e-2  # of its former size; what has kept more has not collapsed, however small
 _ROUNDING = 1e-14  # of the largest coordinate
 _LEAST_LENGTH, _LEAST_SWEEP = 1e-10, 1e-7  # of the extent; in radians
 
@@ -108,7 +109,7 @@ class Shapes:
             len(sizes), max(_LEAST_LENGTH * self.extent(new), _ROUNDING * np.abs(old).max())
         )
         least[self._first_arc :] = _LEAST_SWEEP
-        return list(np.flatnonzero((sizes <= least) & (sizes < 1e-2 * self._sizes(old))))
+        return list(np.flatnonzero((sizes <= least) & (sizes < COLLAPSING * self._sizes(old))))
 
     def reversed(self, old: Doubles, new: Doubles) -> list[int]:
         """The horizontal and vertical lines whose ends have changed places."""
