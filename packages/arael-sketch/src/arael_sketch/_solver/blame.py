@@ -13,6 +13,7 @@ from arael_sketch._document.document import Document
 from arael_sketch._document.formulas import SAME, Equation, value_at, variables_of
 from arael_sketch._document.records import Relation, in_order
 from arael_sketch._errors import Reason, SketchError
+from arael_sketch._solver.continuation import follow
 from arael_sketch._solver.degeneracy import Failure
 from arael_sketch._solver.linear import Linearization
 from arael_sketch._solver.search import search
@@ -21,6 +22,7 @@ from arael_sketch._solver.system import LARGE_COMPONENT, NEIGHBOURHOOD, System, 
 _NEXT_TO = 12  # unknowns; most new constraints prove to be needed within so few
 _MOST_SUSPECTS = 100  # beyond it, blame rests on the multipliers alone
 _MOST_DIMENSIONS = 12  # that are tested one by one, and that a message describes
+_MOST_REMEDIES = 40  # dimensions in a component, each of which is tried as the one to delete
 _MOST_CONSTRAINTS = 6  # that a message describes
 _LEAST_FORCE = 1e-5  # of the largest multiplier
 _CLEAR_STRESS = 0.05  # of the largest; it is blamed however great the noise is
@@ -45,12 +47,34 @@ def conflict(failure: Failure, owner: str, subject: str) -> SketchError:
 
     if attempt.is_small:
         names = _completed(system, names, suffice)
-    names = _without_bystanders(doc, names - {owner}, suffice)
+    remedies = _remedies(system, owner) if attempt.is_small else []
+    names = _without_bystanders(doc, names - {owner} | set(remedies), suffice, remedies)
     collapsing = ", ".join(dict.fromkeys(map(shapes.name, failure.held)))
     remark = f" (it would collapse {collapsing})" if collapsing else ""
-    if any(map(doc.has_dimension, names)):
-        remark += "; delete one of those dimensions, or let it measure only with `set_derived`"
-    return _refusal(doc, "conflict", subject, names, remark)
+    if dimensions := set(filter(doc.has_dimension, names)):
+        which = " or ".join(remedies) if set() < set(remedies) < dimensions else ""
+        remark += f"; delete {which or 'one of those dimensions'}"
+        remark += ", or let it measure only with `set_derived`"
+    return _refusal(doc, "conflict", subject, names, remark, first=remedies)
+
+
+def _remedies(system: System, owner: str) -> list[str]:
+    """The dimensions that alone stand in the way: without one, the geometry gets there.
+
+    That is a proof, whereas a search that fails on the other suspects may only have lost its way.
+    """
+    doc = system.doc
+
+    def is_remedy(dimension: str) -> bool:
+        others = {
+            name: own for name, own in system.equations.items() if name not in ("", dimension)
+        }
+        part = System(doc, system.free, others)
+        (solved, x), start = follow(part), part.start()
+        return solved and not (part.shapes.collapsed(start, x) or part.shapes.reversed(start, x))
+
+    dimensions = in_order(filter(doc.has_dimension, system.equations.keys() - {owner}))
+    return list(filter(is_remedy, dimensions)) if len(dimensions) <= _MOST_REMEDIES else []
 
 
 def refuse_redundant(doc: Document, owner: str, subject: str) -> None:
@@ -139,14 +163,17 @@ def _completed(system: System, names: set[str], suffice: Callable[[set[str]], bo
 
 
 def _without_bystanders(
-    doc: Document, names: set[str], suffice: Callable[[set[str]], bool]
+    doc: Document,
+    names: set[str],
+    suffice: Callable[[set[str]], bool],
+    proven: Sequence[str] = (),
 ) -> set[str]:
     """Less the dimensions that the others can do without: Chinneck's deletion filter."""
     dimensions = in_order(filter(doc.has_dimension, names))
     if not 0 < len(dimensions) <= _MOST_DIMENSIONS or suffice(set()):
         return names
     for name in reversed(dimensions):
-        if suffice(names - {name}):
+        if name not in proven and suffice(names - {name}):
             names = names - {name}
     return names
 
@@ -175,9 +202,16 @@ def _slopes(system: System, at: Linearization, equations: Sequence[Equation]) ->
 
 
 def _refusal(
-    doc: Document, reason: Reason, subject: str, names: set[str], remark: str
+    doc: Document,
+    reason: Reason,
+    subject: str,
+    names: set[str],
+    remark: str,
+    first: Sequence[str] = (),
 ) -> SketchError:
+    """`first` are the dimensions that come before the other dimensions."""
     blockers = in_order(names & doc.relations.keys())
+    blockers.sort(key=lambda name: doc.has_dimension(name) and name not in first)
     listed = _listed(doc, [doc.relations[name] for name in blockers])
     if reason == "redundant":
         verdict = f"is redundant: it follows from {listed}" if listed else "is redundant"
