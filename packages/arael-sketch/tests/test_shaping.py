@@ -192,3 +192,42 @@ def test_a_conflict_leads_with_the_dimensions_that_matter(build):
     lead = "with d1 (radius A1 = 3), d2 (radius A2 = 3), d4 (distance L3 L1 = 57), C"
     assert lead in str(error)
     assert "4 coincidences" in str(error)
+
+
+TRAPEZIUM = """
+    add_line 0,0 40,0 30,20 8,20 0,0; horizontal L0 L2; length L0 40; distance L2.p1 L0 20
+    angle L0 L1 60; angle L0 L3 70; fillet L1 L2 4; fillet L0 L3 3
+"""
+ROUNDED = """
+    add_rect 0,0 60,40; length L0 60; length L1 40; coincident L0.p1 origin; horizontal L0
+    fillet L0 L1 5; chamfer L1 L2 6; fillet L3 L2 10; fillet L3 L0 4
+"""
+
+
+@pytest.mark.parametrize(
+    ("script", "command"),
+    [(ROUNDED, "length L0 100"), (TRAPEZIUM, "length L1 41"), (TRAPEZIUM, "length L0 53")],
+)
+def test_a_conflict_leads_with_each_dimension_whose_deletion_ends_it(build, script, command):
+    bench, helpful = build(script), []
+    for name in bench.sketch.state()["dimensions"]:
+        with bench.sketch.trial():
+            if bench.session.execute(f"delete {name}; {command}").ok:
+                helpful.append(name)
+    error = bench.refuse(command)
+    named = [name for name in error.blockers if name[0] == "d"]
+    assert helpful
+    assert named[: len(helpful)] == helpful
+    assert f"delete {'one of those' if named == helpful else ' or '.join(helpful)}" in str(error)
+
+
+def test_an_angle_is_drawn_at_its_lines_however_far_off_they_meet(build):
+    bench = build("add_line 100,0 140,0; add_line 100,10 140,14; angle L0 L1 derived")
+    note = bench.sketch.state()["dimensions"]["d0"]["annotation"]
+    assert all(100 < x < 140 for x, _ in note["path"])
+    assert all(foot == pytest.approx(end) for foot, end in note["extensions"])
+    bench.run("dim_pos d0 at 80,4")
+    note = bench.sketch.state()["dimensions"]["d0"]["annotation"]
+    assert [*note["extensions"][0][0], *note["extensions"][1][0]] == pytest.approx(
+        [100, 0, 100, 10]
+    )

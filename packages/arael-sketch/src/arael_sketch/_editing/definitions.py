@@ -25,6 +25,8 @@ _KEYWORDS = {"_", "and", "or", "not", "about", "derived", "force", "hv", "noconn
 def require_free_name(name: str, taken: Iterable[str]) -> None:
     if not re.fullmatch(IDENTIFIER, name):
         raise SketchError(f"{name!r} is not a name; use letters, digits and _, a letter first")
+    if NUMBERED.fullmatch(name) and name[0] == "d":
+        raise SketchError(f"the name {name} is reserved; `set_driven {name} V` sets that dimension")
     if NUMBERED.fullmatch(name) or name in _KEYWORDS or name in CONSTANTS:
         raise SketchError(f"the name {name} is reserved; choose another")
     if name in taken:

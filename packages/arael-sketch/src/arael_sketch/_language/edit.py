@@ -43,9 +43,9 @@ def _delete(call: Call) -> str:
 def _trim(call: Call) -> str:
     name, before = call.operand(), list(call.doc.relations)
     call.created = call.sketch.trim(name, call.place())
-    outcome = (
-        f"Trimmed {name} to {' and '.join(call.created)}" if call.created else f"Deleted {name}"
-    )
+    outcome = f"Trimmed {name}" if call.created else f"Deleted {name}"
+    if len(call.created) > 1:
+        outcome += f" to {' and '.join(call.created)}"
     return outcome + _losses(call, before)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from arael_sketch._constraints.dimensions import ANGULAR, value_of
 from arael_sketch._document.curves import angles, arc_points
 from arael_sketch._document.document import Document
-from arael_sketch._document.records import Relation
+from arael_sketch._document.records import AXES, Relation
 
 RADIAL = {"radius": "R", "diameter": "\N{LATIN CAPITAL LETTER O WITH STROKE}"}  # with their signs
 _CLEARANCE = 0.06  # of the sketch's size
@@ -33,8 +33,15 @@ def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any
             feet, (path, label) = p[1:], _bow(p[0], radius + offset, start, turn, share)
     elif kind in ANGULAR:
         vertex, start, turn = _opening(dimension, p)
-        offset = 1.5 * offset if dimension.offset is None else offset
-        feet, (path, label) = [vertex, vertex], _bow(vertex, offset, start, turn, share)
+        rays = cmath.rect(1, start), cmath.rect(1, start + turn)
+        arms = _arms(dimension, p, vertex, rays)
+        if dimension.offset is None:  # where both lines have begun, however far off they meet
+            offset = 1.5 * offset + max(0.0, *(near for near, _ in arms))
+        path, label = _bow(vertex, offset, start, turn, share)
+        feet = [
+            vertex + ray * min(max(offset, near), far)
+            for ray, (near, far) in zip(rays, arms, strict=True)
+        ]
     else:
         feet, axis = _span(dimension, p)
         start_point = feet[0] + offset * 1j * axis
@@ -91,6 +98,21 @@ def _opening(dimension: Relation, p: list[complex]) -> tuple[complex, float, flo
     return vertex, cmath.phase(first), cmath.phase(second * first.conjugate())
 
 
+def _arms(
+    dimension: Relation, p: list[complex], vertex: complex, rays: tuple[complex, complex]
+) -> list[tuple[float, float]]:
+    """The stretch of each ray from the vertex that its line covers.
+
+    An axis, or the level from which `xangle` measures, is in no export, and so covers none.
+    """
+    names = (AXES[0], *dimension.operands)[-2:]
+    arms = []
+    for name, ends, ray in zip(names, (p[:2], p[-2:]), rays, strict=True):
+        reaches = [0.0] if name in AXES else [((end - vertex) / ray).real for end in ends]
+        arms.append((min(reaches), max(reaches)))
+    return arms
+
+
 def _span(dimension: Relation, p: list[complex]) -> tuple[list[complex], complex]:
     """The ends of a distance, and the direction in which it is measured."""
     feet = _feet(p)
@@ -128,7 +150,7 @@ def _bow(
     center: complex, radius: float, start: float, turn: float, share: float
 ) -> tuple[list[complex], complex]:
     points = arc_points(
-        (center.real, center.imag), radius, start, turn, min(0.1, abs(turn) / 2) or 1
+        (center.real, center.imag), radius, start, turn, min(0.1, abs(turn) / 8) or 1
     )
     return [complex(*p) for p in points], center + cmath.rect(radius, start + share * turn)
 

@@ -10,6 +10,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from arael_sketch._document.records import UNITS, XY
+from arael_sketch._output.annotations import RADIAL
 from arael_sketch._output.drafting import State, lay_out, polyline
 
 DASHES = {"solid": (), "dashed": (8, 5), "dashdot": (10, 4, 2, 4)}  # in thousandths of the size
@@ -109,18 +110,28 @@ def png(state: State) -> bytes:
             draw.line(pixels(line), colour, 2)
         for arrowhead in figure.arrowheads:
             draw.polygon(pixels(arrowhead), colour)
-        # Pillow's own font lacks most letters beyond ASCII, so it gets the older abbreviation.
-        text = text[:80].replace("\N{LATIN CAPITAL LETTER O WITH STROKE}", "D")
-        stamp = Image.new(
-            "L", (int(font.getlength(text)) + 4, int(2 * sheet.text_height * scale) + 4)
-        )
-        ImageDraw.Draw(stamp).text((stamp.width / 2, stamp.height / 2), text, 255, font, "mm")
+        stamp = _lettering(text[:80], font, sheet.text_height * scale)
         stamp = stamp.rotate(math.degrees(cmath.phase(direction)), Image.Resampling.BICUBIC, True)
         ((x, y),) = pixels([center])
         image.paste(colour, (round(x - stamp.width / 2), round(y - stamp.height / 2)), stamp)
     stream = io.BytesIO()
     image.reduce(2).save(stream, "PNG")
     return stream.getvalue()
+
+
+def _lettering(text: str, font: Any, height: float) -> Any:
+    """A mask with the text. Pillow's font lacks the diameter sign, so an O is struck through."""
+    from PIL import Image, ImageDraw
+
+    plain = text.replace(RADIAL["diameter"], "O")
+    mask = Image.new("L", (int(font.getlength(plain)) + 4, int(2 * height) + 4))
+    draw = ImageDraw.Draw(mask)
+    draw.text((2, mask.height / 2), plain, 255, font, "lm")
+    if (place := text.find(RADIAL["diameter"])) >= 0:
+        left, right = (2 + font.getlength(plain[:end]) for end in (place, place + 1))
+        slash = left, (mask.height + height) / 2, right, (mask.height - height) / 2
+        draw.line(slash, 255, max(1, round(height / 12)))
+    return mask
 
 
 def _dashed(points: list[XY], dashes: tuple[int, ...]) -> list[list[XY]]:
