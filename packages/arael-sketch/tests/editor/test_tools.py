@@ -149,6 +149,20 @@ def test_the_tools_that_modify(editor):
     assert editor.constraints()[-1] == "point_on A5.center xaxis"
 
 
+def test_an_offset_curve_keeps_its_distance(editor):
+    editor.run("add_circle -20,20 10; add_arc 10,20 30,20 20,30; center 0,15; zoom 8")
+    editor.button("offset").click()
+    editor.click((-20, 30), (-20, 26))
+    editor.enter("3")
+    editor.click((20, 30), (20, 35))
+    editor.enter("1 + 1")
+    editor.expect("#value").to_be_hidden()
+    assert (editor["A2.radius"], editor["A2.center"]) == (pytest.approx(7), [-20, 20])
+    assert [*editor["A3.start"], *editor["A3.end"]] == pytest.approx([32, 20, 8, 20])
+    editor.run("radius A0 12; radius A1 6")
+    assert (editor["A2.radius"], editor["A3.radius"]) == pytest.approx((9, 8))
+
+
 def test_a_conflict_stays_clear_of_the_drawing_and_offers_a_way_out(editor):
     editor.run("add_rect 5,5 35,25 hv; length L0 30; center 0,15; zoom 8")
     editor.press("d")

@@ -41,9 +41,28 @@ function cornerLine(where, picks) {
   return curve(where).filter(({ name }) => letterOf(name) === "L" && name !== picks[0]?.name);
 }
 
-function leftOf(line, at) {
-  const { p1, p2 } = entityOf(line);
+/** How far a place lies to the left of a line, or outside an arc or a circle. */
+function beside(name, at) {
+  const { kind, p1, p2, center, radius } = entityOf(name);
+  if (kind !== "line") return distance(center, at) - radius;
   return cross(minus(p2, p1), minus(at, p1)) / distance(p1, p2);
+}
+
+/** The copy keeps its distance: a line by a dimension, and a curve by the formula of its radius. */
+function offsetScript(name, sign, text) {
+  const { kind, clockwise } = entityOf(name);
+  if (kind === "line")
+    return `offset_line ${name} (0 ${sign} (${text})) noconnect; distance ${name} _ ${text}`;
+  const [center, radius] = [`${name}.center`, `${name}.radius ${sign} (${text})`];
+  const [start, end] = clockwise ? ["end", "start"] : ["start", "end"];
+  const scale = `(${radius}) / ${name}.radius`;
+  const moved = (axis) =>
+    `(${center}.${axis} + (${name}.${start}.${axis} - ${center}.${axis}) * ${scale})`;
+  const copy =
+    kind === "circle"
+      ? `add_circle ${center} (${radius})`
+      : `add_arc_center ${center} ${moved("x")},${moved("y")} ${name}.${end} noconnect`;
+  return `${copy}; concentric ${name} _; radius _ ${radius}`;
 }
 
 const corner = (kind, value) => ({
@@ -73,14 +92,13 @@ export const MODIFIERS = {
   extend: cutting("extend", "Click a curve near the end to lengthen."),
   offset: {
     steps: [
-      ["Click a line.", (where) => curve(where).filter(({ name }) => letterOf(name) === "L")],
+      ["Click a line, an arc or a circle.", curve],
       ["Click on the side where the copy goes.", place],
     ],
     value: "distance",
-    suggest: ([{ name }, { at }]) => short(rounded(Math.abs(leftOf(name, at)))),
+    suggest: ([{ name }, { at }]) => short(rounded(Math.abs(beside(name, at)))),
     script: ([{ name }, { at }], text) =>
-      `offset_line ${name} (${text}) * ${leftOf(name, at) < 0 ? -1 : 1} noconnect
-       distance ${name} _ ${text}`,
+      offsetScript(name, beside(name, at) < 0 ? "-" : "+", text),
   },
   mirror: {
     steps: [["Click the mirror line, or an axis.", named("L")]],
