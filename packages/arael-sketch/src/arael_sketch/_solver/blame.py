@@ -23,6 +23,7 @@ _NEXT_TO = 12  # unknowns; most new constraints prove to be needed within so few
 _MOST_SUSPECTS = 100  # beyond it, blame rests on the multipliers alone
 _MOST_DIMENSIONS = 12  # that are tested one by one, and that a message describes
 _MOST_REMEDIES = 40  # dimensions in a component, each of which is tried as the one to delete
+_REMEDY_STRIDES = 40  # enough for half a turn; a longer path is most likely running away
 _MOST_CONSTRAINTS = 6  # that a message describes
 _LEAST_FORCE = 1e-5  # of the largest multiplier
 _CLEAR_STRESS = 0.05  # of the largest; it is blamed however great the noise is
@@ -70,7 +71,7 @@ def _remedies(system: System, owner: str) -> list[str]:
             name: own for name, own in system.equations.items() if name not in ("", dimension)
         }
         part = System(doc, system.free, others)
-        (solved, x), start = follow(part), part.start()
+        (solved, x), start = follow(part, strides=_REMEDY_STRIDES), part.start()
         return solved and not (part.shapes.collapsed(start, x) or part.shapes.reversed(start, x))
 
     dimensions = in_order(filter(doc.has_dimension, system.equations.keys() - {owner}))

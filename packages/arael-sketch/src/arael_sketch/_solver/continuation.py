@@ -30,13 +30,13 @@ class Outcome(NamedTuple):
     x: Doubles
 
 
-def follow(system: System, start: Doubles | None = None) -> Outcome:
+def follow(system: System, start: Doubles | None = None, strides: int | None = None) -> Outcome:
     """Where the path from the present geometry ends: at a solution, or where it is blocked."""
     here = system.linearize(system.start() if start is None else start)
     initial, left, stride = here.residuals, 1.0, 1.0
     if not math.isfinite(here.error) or _is_inconsistent(here):
         return Outcome(False, here.x)
-    for _ in range(_MOST_STRIDES if system.is_small else _MOST_STRIDES_IF_LARGE):
+    for _ in range(strides or (_MOST_STRIDES if system.is_small else _MOST_STRIDES_IF_LARGE)):
         stride = min(stride, left)
         goal = (left - stride) * initial
         predicted = _predict(system, here, -stride * initial)
