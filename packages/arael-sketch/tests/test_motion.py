@@ -282,3 +282,9 @@ def test_random_edits_keep_every_constraint_and_agree_with_a_dense_rank(build, s
     steps = 1e-6 * np.eye(len(doc.x))[:26]
     jacobian = [[(e.at(doc.x + h) - e.at(doc.x - h)) / 2e-6 for h in steps] for e in equations]
     assert bench.sketch.dof == 26 - np.linalg.matrix_rank(jacobian, 1e-7)
+
+
+def test_a_corner_pulled_past_the_opposite_one_does_not_flatten_a_free_rectangle(build):
+    bench = build("add_rect -5,5 -20,0; drag L2.p1 -24.43,-4.24")
+    bench.check({"L2.p1": (-24.43, -4.24)})
+    assert min(bench["L0.length"], bench["L1.length"]) > 0.1

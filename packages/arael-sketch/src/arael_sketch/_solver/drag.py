@@ -66,9 +66,12 @@ def _past_squeezed_entities(system: System, handle: Handle) -> Doubles:
     if not held:
         return x
     # Each move of a pointer would squeeze it further, so squeezing has to be worth it.
-    unsqueezed = holding(start)
-    gain = handle.distance(unsqueezed) - handle.distance(x)
     vanishing = not set(held).isdisjoint(shapes.tiny(x, _VANISHING))
+    unsqueezed = holding(start)
+    if more := set(shapes.shrunk(start, unsqueezed, _SQUEEZED)) - set(held):  # others gave way
+        held += sorted(more)
+        unsqueezed = min(holding(start), unsqueezed, key=handle.distance)
+    gain = handle.distance(unsqueezed) - handle.distance(x)
     return unsqueezed if vanishing or gain <= _REAL_GAIN * handle.distance(start) else x
 
 
