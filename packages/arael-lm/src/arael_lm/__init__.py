@@ -13,6 +13,7 @@ from arael_lm._registry.catalog import (
     backends,
     create_backend,
     distribute,
+    smoother_factory,
     thread_pool,
 )
 from arael_lm._registry.prepare import PreparedBackend, load_backends, prepare_backend
@@ -53,5 +54,6 @@ __all__ = [
     "minimize",
     "minimize_async",
     "prepare_backend",
+    "smoother_factory",
     "thread_pool",
 ]

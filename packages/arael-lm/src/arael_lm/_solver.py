@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from arael_lm._blocks import BlockMatrix, BlockPattern
 from arael_lm._threads import ThreadPool
 from arael_lm.arrays import Floats
+from arael_lm.incremental import SmootherFactory
 from arael_lm.native import NativeLoop
 
 
@@ -42,6 +43,9 @@ class LmSolver(Protocol):
 
     native_loop: ClassVar[NativeLoop | None] = None
     """A loop in native code for small problems, if the back end has one; see `arael_lm.native`."""
+
+    smoother: ClassVar[SmootherFactory | None] = None
+    """A solver for problems that change little by little; see `arael_lm.incremental`."""
 
     @classmethod
     def unavailable(cls) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from arael_model._indexing.binding import bindings_of
 from arael_model._indexing.unknowns import Unknowns
 from arael_model._item import Item
 from arael_model._losses import Loss
+from arael_model._online.covariance import tree_covariance
 from arael_model._online.marginalization import marginalize
 from arael_model._online.update import update
 from arael_model._runtime import NumericConstraint, Residual, RuntimeConstraint
@@ -92,14 +94,15 @@ class Root(Item):
         threads: int = 1,
         callback: Callable[[Iteration], object] | None = None,
     ) -> LmResult:
-        """Bring the model to its minimum again after changes, as `solve` would.
+        """Bring the model to its minimum again after changes, as `solve` would, but sooner.
 
-        If items have only been appended since the last update, and they can meet their constraints
-        exactly, as a pose on one odometry edge can, only those items are solved for. The time then
-        does not depend on the size of the model. Otherwise this is `solve` with these arguments.
+        After appends, removals, changed data or fixing, only what those affect is linearised and
+        factored again. The first update is a `solve` with these arguments, and so is one that has
+        a callback or that the incremental method cannot finish.
         """
         options: dict[str, Any] = {"backend": backend, "threads": threads, "callback": callback}
-        return update(root_store(self), lambda: Root.solve(self, config, **options))
+        solve = partial(Root.solve, self, config, **options)
+        return update(root_store(self), solve, config, is_watched=callback is not None)
 
     def compile(self, backend: str | LmSolver = "auto") -> float:
         """Make or load the kernels, load the back end and lay out the Hessian, ahead of a solve.
@@ -167,7 +170,11 @@ class Root(Item):
 
     def covariance(self) -> Covariance:
         """The covariance `2 H^-1` at the current values; `SingularError` if there is none."""
-        return Covariance(_evaluating(self, None, _FLOAT64)[0])
+
+        def of_whole() -> Covariance:
+            return Covariance(_evaluating(self, None, _FLOAT64)[0])
+
+        return tree_covariance(root_store(self), of_whole) or of_whole()
 
     def validate(self) -> list[validation.Finding]:
         """Everything that would stop or spoil a solve; empty if there is nothing."""

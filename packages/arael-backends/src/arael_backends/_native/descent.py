@@ -13,16 +13,15 @@ from typing import cast
 import numpy as np
 
 from arael_backends._native.library import library
-from arael_lm import Status, Task
+from arael_backends._native.threads import pack_task
+from arael_lm import Status
 from arael_lm.arrays import Doubles, Floats, Indices
 from arael_lm.native import MOST_UNKNOWNS, Host, Kernels, Options, Progress, Rules
 
-# The structures of descent/interface.h and support/tasks.h. Packing takes a fraction of the time
-# that filling a ctypes structure does.
+# The structures of descent/interface.h.
 _RULES = Struct(f"{len(Rules._fields)}d")
 _OPTIONS = Struct("5d6q3d")
 _KERNELS = Struct("3q4Pq2d3q")
-_TASK = Struct(f"P{Task.BUFFERS}P2q")
 _HOST = ctypes.CFUNCTYPE(c_int, c_int)
 _ENDINGS = (
     *(None, Status.CONVERGED, Status.COST_THRESHOLD, Status.SMALL_GRADIENT, Status.SMALL_STEP),
@@ -118,16 +117,11 @@ def _pack_kernels(kernels: Kernels) -> tuple[bytes, ...]:
         *(kernels.gradient_factor, kernels.hessian_factor, len(kernels.frozen)),
         *(len(kernels.copies) // 2, len(kernels.additions) // 2),
     )
-    tasks = b"".join(map(_pack_task, (*linearize, *cost, *retract)))
+    tasks = b"".join(map(pack_task, (*linearize, *cost, *retract)))
     arrays = kernels.places, kernels.coordinates, kernels.frozen
     addresses = (*kernels.copies, *kernels.additions)
     transfers = pack(f"{len(addresses)}P", *addresses) if addresses else b""
     return numbers, tasks, *[array.tobytes() for array in arrays], transfers
-
-
-def _pack_task(task: Task) -> bytes:
-    kernel = ctypes.c_void_p.from_buffer(task.kernel).value
-    return _TASK.pack(kernel, *[buffer or 0 for buffer in task.buffers], task.first, task.end)
 
 
 class _Server:

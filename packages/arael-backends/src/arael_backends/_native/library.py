@@ -92,6 +92,19 @@ def _load(folder: str) -> ctypes.CDLL:
     _declare(loaded.arael_descent_size, c_int64, c_int64, c_int64)
     _declare(loaded.arael_descent_open, c_void_p, c_void_p, c_int64, c_int64, *[c_void_p] * 9)
     _declare(loaded.arael_descent_run, None, c_void_p, c_int64, c_double, c_void_p)
+    smoother = c_void_p
+    _declare(loaded.arael_smoother_open, smoother, c_int64, c_void_p)
+    _declare(loaded.arael_smoother_close, None, smoother)
+    for name, arguments in {
+        "attach": (c_void_p, c_void_p, c_int64),
+        "add_items": (c_int, c_int64),
+        "edit_items": (c_int, c_int64, c_void_p, c_void_p),
+        "add_factors": (c_int, c_int64, c_void_p),
+        "accept": (c_int,),
+        "update": (c_double,),
+        "covariance": (c_int, c_int64, c_int, c_int64, c_void_p),
+    }.items():
+        _declare(getattr(loaded, f"arael_smoother_{name}"), c_int, smoother, *arguments)
     return loaded
 
 
@@ -109,6 +122,7 @@ class Kernels:
         self.solve = kernel("solve", c_int, plan, array, array, array, c_int)
         self.selected_inverse = kernel("selected_inverse", c_int, plan, array, array, array)
         self.multiply = kernel("multiply", None, pattern, array, array, array)
+        self.factor_front = loaded[f"arael_factor_front_{dtype.name}_{instruction_set}"]  # for C
         progress = POINTER(c_double), c_double, POINTER(c_int64)
         self.pcg = kernel("pcg", c_int, pattern, array, pattern, *[array] * 4, *progress)
 

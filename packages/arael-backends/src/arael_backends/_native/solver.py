@@ -7,6 +7,7 @@ import numpy as np
 from arael_backends._checked import CheckedSolver
 from arael_backends._native.descent import Descent
 from arael_backends._native.library import CPattern, kernels
+from arael_backends._native.smoother import BayesTree
 from arael_backends._native.threads import NativeThreadPool
 from arael_lm import BackendError, BlockMatrix, BlockPattern
 from arael_lm.arrays import Floats
@@ -17,6 +18,7 @@ class NativeSolver(CheckedSolver):
 
     thread_pool = NativeThreadPool()
     native_loop = Descent
+    smoother = BayesTree
 
     @classmethod
     def unavailable(cls) -> str | None:

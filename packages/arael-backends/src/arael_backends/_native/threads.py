@@ -2,31 +2,29 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
-from ctypes import c_double, c_int64, c_void_p
+from ctypes import c_double, c_void_p
+from struct import Struct
 
 from arael_backends._native.library import address, library
 from arael_lm import Task, ThreadPool
 from arael_lm.arrays import Floats
 
+_TASK = Struct(f"P{Task.BUFFERS}P2q")  # of support/tasks.h
 
-class CTask(ctypes.Structure):
-    """`Task` of support/tasks.c."""
 
-    _fields_ = (
-        ("kernel", Task.KERNEL),
-        ("buffers", c_void_p * Task.BUFFERS),
-        ("first", c_int64),
-        ("end", c_int64),
-    )
+def pack_task(task: Task | None) -> bytes:
+    """Packing takes a fraction of the time that filling a ctypes structure does."""
+    if task is None:
+        return bytes(_TASK.size)
+    kernel = c_void_p.from_buffer(task.kernel).value
+    return _TASK.pack(kernel, *[buffer or 0 for buffer in task.buffers], task.first, task.end)
 
 
 class NativeThreadPool(ThreadPool):
     def run_tasks(self, tasks: Sequence[Task]) -> list[float]:
-        rows = [CTask(task.kernel, task.buffers, task.first, task.end) for task in tasks]
         results = (c_double * len(tasks))()
-        library().arael_run_tasks((CTask * len(tasks))(*rows), results, len(tasks))
+        library().arael_run_tasks(b"".join(map(pack_task, tasks)), results, len(tasks))
         return list(results)
 
     def clear(self, array: Floats, threads: int) -> None:

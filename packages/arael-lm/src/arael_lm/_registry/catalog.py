@@ -11,6 +11,7 @@ from arael_lm._registry.entry_points import EntryPoint, entry_points
 from arael_lm._rules import integer_from
 from arael_lm._solver import BackendError, LmSolver
 from arael_lm._threads import ThreadPool
+from arael_lm.incremental import SmootherFactory
 from arael_lm.native import NativeLoop
 
 _OWN_PACKAGES = ("arael-lm", "arael-backends")
@@ -163,6 +164,13 @@ def native_loop() -> NativeLoop | None:
     """The loop of the first available back end that has one; None if there is none."""
     loop: NativeLoop | None = _first_offer("native_loop")
     return loop
+
+
+@cache
+def smoother_factory() -> SmootherFactory | None:
+    """The smoother of the first available back end that has one; None if there is none."""
+    factory: SmootherFactory | None = _first_offer("smoother")
+    return factory
 
 
 def _first_offer(attribute: str) -> Any:

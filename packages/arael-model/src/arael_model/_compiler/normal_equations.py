@@ -53,6 +53,11 @@ class Programs:
         outputs = self._trace.row_exprs(with_jacobian)
         return Program(self._dtype, self._shapes, self._inputs, outputs=outputs)
 
+    def weighted_rows(self) -> Program:
+        """The cost `rho` and the weight `rho'`, and then the rows with the Jacobian."""
+        outputs = [*self._loss[:2], *self._trace.row_exprs(with_jacobian=True)]
+        return Program(self._dtype, self._shapes, self._inputs, outputs=outputs)
+
     def linearize(self) -> Program:
         """The cost `rho`, the gradient `2 rho' J'r` and the blocks of the Hessian.
 

@@ -14,6 +14,7 @@ from arael_model._errors import ModelError, NonFiniteError, RefError, SingularEr
 from arael_model._hard.active import ActiveSet
 from arael_model._hard.rows import HardRows
 from arael_model._indexing.unknowns import Segment
+from arael_model._schema.layout import Layout
 from arael_model._solving.problem import ModelProblem
 from arael_model._storage.place import stored_place
 from arael_model._storage.store import Store
@@ -75,7 +76,7 @@ class Covariance:
         if not isinstance(table, Table | NestedTables):
             raise ModelError(f"marginals takes a table, got {table!r}; marginal takes one item")
         segment = self._segment(table._store)
-        rows, steps = table._row_array(), _steps(segment, name, "")
+        rows, steps = table._row_array(), steps_of(segment.layout, name, "")
         return self._blocks(segment, rows, steps, segment, rows, steps)
 
     def cross(
@@ -120,7 +121,7 @@ class Covariance:
     def _locate(self, item: Any, name: str | None) -> tuple[Segment, Indices, Indices]:
         place = stored_place(item)
         segment = self._segment(place.store)
-        return segment, np.array([place.row()]), _steps(segment, name, place.prefix)
+        return segment, np.array([place.row()]), steps_of(segment.layout, name, place.prefix)
 
     def _blocks(
         self,
@@ -166,5 +167,5 @@ class Covariance:
         return self._solver.solve(unit)
 
 
-def _steps(segment: Segment, name: str | None, prefix: str) -> Indices:
-    return np.array(segment.layout.steps(() if name is None else (name,), prefix), np.int64)
+def steps_of(layout: Layout, name: str | None, prefix: str) -> Indices:
+    return np.array(layout.steps(() if name is None else (name,), prefix), np.int64)

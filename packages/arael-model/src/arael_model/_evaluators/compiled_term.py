@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -198,6 +199,10 @@ class Kernels:
                 f"rows {with_jacobian}", lambda: self.programs.rows(with_jacobian)
             )
         return self._rows[with_jacobian]
+
+    @cached_property
+    def weighted_rows(self) -> Kernel | None:
+        return self._kernel("weighted rows", self.programs.weighted_rows)
 
     def _kernel(self, kind: str, build: Callable[[], Program]) -> Kernel | None:
         programs = self.programs

@@ -60,10 +60,10 @@ class Binding:
         }
         return np.atleast_1d(sym.evaluate([trace.guard], inputs)[0] != 0)
 
-    def instances(self, first: int) -> Iterator[tuple[Trace, Instances]]:
-        """Each trace that applies to some items from row `first` on, with those items."""
+    def instances(self, rows: Indices) -> Iterator[tuple[Trace, Instances]]:
+        """Each trace that applies to some of these items, with those items."""
         for trace in self.traces():
-            candidates = self.candidates(trace, np.arange(first, self.store.count, dtype=np.int64))
+            candidates = self.candidates(trace, rows)
             instances = candidates.where(self.passing(trace, candidates))
             self.require_traceable(trace, instances)
             if len(instances):

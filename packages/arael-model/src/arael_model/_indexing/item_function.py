@@ -85,6 +85,11 @@ class ItemFunction:
         ]
         return tasks, (indices, table)
 
+    def batch_task(self, table: Indices, state: int, found: int) -> Task:
+        """A call for the rows and steps that `table`, of `SlotTable`s, points to."""
+        assert self._kernel is not None
+        return self._kernel.task(address(table, np.uint64), state, None, None, found, None, 0, 0)
+
 
 def retraction_for(node: Node, dtype: np.dtype[Any], jit: bool) -> ItemFunction:
     """The stored scalars of a table's items after a step."""

@@ -10,7 +10,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from copy import copy
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,41 @@ from arael_model._compiler.retraction import Stepping
 from arael_model._errors import ModelError
 from arael_model._indexing.item_function import ItemFunction
 from arael_model._manifolds import Euclidean
-from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER
+from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER, Layout
 from arael_model._schema.members import ParamField
-from arael_model._storage.place import present
 from arael_model._storage.store import Store
+
+
+def fixed_entries(store: Store, rows: slice | Indices) -> Mask:
+    """By row and entry of the step: whether it is fixed, or its optional parameter is absent."""
+    records = store.records
+    fixed: Mask = records[FIXED][rows].copy()
+    for member in store.layout.parameters:
+        for part in store.layout.optional_parts(member):
+            fixed[:, member.tangent] |= ~records[part.presence][rows, None]
+    return fixed
+
+
+def frozen_scalars(layout: Layout, fixed: Mask) -> Mask:
+    """By row and stored scalar: whether the `fixed` entries leave no step that changes it."""
+    frozen = np.empty((len(fixed), layout.width), np.bool_)
+    for member in layout.parameters:
+        own, is_flat = fixed[:, member.tangent], isinstance(member.manifold, Euclidean)
+        frozen[:, member.state] = own if is_flat else own.all(1, keepdims=True)
+    return frozen
+
+
+def magnitude_spans(member: ParamField) -> Iterator[tuple[int, int, int]]:
+    """For each entry of a step, the stored scalars that it mixes, and its least magnitude.
+
+    A pose's translation comes first. A turn is measured against a radian, at the least.
+    """
+    first, split = member.state.start, member.state.start + member.coordinates
+    for k in range(member.manifold.dof):
+        if isinstance(member.manifold, Euclidean):
+            yield first + k, first + k + 1, 0
+        else:
+            yield (first, split, 0) if k < member.coordinates else (split, member.state.stop, 1)
 
 
 class Segment:
@@ -34,10 +66,7 @@ class Segment:
         self.store, self.layout = store, store.layout
         layout, count = store.layout, store.count
         self.state = slice(first, first + count * layout.width)
-        self.fixed = store.records[FIXED].copy()
-        for member in layout.parameters:
-            if layout.optional_parts(member):
-                self.fixed[:, member.tangent] |= ~present(store, member)[:, None]
+        self.fixed = fixed_entries(store, slice(None))
         rows = store.ordered_rows()
         free_per_row = layout.dof - self.fixed.view(np.uint8) @ np.ones(layout.dof, np.int64)
         self._number(rows[free_per_row[rows] > 0], first_step, first_block)
@@ -84,10 +113,7 @@ class Segment:
     @cached_property
     def frozen(self) -> Mask:
         """By row and stored scalar: whether no step may change it."""
-        frozen = np.empty((len(self.fixed), self.layout.width), np.bool_)
-        for member in self.layout.parameters:
-            fixed = self.fixed[:, member.tangent]
-            frozen[:, member.state] = fixed if member in self.flat else fixed.all(1, keepdims=True)
+        frozen = frozen_scalars(self.layout, self.fixed)
         for pose, chosen in self.world_axes.items():
             for axis in range(pose.coordinates):
                 fixed = self.fixed[chosen, pose.tangent.start + axis]
@@ -136,15 +162,13 @@ class Segment:
         sizes = np.abs(self.view(x)[self.span])
         found = np.empty((len(sizes), self.layout.dof), x.dtype)
         for member in self.layout.parameters:
-            own = sizes[:, member.state]
             if member in self.flat:
-                found[:, member.tangent] = own
+                found[:, member.tangent] = sizes[:, member.state]
                 continue
-            # A pose's translation comes first. A turn is measured against a radian, at the least.
-            first, split = member.tangent.start, member.coordinates
-            turn = own[:, split:].max(1, keepdims=True, initial=1)
-            found[:, first : first + split] = own[:, :split].max(1, keepdims=True, initial=0)
-            found[:, first + split : member.tangent.stop] = turn
+            entry = member.tangent.start
+            for (first, end, least), alike in groupby(magnitude_spans(member)):
+                largest = reduce(np.maximum, sizes[:, first:end].T, x.dtype.type(least))
+                found[:, entry : (entry := entry + len(list(alike)))] = largest[:, None]
         return found
 
 

@@ -11,7 +11,7 @@ from arael_lm import Task
 from arael_lm.arrays import Doubles, Floats, Indices
 from arael_lm.native import COORDINATE, Kernels, dense_places
 from arael_model._evaluators.compiled_term import CompiledTerm
-from arael_model._indexing.unknowns import Box, Segment
+from arael_model._indexing.unknowns import Box, Segment, magnitude_spans
 from arael_model._native.buffers import address
 from arael_model._solving.structure import Structure
 
@@ -102,15 +102,11 @@ def _coordinates(segment: Segment) -> Iterator[_Coordinate]:
     """They describe what `Segment.advance` and `Segment.magnitudes` do."""
     for row, fixed in zip(segment.rows.tolist(), segment.fixed[segment.rows].tolist(), strict=True):
         for member in segment.layout.parameters:
-            first = segment.state.start + row * segment.layout.width + member.state.start
-            split, end = first + member.coordinates, first + member.state.stop - member.state.start
-            on_world_axes = member in segment.world_axes and segment.world_axes[member][row]
-            for k, is_fixed in enumerate(fixed[member.tangent]):
-                if is_fixed:
-                    yield _HELD
-                elif member in segment.flat:
-                    yield first + k, first + k, first + k + 1, 0.0, -inf, inf
-                elif k < member.coordinates:
-                    yield first + k if on_world_axes else -1, first, split, 0.0, -inf, inf
-                else:
-                    yield -1, split, end, 1.0, -inf, inf
+            item = segment.state.start + row * segment.layout.width
+            is_added = member in segment.flat or (
+                member in segment.world_axes and segment.world_axes[member][row]
+            )
+            for k, (first, end, least) in enumerate(magnitude_spans(member)):
+                place = item + member.state.start + k if is_added and not least else -1
+                own = place, item + first, item + end, float(least), -inf, inf
+                yield _HELD if fixed[member.tangent.start + k] else own

@@ -45,7 +45,7 @@ def compiled(top: Store, backend: Any) -> tuple[Structure, float]:
     return structure, loading + structure.compile_seconds
 
 
-def _require_idle(top: Store) -> None:
+def require_idle(top: Store) -> None:
     if top.solve_start is not None:
         raise ModelError(f"this {top.node.title} is being solved already; solve a deep copy")
 
@@ -56,7 +56,7 @@ class Solve:
     def __init__(self, top: Store, backend: Any, threads: int) -> None:
         if not isinstance(threads, int | np.integer) or threads < 1:
             raise ModelError(f"threads must be a whole number from 1 up, got {threads!r}")
-        _require_idle(top)
+        require_idle(top)
         self._top, self._started = top, perf_counter()
         usual, self._compile_seconds = compiled(top, backend)
         self._structure = with_pivots(usual)
@@ -74,7 +74,7 @@ class Solve:
     @contextmanager
     def running(self) -> Iterator[None]:
         with _starting:  # another thread may have begun since the first check
-            _require_idle(self._top)
+            require_idle(self._top)
             self._top.solve_start, self._top.minimum = self.problem.start, None
         try:
             yield

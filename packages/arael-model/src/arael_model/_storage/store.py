@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arael_lm.arrays import Indices
+from arael_lm.arrays import Indices, Mask
 from arael_model._errors import ModelError
 from arael_model._schema.tree import Node
 from arael_model._storage.prior import Prior
@@ -23,6 +23,7 @@ FORMAT = 2  # of pickled models; 2 adds priors, and a model that has none is sti
 
 _KEY, _OWNER, _RANK = range(3)
 _REMOVED = -1
+_FEW_ROWS = 100  # below this, following edits one by one is never the slower way
 _NO_INDEX = np.empty((3, 0), np.int64)
 
 
@@ -61,8 +62,8 @@ class Store:
         self.lineage: dict[bytes, int] = {}  # for each store it was copied from, the keys shared
         self._token: bytes | None = None
         self._undo: list[Callable[[], None]] | None = None  # of a top store, in a transaction
-        # For `update`, which needs to know whether anything but appending has happened:
-        self.lowest_written = 0
+        # For `update`: the rows written to or removed since the last one; None if that is unknown.
+        self.edited: set[int] | None = None
         self.exposed: set[str] = set()  # fields that users can write through a view of the rows
         # Of the root's store only:
         self.minimum: Any = None  # what `update` remembers
@@ -76,6 +77,11 @@ class Store:
     @property
     def records(self) -> NDArray[np.void]:
         return self._records[: self.count]
+
+    @property
+    def capacity(self) -> int:
+        """The records stay where they are for as long as this stays the same."""
+        return len(self._records)
 
     @property
     def keys(self) -> Indices:
@@ -133,6 +139,9 @@ class Store:
             return np.full(len(keys), -1)
         rows = np.minimum(np.searchsorted(self.keys, keys), self.count - 1)
         return np.where((self.keys[rows] == keys) & (self.owners[rows] != _REMOVED), rows, -1)
+
+    def are_removed(self, rows: Rows) -> Mask:
+        return np.asarray(self.owners[rows] == _REMOVED)
 
     @property
     def is_packed(self) -> bool:
@@ -229,7 +238,7 @@ class Store:
         elif len(rows):
             self._shares = None
         self.owners[rows] = _REMOVED
-        self.lowest_written = -1
+        self.note_write(rows)
         self.holes += len(rows)
         self.version += 1
         if 2 * self.holes > self.count:
@@ -240,11 +249,16 @@ class Store:
             kept = np.flatnonzero(self.owners != _REMOVED)
             self._records[: len(kept)] = self._records[kept]
             self._index[:, : len(kept)] = self._index[:, kept]
-            self.count, self.holes = len(kept), 0
+            self.count, self.holes, self.edited = len(kept), 0, None
             self.version += 1
 
     def note_write(self, rows: Rows) -> None:
-        self.lowest_written = min(self.lowest_written, rows if isinstance(rows, int) else 0)
+        if self.edited is not None:
+            chosen = range(self.count)[rows] if isinstance(rows, slice) else np.ravel(rows).tolist()
+            if 2 * len(chosen) > max(self.count, _FEW_ROWS):
+                self.edited = None
+            else:
+                self.edited.update(chosen)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
