@@ -52,8 +52,7 @@ class Item:
     def __new__(cls, *values: Any, **fields: Any) -> Self:
         if "_arael_declaration" not in vars(cls):
             raise ModelError(f"{cls.__name__} is not a model; decorate its class with @model")
-        store = Store(tree_of(cls))
-        store.append(store.layout.blank, 0)
+        store = Store.of_one(tree_of(cls))
         if cls.__init__ is not Item.__init__:  # the class's own constructor sets the rest
             writing.fill(store, 0, {}, strict=False)
         item: Self = instance(cls, Place(store, 0))
@@ -61,12 +60,14 @@ class Item:
 
     def __init__(self, /, *values: Any, **fields: Any) -> None:
         store = self._arael_place.store
-        names = list(store.layout.scopes[""])
-        if len(values) > len(names) or not fields.keys().isdisjoint(names[: len(values)]):
-            raise ModelError(
-                f"{type(self).__name__} takes each of its fields once: {', '.join(names)}"
-            )
-        given = writing.flatten(store.layout, dict(zip(names, values, strict=False)) | fields, "")
+        if values:
+            names = list(store.layout.scopes[""])
+            if len(values) > len(names) or not fields.keys().isdisjoint(names[: len(values)]):
+                raise ModelError(
+                    f"{type(self).__name__} takes each of its fields once: {', '.join(names)}"
+                )
+            fields = dict(zip(names, values, strict=False)) | fields
+        given = writing.flatten(store.layout, fields, "")
         if store.children or len(store.layout.scopes) > 1:
             _fill_composite(store, given)
         else:

@@ -13,6 +13,9 @@ from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
 from arael_sym import SE2, SE3, Mat, Mat3, Quat, Scalar, Sim3, Vec, Vec3, flatten, unit_rows, where
 
+_ROUNDING = 4 * np.finfo(np.float64).eps  # of the squared length of a unit quaternion
+_NUMBERS = frozenset([float, int, np.float64])
+
 
 class ModelInstance(Protocol):
     """For type checkers: any item, as the holder of a field."""
@@ -61,6 +64,18 @@ class Manifold:
     def encode(self, values: Doubles) -> Doubles:
         """Stored scalars `(n, size)` from values `(n, *shape)`; ValueError refuses them."""
         return values.reshape(len(values), self.size)
+
+    def _stored_as_given(self, value: Any) -> Any:
+        """The scalars of one value, if it is plain that they need no check and no conversion."""
+        if type(self).encode is not Manifold.encode:
+            return None
+        kind, shape = type(value), self.shape
+        if kind is np.ndarray:
+            return value.ravel() if value.shape == shape and value.dtype == float else None
+        if kind is float:
+            return None if shape else value
+        scalars = value.flat() if isinstance(value, Vec | SE2) else value if kind is tuple else ()
+        return scalars if shape == (len(scalars),) and _are_numbers(scalars) else None
 
     def decode(self, scalars: Doubles) -> Doubles:
         """The inverse of `encode`."""
@@ -136,12 +151,12 @@ class Euclidean(Manifold):
     """Scalars, vectors and matrices: a step is added."""
 
     def __init__(self, cls: Any) -> None:
-        self._cls = cls
+        self._cls, self._shape = cls, () if cls is float else tuple(cls.shape)
         self.size = self.dof = math.prod(self.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return () if self._cls is float else tuple(self._cls.shape)
+        return self._shape
 
     def wrap(self, scalars: Sequence[Scalar]) -> Any:
         return scalars[0] if self._cls is float else self._cls.from_flat(scalars)
@@ -290,6 +305,12 @@ class _SpatialPose(Manifold):
     def encode(self, values: Doubles) -> Doubles:
         return np.hstack([values[:, :3], _Rotation().encode(values[:, 3:])])
 
+    def _stored_as_given(self, value: Any) -> Any:
+        if type(value) is not SE3 or not _are_numbers(scalars := value.flat()):
+            return None
+        x, y, z, w = scalars[3:]
+        return scalars if abs(x * x + y * y + z * z + w * w - 1) <= _ROUNDING else None
+
     def _converted(self, value: Any) -> Any:
         return SE3.from_matrix(value) if _last_axes(value) in _POSE_MATRICES else value
 
@@ -373,6 +394,10 @@ def manifold_for(hint: Any, title: str) -> Manifold | None:
     if hint.retract is Manifold.retract:
         raise ModelError(f"{title}: {hint.__name__} must define retract(self, value, step)")
     return manifold
+
+
+def _are_numbers(scalars: Sequence[Any]) -> bool:
+    return bool(scalars) and _NUMBERS.issuperset(map(type, scalars))
 
 
 def _unit(vectors: Doubles, what: str) -> Doubles:

@@ -17,6 +17,8 @@ from arael_model._indexing.instances import Instances
 from arael_model._runtime import RuntimeConstraint
 from arael_model._storage.store import Store
 
+_ALL = np.ones(1, np.bool_)
+
 
 class Binding:
     """A rule as one model uses it: with that model's items, loss and bound values."""
@@ -51,7 +53,7 @@ class Binding:
     def passing(self, trace: Trace, instances: Instances) -> Mask:
         """Which items the trace's guard lets through."""
         if trace.guard is None or not len(instances):
-            return np.ones(1, np.bool_)
+            return _ALL
         inputs = {
             variable: self.setting(source)
             if isinstance(source, Setting)

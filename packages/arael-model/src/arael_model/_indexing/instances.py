@@ -37,7 +37,7 @@ class Instances:
         return self._follow(slot.path)
 
     def where(self, mask: Mask) -> Instances:
-        if mask.all():
+        if np.count_nonzero(mask) == len(mask):
             return self
         return Instances(self.store, self.own_rows[np.broadcast_to(mask, len(self))], self._bound)
 

@@ -85,7 +85,7 @@ class ItemFunction:
         ]
         return tasks, (indices, table)
 
-    def batch_task(self, table: Indices, state: int, found: int) -> Task:
+    def batch_task(self, table: NDArray[np.uint64], state: int, found: int) -> Task:
         """A call for the rows and steps that `table`, of `SlotTable`s, points to."""
         assert self._kernel is not None
         return self._kernel.task(address(table, np.uint64), state, None, None, found, None, 0, 0)

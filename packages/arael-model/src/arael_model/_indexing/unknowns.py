@@ -31,7 +31,7 @@ def fixed_entries(store: Store, rows: slice | Indices) -> Mask:
     """By row and entry of the step: whether it is fixed, or its optional parameter is absent."""
     records = store.records
     fixed: Mask = records[FIXED][rows].copy()
-    for member in store.layout.parameters:
+    for member in store.layout.optional_parameters:
         for part in store.layout.optional_parts(member):
             fixed[:, member.tangent] |= ~records[part.presence][rows, None]
     return fixed
@@ -167,7 +167,7 @@ class Segment:
                 continue
             entry = member.tangent.start
             for (first, end, least), alike in groupby(magnitude_spans(member)):
-                largest = reduce(np.maximum, sizes[:, first:end].T, x.dtype.type(least))
+                largest: Any = reduce(np.maximum, sizes[:, first:end].T, x.dtype.type(least))
                 found[:, entry : (entry := entry + len(list(alike)))] = largest[:, None]
         return found
 

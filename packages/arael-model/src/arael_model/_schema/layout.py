@@ -69,11 +69,22 @@ class Layout:
         self.whole_record = np.dtype((np.void, self.dtype.itemsize)) if plain else self.dtype
         self.blank = np.zeros(1, self.dtype)
         self.blank[LOWER], self.blank[UPPER] = -np.inf, np.inf
+        self._blank_bytes = self.blank.tobytes()
+        self.is_simple = len(self.scopes) == 1 and not any(
+            member.options.fixed or member.options.bounds is not None for member in self.parameters
+        )
+        """It nests no model, and its parameters start free and unbounded."""
+        self.optional_parameters = [p for p in self.parameters if self.optional_parts(p)]
         self.unknown_names = [
             parameter.name + suffix
             for parameter in self.parameters
             for suffix in parameter.manifold.step_names()
         ]
+
+    def blank_copy(self) -> NDArray[np.void]:
+        if self.dtype.hasobject or not self.dtype.itemsize:
+            return self.blank.copy()
+        return np.frombuffer(bytearray(self._blank_bytes), self.dtype)
 
     def member(self, name: str) -> Member:
         if name not in self.members:

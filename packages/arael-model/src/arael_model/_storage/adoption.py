@@ -83,8 +83,7 @@ def nest(store: Store, row: int, member: NestedField, item: Any) -> None:
 
 def detached_copy(source: Place) -> Any:
     """A copy of an item that stands alone."""
-    store = Store(tree_of(type(source.view())))
-    store.add(1, 0)
+    store = Store.of_one(tree_of(type(source.view())))
     adoption = _Adoption()
     adoption.copy(source, store, 0, "", moves=False)
     adoption.finish()

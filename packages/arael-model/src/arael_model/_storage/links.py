@@ -67,6 +67,8 @@ def follow_reference(store: Store, rows: Indices, name: str) -> tuple[Store, Ind
     link, target = store.layout.members[name], store.find(node)
     found = target.rows_of(store.records[name][rows])
     wrong = found < 0
+    if owner is None and not np.count_nonzero(wrong):
+        return target, found
     fault = f"its {node.layout.cls.__name__} has been removed from {node.title}"
     if owner is not None and not wrong.any():
         wrong = target.owners[found] != _chain_owners(store, rows, owner)

@@ -48,6 +48,7 @@ class Store:
         self.rooted: bool = node.top.layout.declaration.root
         # Whether this is the top item or one of its tables, rather than a table in a table.
         self.has_one_owner = not (parent and parent.parent)
+        self._top = parent and parent.top  # not itself: a cycle would keep every new item alive
         self.children = {name: Store(child, self) for name, child in node.children.items()}
         self._records = self.layout.blank[:0]
         self._index: Indices = _NO_INDEX
@@ -74,6 +75,15 @@ class Store:
         self.structures: dict[Any, Any] = {}  # kept between solves
         self.solve_start: NDArray[Any] | None = None  # the state at which a running solve began
 
+    @classmethod
+    def of_one(cls, node: Node) -> Store:
+        """The store of an item that stands alone, with a blank record."""
+        store = cls(node)
+        store._records = node.layout.blank_copy()
+        store._index = np.zeros((3, 1), np.int64)
+        store.count = store.next_key = store.version = 1
+        return store
+
     @property
     def records(self) -> NDArray[np.void]:
         return self._records[: self.count]
@@ -97,7 +107,7 @@ class Store:
 
     @property
     def top(self) -> Store:
-        return self.parent.top if self.parent else self
+        return self._top or self
 
     def walk(self) -> Iterator[Store]:
         yield self
@@ -126,13 +136,15 @@ class Store:
 
     def row_of(self, key: int) -> int:
         """The row of a key, or -1 if its item is gone."""
-        row = key if self.count == self.next_key else int(np.searchsorted(self.keys, key))
-        if row < self.count and self._index[_KEY, row] == key:
-            return -1 if self._index[_OWNER, row] == _REMOVED else row
+        row = key if self.count == self.next_key else int(self.keys.searchsorted(key))
+        if row < self.count and self._index.item(_KEY, row) == key:
+            return -1 if self.holes and self._index.item(_OWNER, row) == _REMOVED else row
         return -1
 
     def rows_of(self, keys: Indices) -> Indices:
         """`row_of` for many keys. Every result is -1 or a valid row, whatever the keys are."""
+        if len(keys) == 1:
+            return np.array([self.row_of(key) if (key := keys.item()) >= 0 else -1], np.int64)
         if self.count == self.next_key and not self.holes:
             return np.where((keys >= 0) & (keys < self.count), keys, -1)
         if not self.count:
@@ -217,7 +229,8 @@ class Store:
             self.count += 1
             self.next_key += 1
             self.version += 1
-        self._records[row] = record[0]
+        whole = self.layout.whole_record
+        self._records.view(whole)[row] = record.view(whole)[0]
         return row
 
     def remove(self, rows: Indices) -> None:

@@ -241,8 +241,10 @@ class Table(_Columns[_T]):
 
     def _row(self, item: Any) -> int:
         store, owner = self._store, self._owner.key
-        if isinstance(item, int | np.integer) and -len(self) <= item < 0:
-            item += len(self)
+        if isinstance(item, int | np.integer) and not isinstance(item, bool):
+            keys = store.keys_of(owner)
+            if -len(keys) <= item < len(keys):
+                return store.row_of(keys[int(item)])
         row = row_in(store, item, owner, store.node.title)
         if store.owners[row] != owner:
             raise RefError(f"{store.node.title}: the reference is into another item's table")

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from arael_lm.arrays import Doubles
 from arael_model._errors import ModelError
-from arael_model._manifolds import Manifold
+from arael_model._manifolds import Euclidean
 from arael_model._schema.members import DataField, IntegerField, Member, ParamField, RefField
 from arael_model._storage.refs import is_single
 
 
-def encode(member: ParamField | DataField, value: Any, count: int | None) -> Doubles:
+def encode(member: ParamField | DataField, value: Any, count: int | None) -> Any:
     """The scalars to store for one value, or with `count` for a column of them."""
     manifold = member.manifold
-    if count is None and type(manifold).encode is Manifold.encode:  # it is stored as it is given
-        plain = type(value) is np.ndarray or type(value) is float or _is_flat_tuple(value)
-        if plain and (array := np.asarray(value)).shape == manifold.shape and array.dtype == float:
-            return array.ravel()
+    if count is None and (given := manifold._stored_as_given(value)) is not None:
+        return given
+    is_column = type(value) is np.ndarray and value.shape == (count, *manifold.shape)
+    if is_column and value.dtype == float and type(manifold) is Euclidean:
+        return value.reshape(count, manifold.size)
     array = _shaped(member, _numbers(member, _converted(member, value)), manifold.shape, count)
     try:
         scalars = manifold.encode(array.astype(np.float64, copy=False).reshape(-1, *manifold.shape))
@@ -109,10 +109,6 @@ def has_gaps(column: Any) -> bool:
     """Whether a column holds None for some items."""
     holds_objects = isinstance(column, list | tuple) or getattr(column, "dtype", None) == "O"
     return holds_objects and _is_sequence(column) and any(entry is None for entry in column)
-
-
-def _is_flat_tuple(value: Any) -> bool:
-    return type(value) is tuple and all(isinstance(entry, float | int) for entry in value)
 
 
 def _is_sequence(value: Any) -> bool:

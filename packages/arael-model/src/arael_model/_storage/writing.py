@@ -57,6 +57,11 @@ def fill(
 
     A field that has neither is an error, or stays zero unless `strict`.
     """
+    members, is_ordered = store.layout.members, store.rooted and store.node.targets
+    if store.layout.is_simple and len(given) == len(members) and not is_ordered:
+        for name, member in members.items():  # there is no default to find
+            assign(store, rows, member, given[name])
+        return
     pending: dict[str, tuple[Member, Any]] = {}
     _collect(store, rows, given, prefix, pending)
     if store.rooted:  # a chained reference is resolved after the one that it starts from
@@ -228,6 +233,8 @@ def _has_default(member: Member) -> bool:
 
 def flatten(layout: Layout, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     """Turn `{"info": {"tilt": v}}` into `{"info.tilt": v}`, checking every name."""
+    if len(layout.scopes) == 1 and not prefix and given.keys() <= layout.members.keys():
+        return dict(given)
     flat: dict[str, Any] = {}
     for short_name, value in given.items():
         name = f"{prefix}{short_name}"

@@ -121,6 +121,8 @@ def _apply(
     args: Sequence[Any],
 ) -> Any:
     """`function(*leading, *args)`, for each value of those arguments that hold many."""
+    if tuple(map(type, args)) == kinds:
+        return function(*leading, *args)
     if all(depth(arg) <= len(_shape(kind)) for kind, arg in zip(kinds, args, strict=True)):
         return function(*leading, *map(_single, kinds, args))
     common, rows = _rows(kinds, args)

@@ -30,6 +30,8 @@ class Linear(Aggregate):
     __slots__ = ()
 
     def _combine(self, combine: Callable[[Any, Any], Any], other: Any) -> Self:
+        if type(other) is type(self):
+            return self._like(map(combine, self._items, other._items))
         if not (is_scalar(other) or isinstance(other, Linear | tuple | list | np.ndarray)):
             return NotImplemented  # type: ignore[no-any-return]
         if self._is_batch(other):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import add, mul
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -23,7 +25,7 @@ from arael_sym._functions.elementary import atan2, cos, sin, sqrt, where
 from arael_sym._geometry import closed_forms, rotations
 from arael_sym._geometry.batch import batched_constructor, batched_method, constructor, depth
 from arael_sym._geometry.linear import Linear
-from arael_sym._graph.aggregate import Aggregate, is_scalar
+from arael_sym._graph.aggregate import PLAIN, Aggregate, is_scalar
 from arael_sym._graph.expr import Element, Expr, Scalar, as_scalar, provide
 
 A = TypeVar("A", bound=Aggregate)
@@ -41,8 +43,12 @@ _LARGEST_INVERSE = 8  # expansion by minors takes about n * 2**n operations
 
 def scalars(items: tuple[Any, ...]) -> list[Scalar]:
     """The arguments of a constructor that takes scalars or one iterable of them."""
-    if len(items) == 1 and isinstance(items[0], Iterable) and not is_scalar(items[0]):
-        items = tuple(items[0])
+    if len(items) == 1:
+        first = items[0]
+        if type(first) in (list, tuple) or (isinstance(first, Iterable) and not is_scalar(first)):
+            items = tuple(first)
+    if PLAIN.issuperset(map(type, items)):
+        return list(items)
     for item in items:
         if isinstance(item, Iterable) and not (is_scalar(item) or isinstance(item, str)):
             raise ShapeError(f"expected scalar elements, got a {type(item).__name__} among them")
@@ -276,7 +282,8 @@ class Mat(Linear, Generic[Rows, Columns]):
                 f"got shape {operand.shape}"
             )
         if isinstance(operand, Vec):
-            return Vec((row * operand).sum() for row in self)
+            sums = [reduce(add, map(mul, row._items, operand._items), 0.0) for row in self]
+            return Vec.__class_getitem__(len(sums))._wrap(sums)
         columns = list(operand.T)
         return Mat([(row * column).sum() for column in columns] for row in self)
 

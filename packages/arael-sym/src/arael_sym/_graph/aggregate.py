@@ -17,6 +17,7 @@ from arael_sym._graph.expr import NUMBERS, Element, Expr, Scalar, as_scalar, hoo
 from arael_sym._graph.walk import substitute
 
 T = TypeVar("T")
+PLAIN = frozenset([float])  # the types of scalars that need no looking at
 _Numbers = Sequence[Scalar] | Sequence[Sequence[Scalar]] | NDArray[Any]
 
 
@@ -120,9 +121,12 @@ class Aggregate:
         return self.from_flat, (self._items,)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        symbolic = any(isinstance(item, Expr) and item.op != "const" for item in self._items)
-        natural = object if symbolic else float
-        return np.array(self._items, natural if dtype is None else dtype).reshape(self.shape)
+        items = self._items
+        if dtype is None:
+            plain = PLAIN.issuperset(map(type, items))
+            symbolic = not plain and any(isinstance(e, Expr) and e.op != "const" for e in items)
+            dtype = object if symbolic else float
+        return np.array(items, dtype).reshape(self.shape)
 
     __array_ufunc__: Any = Expr.__array_ufunc__
     __array_function__: Any = Expr.__array_function__
