@@ -45,6 +45,7 @@ nav:
       - hard-constraints.md
       - diagnostics.md
       - covariance.md
+      - updating.md
       - marginalization.md
   - Solving:
       - solvers.md

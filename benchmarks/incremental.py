@@ -3,12 +3,15 @@
     python -m benchmarks.incremental [GRAPH] [--steps N] [--sizes]
 
 Each step appends a pose and its edges, updates, and reads the newest estimate. The whole Python
-loop is timed. `--sizes` instead times a step that closes no loop at 1,000 and at 100,000 poses.
+loop is timed. iSAM2 has its default thresholds. Each last cost is compared with the batch minimum
+of the solver's own residuals. `--sizes` instead times a step that closes no loop at 1,000 and at
+100,000 poses.
 """
 
 import argparse
 import importlib.util
 from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,41 +19,80 @@ import arael as ar
 from benchmarks.window import Edge, Measurement, Pose, Window, append_step, graph_steps, gtsam_step
 
 
-def with_arael(steps: list[list[Measurement]]) -> tuple[list[float], float]:
-    model, seconds = Window(), []
-    model.poses.append(Pose(pose=(0, 0, 0))).fix()
+class Run(NamedTuple):
+    seconds: list[float]  # of each step
+    excess: float  # of the last cost over the batch's, relative
+
+
+@ar.model
+class SpatialPose(ar.Item):
+    pose: ar.Param[ar.SE3]
+
+
+@ar.model
+class SpatialEdge(ar.Item):
+    a: ar.Ref[SpatialPose]
+    b: ar.Ref[SpatialPose]
+    motion: ar.SE3
+    whitening: ar.Mat[6, 6]  # type: ignore[valid-type]
+
+    @ar.constraint
+    def error(self) -> Any:
+        return self.whitening @ ((self.a.pose * self.motion).inverse() * self.b.pose).log()
+
+
+@ar.model
+class SpatialGraph(ar.Root):
+    poses: ar.Table[SpatialPose] = ar.field()
+    edges: ar.Table[SpatialEdge] = ar.field()
+
+
+def with_arael(steps: list[list[Measurement]]) -> Run:
+    is_planar = len(steps[0][0].motion) == 3
+    kinds: Any = (ar.SE2, Pose, Edge) if is_planar else (ar.SE3, SpatialPose, SpatialEdge)
+    model, seconds = Window() if is_planar else SpatialGraph(), []
+    model.poses.append(kinds[1](pose=kinds[0].identity())).fix()
     for k, edges in enumerate(steps, 1):
         started = perf_counter()
-        append_step(model, k, edges)
+        append_step(model, k, edges, kinds)
         model.update()
         seconds.append(perf_counter() - started)
-    return seconds, model.calc_cost()
+    batch = model.solve(ar.LmConfig.auto(rel_precision=1e-10))
+    return Run(seconds, batch.start_cost / batch.end_cost - 1 if batch.end_cost > 1e-9 else 0)
 
 
-def with_isam2(steps: list[list[Measurement]]) -> tuple[list[float], float]:
+def with_isam2(steps: list[list[Measurement]]) -> Run:
     import gtsam
 
-    isam, seconds, pose = gtsam.ISAM2(), [], gtsam.Pose2()
+    is_planar = len(steps[0][0].motion) == 3
+    isam, seconds, pose = gtsam.ISAM2(), [], gtsam.Pose2() if is_planar else gtsam.Pose3()
+    estimate = isam.calculateEstimatePose2 if is_planar else isam.calculateEstimatePose3
     for k, edges in enumerate([[], *steps]):
         started = perf_counter()
         isam.update(*gtsam_step(k, edges, pose))
-        pose = isam.calculateEstimatePose2(k)
+        pose = estimate(k)
         seconds.append(perf_counter() - started)
-    return seconds[1:], 2 * isam.getFactorsUnsafe().error(isam.calculateEstimate())
+    factors, values = isam.getFactorsUnsafe(), isam.calculateEstimate()
+    least = factors.error(gtsam.LevenbergMarquardtOptimizer(factors, values).optimize())
+    return Run(seconds[1:], factors.error(values) / least - 1 if least > 1e-9 else 0)
 
 
-def compare(name: str, count: int) -> None:
+def race(name: str, count: int) -> dict[str, Run]:
     steps = graph_steps(name, count, window=count)
     with_arael(steps[:20])  # compiles
     runs = {"arael": with_arael(steps)}
-    if importlib.util.find_spec("gtsam"):
-        runs["iSAM2"] = with_isam2(steps)
-    print("       total (s)  median step (ms)  worst (ms)    last cost")
-    for solver, (seconds, cost) in runs.items():
+    return runs | {"iSAM2": with_isam2(steps)} if importlib.util.find_spec("gtsam") else runs
+
+
+def compare(name: str, count: int) -> None:
+    runs = race(name, count)
+    print("       total (s)  median step (ms)  worst (ms)  above the batch's cost")
+    for solver, (seconds, excess) in runs.items():
         median, worst = np.median(seconds) * 1e3, max(seconds) * 1e3
-        print(f"{solver}  {sum(seconds):9.2f}  {median:16.2f}  {worst:10.1f}  {cost:11.5f}")
+        print(f"{solver}  {sum(seconds):9.2f}  {median:16.2f}  {worst:10.1f}  {excess:22.1e}")
     if "iSAM2" in runs:
-        print(f"time over iSAM2's: {sum(runs['arael'][0]) / sum(runs['iSAM2'][0]):.2f}")
+        ratio = sum(runs["arael"].seconds) / sum(runs["iSAM2"].seconds)
+        print(f"time over iSAM2's: {ratio:.2f}")
 
 
 def step_at(size: int) -> float:
@@ -71,7 +113,7 @@ def step_at(size: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("graph", nargs="?", default="M3500", help="a planar graph: kitti_00")
+    parser.add_argument("graph", nargs="?", default="M3500", help="or another public pose graph")
     parser.add_argument("--steps", type=int, default=10**6)
     parser.add_argument("--sizes", action="store_true")
     options = parser.parse_args()

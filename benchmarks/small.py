@@ -16,6 +16,7 @@ import numpy as np
 import arael as ar
 from arael_lm.arrays import Doubles
 
+REUSED, NEW = "reused model", "new model"
 POINTS = 50
 FOCAL_LENGTH = 500.0
 
@@ -60,13 +61,12 @@ def new_model(frame: Frame) -> Camera:
     return model
 
 
-def main() -> None:
+def race(count: int) -> dict[str, tuple[list[float], Doubles]]:
+    """For each way, the seconds of each frame and the translations found."""
     import cv2
 
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--frames", type=int, default=300)
     random = np.random.default_rng(0)
-    frames = [make_frame(random) for _ in range(parser.parse_args().frames)]
+    frames = [make_frame(random) for _ in range(count)]
     reused, intrinsics = new_model(frames[0]), np.diag([FOCAL_LENGTH, FOCAL_LENGTH, 1])
     cv2.setNumThreads(1)
 
@@ -87,8 +87,8 @@ def main() -> None:
 
     ways: dict[str, Callable[[Frame], Any]] = {
         "OpenCV": by_opencv,
-        "reused model": in_reused_model,
-        "new model": in_new_model,
+        REUSED: in_reused_model,
+        NEW: in_new_model,
     }
     seconds, found = np.empty((len(ways), len(frames))), np.empty((len(ways), len(frames), 3))
     for k, way in enumerate(ways.values()):
@@ -96,11 +96,19 @@ def main() -> None:
             started = perf_counter()
             translation = way(frame)
             seconds[k, number], found[k, number] = perf_counter() - started, np.ravel(translation)
-    medians = np.median(seconds, axis=1)
-    for name, median, translations in zip(ways, medians, found, strict=True):
+    return {way: (seconds[k].tolist(), found[k]) for k, way in enumerate(ways)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--frames", type=int, default=300)
+    runs = race(parser.parse_args().frames)
+    theirs, expected = np.median(runs["OpenCV"][0]), runs["OpenCV"][1]
+    for name, (seconds, translations) in runs.items():
+        median = np.median(seconds)
         print(
-            f"{name:13} {1e6 * median:6.0f} us, {median / medians[0]:5.2f} times OpenCV's; "
-            f"translations differ from it by up to {np.abs(translations - found[0]).max():.0e}"
+            f"{name:13} {1e6 * median:6.0f} us, {median / theirs:5.2f} times OpenCV's; "
+            f"translations differ from it by up to {np.abs(translations - expected).max():.0e}"
         )
 
 

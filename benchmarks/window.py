@@ -20,6 +20,8 @@ import arael as ar
 from arael_lm.arrays import Doubles
 from benchmarks.problems.files import public_file
 
+_ROTATION_FIRST = [3, 4, 5, 0, 1, 2]  # GTSAM's order of a spatial pose's tangent
+
 
 class Measurement(NamedTuple):
     """Of the newest pose from an earlier one. A step's first is the odometry."""
@@ -62,24 +64,39 @@ def graph_steps(name: str, count: int, window: int) -> list[list[Measurement]]:
     """For each pose after the first, its edges to the `window` poses before it."""
     steps: dict[int, list[Measurement]] = {}
     for line in public_file(name).read_text().splitlines():
-        if line.startswith("EDGE_SE2 "):
-            numbers = np.array(line.split()[1:], float)
-            (a, b), motion = numbers[:2].astype(int).tolist(), numbers[2:5]
-            whitening = np.linalg.cholesky(numbers[5:][[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]).T
-            if a > b:
-                edge = ar.SE2.from_flat(motion).inverse()
-                a, b, motion, whitening = b, a, np.array(edge), whitening @ np.array(edge.adjoint())
+        if line.startswith(("EDGE_SE2 ", "EDGE_SE3:QUAT ")):
+            a, b, motion, whitening = _edge(np.array(line.split()[1:], float))
             if b <= count and b - a <= window:
                 steps.setdefault(b, []).append(Measurement(a, motion, whitening))
     return [sorted(steps[k], key=lambda edge: -edge.earlier) for k in sorted(steps)]
 
 
-def append_step(model: Window, k: int, edges: list[Measurement]) -> None:
+def _edge(numbers: Doubles) -> tuple[int, int, Doubles, Doubles]:
+    """A line of a g2o file as an edge from the earlier pose to the later, on its logarithm."""
+    kind: Any = ar.SE2 if len(numbers) == 11 else ar.SE3
+    width, dof = (3, 3) if kind is ar.SE2 else (7, 6)
+    (a, b), motion = numbers[:2].astype(int).tolist(), numbers[2 : 2 + width]
+    information = np.zeros((dof, dof))
+    information.T[np.triu_indices(dof)] = numbers[2 + width :]
+    whitening: Any = np.linalg.cholesky(information).T
+    if kind is ar.SE3:
+        motion[3:] /= np.linalg.norm(motion[3:])
+        whitening[:, 3:] /= 2  # g2o weighs the quaternion's vector, which is half the angle
+    if a < b:
+        return a, b, motion, whitening
+    edge = kind.from_flat(motion).inverse()
+    return b, a, np.array(edge), whitening @ np.array(edge.adjoint())
+
+
+def append_step(
+    model: Any, k: int, edges: list[Measurement], kinds: Any = (ar.SE2, Pose, Edge)
+) -> None:
     """Append pose `k` where the odometry puts it, and its edges."""
-    new = model.poses.append(Pose(pose=model.poses[-1].pose * ar.SE2.from_flat(edges[0].motion)))
+    group, pose, edge = kinds
+    new = model.poses.append(pose(pose=model.poses[-1].pose * group.from_flat(edges[0].motion)))
     for earlier, motion, whitening in edges:
         old = model.poses.ref(earlier - k - 1)
-        model.edges.append(Edge(a=old, b=new, motion=motion, whitening=whitening))
+        model.edges.append(edge(a=old, b=new, motion=motion, whitening=whitening))
 
 
 def gtsam_step(k: int, edges: list[Measurement], last: Any) -> tuple[Any, Any]:
@@ -87,12 +104,22 @@ def gtsam_step(k: int, edges: list[Measurement], last: Any) -> tuple[Any, Any]:
     import gtsam
 
     factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+    is_planar = isinstance(last, gtsam.Pose2)
+    motions: list[Any] = []
     if k == 0:
-        factors.add(gtsam.PriorFactorPose2(0, last, gtsam.noiseModel.Isotropic.Sigma(3, 1e-6)))
+        prior = gtsam.PriorFactorPose2 if is_planar else gtsam.PriorFactorPose3
+        factors.add(prior(0, last, gtsam.noiseModel.Isotropic.Sigma(3 if is_planar else 6, 1e-6)))
+    between = gtsam.BetweenFactorPose2 if is_planar else gtsam.BetweenFactorPose3
     for earlier, motion, whitening in edges:
-        noise = gtsam.noiseModel.Gaussian.SqrtInformation(whitening)
-        factors.add(gtsam.BetweenFactorPose2(earlier, k, gtsam.Pose2(*motion), noise))
-    values.insert(k, last.compose(gtsam.Pose2(*edges[0].motion)) if edges else last)
+        if is_planar:
+            motions.append(gtsam.Pose2(*motion))
+        else:
+            motions.append(gtsam.Pose3(gtsam.Rot3.Quaternion(motion[6], *motion[3:6]), motion[:3]))
+        root = whitening if is_planar else whitening[:, _ROTATION_FIRST]
+        factors.add(
+            between(earlier, k, motions[-1], gtsam.noiseModel.Gaussian.SqrtInformation(root))
+        )
+    values.insert(k, last.compose(motions[0]) if edges else last)
     return factors, values
 
 
@@ -129,12 +156,17 @@ def with_gtsam(steps: list[list[Measurement]], window: int) -> Run:
     return Run(seconds[1:], np.array([pose.x(), pose.y(), pose.theta()]), np.full(3, np.nan))
 
 
+def race(steps: list[list[Measurement]], window: int) -> dict[str, Run]:
+    with_arael(steps[: 4 * window], window)  # compiles
+    runs = {"arael": with_arael(steps, window)}
+    return (
+        runs | {"GTSAM": with_gtsam(steps, window)} if importlib.util.find_spec("gtsam") else runs
+    )
+
+
 def compare(count: int, window: int) -> None:
     steps = graph_steps("M3500", count, window)
-    with_arael(steps[: 4 * window], window)  # compiles
-    batch, runs = with_arael(steps, count + 1), {"arael": with_arael(steps, window)}
-    if importlib.util.find_spec("gtsam"):
-        runs["GTSAM"] = with_gtsam(steps, window)
+    runs, batch = race(steps, window), with_arael(steps, count + 1)
     print("       total (s)  median step (ms)  worst (ms)  from the batch (m)")
     for name, (seconds, pose, _) in runs.items():
         timing = (

@@ -9,7 +9,7 @@ from benchmarks.harness import chart
 from benchmarks.harness.options import parse, progress
 from benchmarks.harness.process import Skipped
 from benchmarks.harness.report import Report
-from benchmarks.peers import ceres, race, verdicts
+from benchmarks.peers import ceres, race, real_time, verdicts
 from benchmarks.peers.contestants import ARAEL, ARAEL_AUTO
 from benchmarks.peers.race import Entry, Outcome, Race
 from benchmarks.peers.rows import QUICK_ROWS, ROWS
@@ -43,11 +43,12 @@ _NOTES = [
     "Fits are timed around the call, after one call on 100 points that imports and compiles. "
     "fit-million has 8 parameters. fit-repeated has 3, and is the mean over 400 data sets of 100 "
     "points. Except at their defaults, SciPy and lmfit are given hand-written Jacobians.",
+    real_time.NOTE,
 ]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with parse(argv, __doc__, ROWS, QUICK_ROWS, repeats=17) as options:
+    with parse(argv, __doc__, [*ROWS, *real_time.NAMES], QUICK_ROWS, repeats=17) as options:
         report = Report("peers", options, notes=_NOTES)
         with suppress(Skipped):  # each row that wants Ceres records the reason
             report.environment["Ceres"] = ceres.describe()
@@ -55,6 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name in options.names:
             progress(name)
             with report.attempt(name):
+                if name in real_time.NAMES:
+                    real_time.run(name, report)
+                    continue
                 outcome = outcomes[name] = Race(name, ROWS[name](options), report).run()
                 entries = sorted(outcome.entries, key=lambda entry: entry.threads)
                 report.tables[name] = [_line(entry, outcome) for entry in entries]

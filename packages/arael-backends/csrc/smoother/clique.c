@@ -94,10 +94,12 @@ static double prepare_rows(const Smoother *smoother, Item *item, const Clique *c
             continue;
         }
         row[item->index + i] += REGULARIZATION * diagonal;
-        for (int k = 0; k < PROBES; k++) row[clique->size + k] += sqrt(diagonal) * probe(item, i, k);
+        for (int k = 0; k < PROBES; k++)
+            row[clique->size + k] += sqrt(diagonal) * probe(item, i, k);
         Span span = smoother->tables[item->table].spans[i];
         double magnitude = (double)span.least;
-        for (int64_t k = span.first; k < span.end; k++) magnitude = MAX(magnitude, fabs(estimate[k]));
+        for (int64_t k = span.first; k < span.end; k++)
+            magnitude = MAX(magnitude, fabs(estimate[k]));
         rounding += diagonal * (DBL_EPSILON * magnitude) * (DBL_EPSILON * magnitude);
     }
     return rounding;
@@ -119,7 +121,8 @@ bool factor_clique(Smoother *smoother, const BayesTree *tree, Clique *clique) {
     for (int k = 0, position = 0; k < clique->item_count; position += clique->items[k++]->dof)
         clique->items[k]->index = position;
     for (int k = 0; k < clique->factor_count; k++)
-        add_factor(tree, &smoother->terms[clique->factors[k]->term], clique->factors[k], front, stride);
+        add_factor(tree, &smoother->terms[clique->factors[k]->term], clique->factors[k], front,
+                   stride);
     FOR_CHILDREN(child, clique) add_child(clique, child, front, stride);
     sum_children(clique);
     clique->unknowns += pivots;
@@ -131,7 +134,8 @@ bool factor_clique(Smoother *smoother, const BayesTree *tree, Clique *clique) {
     double *to = clique->triangle;
     for (int i = 0; i < size; i++) {
         const double *row = front + i * stride;
-        for (int k = size; i < pivots && k < size + PROBES; k++) clique->trace += row[k] * row[k] / PROBES;
+        for (int k = size; i < pivots && k < size + PROBES; k++)
+            clique->trace += row[k] * row[k] / PROBES;
         size_t count = (size_t)(size - i + (i < pivots ? 0 : PROBES));
         memcpy(to, row + i, count * sizeof(double));
         to += count;

@@ -90,8 +90,9 @@ static bool keep_values(Smoother *smoother, const Term *term, Factor *factor, co
         add_diagonal(term, factor, (factor->anchored_weight = weight) - old);
     else if (fabs(weight - old) > STALE * old) outdate(smoother, factor);
     const double *residuals = outputs + RESIDUALS;
-    bool is_stale = term->height == 3 ? keep_gradients(3, smoother, term, factor, residuals)
-                                      : keep_gradients(term->height, smoother, term, factor, residuals);
+    bool is_stale = term->height == 3
+                        ? keep_gradients(3, smoother, term, factor, residuals)
+                        : keep_gradients(term->height, smoother, term, factor, residuals);
     if (is_stale) push(smoother, &smoother->stale, factor);
     for (Clique *c = factor->clique; c && !c->is_unsolved; c = c->parent) c->is_unsolved = true;
     return true;
@@ -129,7 +130,8 @@ bool evaluate(Smoother *smoother, const List *factors, Evaluation wanted) {
         int count = batch->count;
         batch->count = 0;
         if (count)
-            is_finite &= run_batch(smoother, &smoother->terms[t], (Factor **)batch->entries, count, wanted);
+            is_finite &=
+                run_batch(smoother, &smoother->terms[t], (Factor **)batch->entries, count, wanted);
     }
     return is_finite;
 }
@@ -139,7 +141,8 @@ static void retract_batch(Smoother *smoother, const Table *table, Batch *batch, 
     int64_t width = table->width, dof = table->dof;
     for (int k = 0; k < batch->count; k++) {
         table->rows[k] = items[k]->row;
-        for (int64_t i = 0; i < dof; i++) table->steps[k * dof + i] = fraction * step_of(items[k])[i];
+        for (int64_t i = 0; i < dof; i++)
+            table->steps[k * dof + i] = fraction * step_of(items[k])[i];
     }
     Task task = table->retract;
     task.end = batch->count;
@@ -150,7 +153,8 @@ static void retract_batch(Smoother *smoother, const Table *table, Batch *batch, 
         for (int64_t i = 0; i < width; i++) {
             saved[i] = estimate[i];
             if (items[k]->has_held && frozen[i]) continue;
-            estimate[i] = task.kernel ? table->moved[k * width + i] : saved[i] + table->steps[k * dof + i];
+            estimate[i] =
+                task.kernel ? table->moved[k * width + i] : saved[i] + table->steps[k * dof + i];
         }
     }
     batch->count = 0;

@@ -66,7 +66,8 @@ EXPORT void arael_smoother_close(Smoother *smoother) {
     for (int64_t table = 0; table < smoother->table_count; table++) {
         FOR_EACH(Item, item, smoother->rows[table]) {
             Clique *clique = item->clique;
-            for (int k = 0; clique && k < clique->frontal_count; k++) clique->items[k]->clique = NULL;
+            for (int k = 0; clique && k < clique->frontal_count; k++)
+                clique->items[k]->clique = NULL;
             free(clique);
         }
         free(smoother->rows[table].at);

@@ -28,7 +28,8 @@ typedef struct {
 } List;
 
 #define FOR_EACH(Type, name, list)                                                                 \
-    for (int64_t name##_k = 0, name##_once = 1; name##_once && name##_k < (list).count; name##_k++) \
+    for (int64_t name##_k = 0, name##_once = 1; name##_once && name##_k < (list).count;            \
+         name##_k++)                                                                               \
         for (Type *name = (name##_once = 0, (list).at[name##_k]); !name##_once; name##_once = 1)
 
 typedef struct {
@@ -74,10 +75,10 @@ struct Clique {
     bool is_detached, is_unsolved;
     Item **items; /* the frontal ones, then the separator */
     Factor **factors;
-    int *in_parent;     /* the position of each unknown of the separator, and of the probes */
-    double *triangle;   /* the rows of R, each from its diagonal on */
-    double *complement; /* likewise, each with the probes */
-    Gradients *solved;  /* inv(R)' g, and for the separator what passes on to the parent */
+    int *in_parent;      /* the position of each unknown of the separator, and of the probes */
+    double *triangle;    /* the rows of R, each from its diagonal on */
+    double *complement;  /* likewise, each with the probes */
+    Gradients *solved;   /* inv(R)' g, and for the separator what passes on to the parent */
     Gradients decrement; /* this and the rest are sums over the subtree */
     double trace, rounding, unknowns;
 };
@@ -95,14 +96,14 @@ typedef struct {
     Term *terms;
     int64_t table_count, term_count;
 
-    BayesTree tree, fringe;         /* the second is that of the new items alone */
-    List *rows;                /* the items of each table */
+    BayesTree tree, fringe;      /* the second is that of the new items alone */
+    List *rows;                  /* the items of each table */
     List new_items, new_factors; /* since the last update */
-    List stale;                /* the factors whose anchors must move */
-    List outdated;             /* those that must be linearised again */
-    List waiting, renewed;     /* the items and factors that the tree must take in, or in again */
-    List displaced, unwritten; /* the items that have left their anchors, or their destinations */
-    List newest;               /* the factors whose items are eliminated last */
+    List stale;                  /* the factors whose anchors must move */
+    List outdated;               /* those that must be linearised again */
+    List waiting, renewed;       /* the items and factors that the tree must take in, or in again */
+    List displaced, unwritten;   /* the items that have left their anchors, or their destinations */
+    List newest;                 /* the factors whose items are eliminated last */
     List cliques, items, factors, moving; /* scratch */
     int64_t serial, stamp;
     double cost, cost_error; /* a compensated sum */
@@ -122,8 +123,7 @@ typedef struct {
     for (Slot *slot = (item)->slots; slot; slot = slot->next)                                      \
         if (!slot->factor->is_dropped)
 
-#define FOR_CHILDREN(name, clique)                                                                 \
-    for (Clique *name = (clique)->child; name; name = name->sibling)
+#define FOR_CHILDREN(name, clique) for (Clique *name = (clique)->child; name; name = name->sibling)
 
 INLINE double *diagonal_of(Item *item) { return item->numbers; }
 INLINE double *step_of(Item *item) { return item->numbers + item->dof; }
@@ -135,7 +135,8 @@ INLINE double *estimate_of(const Smoother *smoother, const Item *item) {
 }
 
 INLINE bool is_held(const Smoother *smoother, const Item *item, int64_t entry) {
-    return item->has_held && smoother->tables[item->table].held[(int64_t)item->row * item->dof + entry];
+    return item->has_held &&
+           smoother->tables[item->table].held[(int64_t)item->row * item->dof + entry];
 }
 
 INLINE bool is_unknown(const BayesTree *tree, const Item *item) {

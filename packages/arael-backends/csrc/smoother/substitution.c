@@ -38,8 +38,9 @@ void substitute_forward(Smoother *smoother, BayesTree *tree) {
     List *cliques = &smoother->cliques;
     cliques->count = 0;
     push(smoother, cliques, &tree->top);
-    FOR_EACH(Clique, clique, *cliques) FOR_CHILDREN(child, clique)
-        if (child->is_unsolved) push(smoother, cliques, child);
+    FOR_EACH(Clique, clique, *cliques)
+        FOR_CHILDREN(child, clique)
+            if (child->is_unsolved) push(smoother, cliques, child);
     while (cliques->count) forward_clique(smoother, cliques->at[--cliques->count]);
     sum_children(&tree->top);
 }
@@ -86,7 +87,8 @@ void substitute_backward(Smoother *smoother, BayesTree *tree, double negligible)
     FOR_CHILDREN(root, &tree->top) push(smoother, cliques, root);
     while (cliques->count) {
         Clique *clique = cliques->at[--cliques->count];
-        if (clique->size > room) step = workspace(smoother, (size_t)(room = clique->size) * sizeof *step);
+        if (clique->size > room)
+            step = workspace(smoother, (size_t)(room = clique->size) * sizeof *step);
         double gain = clique->decrement[ANCHORED] + load_separator(clique, step + clique->pivots);
         if (gain <= share * clique->unknowns) continue;
         backward_clique(smoother, clique, step);
@@ -104,7 +106,8 @@ static double *inverse_column(Smoother *smoother, const Item *item, int entry, i
     values[entry] = 1;
     for (; clique->parent; clique = clique->parent) {
         DIVIDE_BY_TRIANGLE(clique, values);
-        memcpy(column + (length -= clique->pivots), values, (size_t)clique->pivots * sizeof *values);
+        memcpy(column + (length -= clique->pivots), values,
+               (size_t)clique->pivots * sizeof *values);
         double *passed = NEW(&smoother->scratch, double, clique->parent->size);
         for (int i = clique->pivots; i < clique->size; i++)
             passed[clique->in_parent[i - clique->pivots]] = values[i];
@@ -119,14 +122,16 @@ static int unknowns_above(const Clique *clique) {
     return count;
 }
 
-static void covariance_of(Smoother *smoother, const Item *first, const Item *second, double *block) {
+static void covariance_of(Smoother *smoother, const Item *first, const Item *second,
+                          double *block) {
     const Clique *a = first->clique, *b = second->clique;
     int lengths[2] = {unknowns_above(a), unknowns_above(b)}, shared = lengths[0];
     for (int other = lengths[1]; a != b;)
         if (shared >= other && a->parent) shared -= a->pivots, a = a->parent;
         else other -= b->pivots, b = b->parent;
     double **columns = NEW(&smoother->scratch, double *, second->dof);
-    for (int j = 0; j < second->dof; j++) columns[j] = inverse_column(smoother, second, j, lengths[1]);
+    for (int j = 0; j < second->dof; j++)
+        columns[j] = inverse_column(smoother, second, j, lengths[1]);
     for (int i = 0; i < first->dof; i++) {
         double *own = first == second ? columns[i] : inverse_column(smoother, first, i, lengths[0]);
         for (int j = 0; j < second->dof; j++) {

@@ -69,7 +69,8 @@ static void gather_groups(Top *top) {
     Smoother *smoother = top->smoother;
     int64_t groups = 0, members = 0;
     FOR_EACH(Clique, clique, smoother->cliques) {
-        for (int k = 0; k < clique->frontal_count; k++) admit_item(smoother, top->tree, clique->items[k]);
+        for (int k = 0; k < clique->frontal_count; k++)
+            admit_item(smoother, top->tree, clique->items[k]);
         for (int k = 0; k < clique->factor_count; k++) admit_factor(smoother, clique->factors[k]);
         FOR_CHILDREN(child, clique)
             if (!child->is_detached) groups++, members += child->item_count - child->frontal_count;
@@ -85,16 +86,18 @@ static void gather_groups(Top *top) {
         for (int64_t c = 0; c < term->column_count; c++) {
             const Item *item = factor->slots[term->columns[c].slot].item;
             bool is_first = !c || term->columns[c].slot != term->columns[c - 1].slot;
-            if (is_first && is_unknown(top->tree, item)) group->members[group->count++] = item->index;
+            if (is_first && is_unknown(top->tree, item))
+                group->members[group->count++] = item->index;
         }
     }
-    FOR_EACH(Clique, clique, smoother->cliques) FOR_CHILDREN(child, clique) {
-        if (child->is_detached) continue;
-        Group *group = add_group(top, child->item_count - child->frontal_count);
-        group->clique = child;
-        for (int k = child->frontal_count; k < child->item_count; k++)
-            group->members[group->count++] = child->items[k]->index;
-    }
+    FOR_EACH(Clique, clique, smoother->cliques)
+        FOR_CHILDREN(child, clique) {
+            if (child->is_detached) continue;
+            Group *group = add_group(top, child->item_count - child->frontal_count);
+            group->clique = child;
+            for (int k = child->frontal_count; k < child->item_count; k++)
+                group->members[group->count++] = child->items[k]->index;
+        }
     for (Clique **link = &top->tree->top.child; *link;)
         if ((*link)->is_detached) *link = (*link)->sibling;
         else link = &(*link)->sibling;
@@ -137,7 +140,8 @@ static void order_items(Top *top) {
     int *stage = NEW(arena, int, top->count), *order = NEW(arena, int, top->count);
     FOR_EACH(Factor, factor, smoother->newest)
         for (int64_t s = 0; s < smoother->terms[factor->term].slot_count; s++)
-            if (factor->slots[s].item->stamp == smoother->stamp) stage[factor->slots[s].item->index] = 1;
+            if (factor->slots[s].item->stamp == smoother->stamp)
+                stage[factor->slots[s].item->index] = 1;
     Graph graph = graph_of_groups(top);
     order_by_minimum_fill(arena, &graph, stage, 2, USUAL_SCORING, order);
 
@@ -180,7 +184,8 @@ static bool finish(Top *top, Group *group) {
 }
 
 /* The group that eliminating item `v` leaves, with its members in ascending order. */
-static void merge_members(Top *top, int v, const Group *parts, int *seen, int *room, Group *merged) {
+static void merge_members(Top *top, int v, const Group *parts, int *seen, int *room,
+                          Group *merged) {
     seen[v] = v;
     merged->members = room;
     for (const Group *part = parts; part; part = part->next)
@@ -188,7 +193,8 @@ static void merge_members(Top *top, int v, const Group *parts, int *seen, int *r
             int member = part->members[k], place = merged->count;
             if (seen[member] == v) continue;
             seen[member] = v;
-            for (merged->count++; place && room[place - 1] > member; place--) room[place] = room[place - 1];
+            for (merged->count++; place && room[place - 1] > member; place--)
+                room[place] = room[place - 1];
             room[place] = member;
             merged->separator_size += top->items[member]->dof;
         }

@@ -1,17 +1,15 @@
 /* One update: Gauss-Newton steps with the tree, until the exact gradient promises no more. */
-#include <stdlib.h>
-#include <stdio.h>
 #include "smoother/smoother.h"
 
 enum { MOST_ITERATIONS = 50, NEWTON_STEPS = 8, NEWEST_FACTORS = 8 };
 
-static const double NOISE_MARGIN = 4;     /* as in the Python loop */
-static const double MOST_COST = 100;      /* likewise, per unknown */
-static const double POOR_GAIN = 0.25;     /* likewise */
+static const double NOISE_MARGIN = 4; /* as in the Python loop */
+static const double MOST_COST = 100;  /* likewise, per unknown */
+static const double POOR_GAIN = 0.25; /* likewise */
 static const double SHORTEST_FRACTION = 1.0 / 8;
-static const double EXACT_FIT = 1e4;      /* times the cost of rounding the new items */
+static const double EXACT_FIT = 1e4;        /* times the cost of rounding the new items */
 static const double LEFT_IN_SUBTREES = 0.1; /* of the allowance */
-static const double UNNOTICED = 0.01;     /* of the allowance: such a change is worth no step */
+static const double UNNOTICED = 0.01;       /* of the allowance: such a change is worth no step */
 /* A singular H has a trace near the reciprocal of its regularisation, times a random factor that is
  * below a thousandth once in a thousand times. */
 static const double DOUBTFUL_TRACE = 1e11;
@@ -69,10 +67,12 @@ static double allowance_of(const Smoother *smoother, double precision) {
 static void list_moving_factors(Smoother *smoother) {
     smoother->stamp++;
     smoother->factors.count = 0;
-    FOR_EACH(Item, item, smoother->moving) FOR_FACTORS(slot, item) {
-        if (slot->factor->stamp != smoother->stamp) push(smoother, &smoother->factors, slot->factor);
-        slot->factor->stamp = smoother->stamp;
-    }
+    FOR_EACH(Item, item, smoother->moving)
+        FOR_FACTORS(slot, item) {
+            if (slot->factor->stamp != smoother->stamp)
+                push(smoother, &smoother->factors, slot->factor);
+            slot->factor->stamp = smoother->stamp;
+        }
 }
 
 /* Take the step in `moving`, or the longest part of it down to `shortest` that lowers the cost.
@@ -105,7 +105,6 @@ static bool descend(Smoother *smoother, double precision) {
         if (!bring_up_to_date(smoother)) return false;
         double allowance = allowance_of(smoother, precision), left = top->decrement[EXACT];
         double promised = top->decrement[ANCHORED];
-        if (getenv("TRACE")) fprintf(stderr, "  r%d cost %g allow %.2e left %.2e promised %.2e elim %ld lin %ld\n", round, total_cost(smoother), allowance, left, promised, smoother->effort.eliminated, smoother->effort.linearized);
         if (left <= (round ? 1 : UNNOTICED) * allowance) return true;
         if (promised < left / 2 && left > allowance && move_all_anchors(smoother)) continue;
         substitute_backward(smoother, &smoother->tree, LEFT_IN_SUBTREES * allowance);
@@ -134,12 +133,13 @@ static bool factor_fringe(Smoother *smoother) {
     return fringe->top.trace < DOUBTFUL_TRACE;
 }
 
-/* A pose that hangs on one edge can meet it exactly. It then pulls on nothing, and the rest is still
- * at its minimum. Newton's method finds that out; failing that, the new items go back. */
+/* A pose that hangs on one edge can meet it exactly. It then pulls on nothing, and the rest is
+ * still at its minimum. Newton's method finds that out; failing that, the new items go back. */
 static bool fit_fringe(Smoother *smoother) {
     BayesTree *fringe = &smoother->fringe;
     double residuals = 0;
-    FOR_EACH(Factor, factor, smoother->new_factors) residuals += (double)smoother->terms[factor->term].height;
+    FOR_EACH(Factor, factor, smoother->new_factors)
+        residuals += (double)smoother->terms[factor->term].height;
     for (int steps = 0; steps < NEWTON_STEPS; steps++) {
         if (cost_of(&smoother->new_factors) <= EXACT_FIT * fringe->top.rounding) {
             FOR_EACH(Item, item, smoother->new_items) copy_to_anchor(smoother, item);
@@ -167,7 +167,8 @@ static void close_fringe(Smoother *smoother) {
     FOR_EACH(Item, item, smoother->new_items) push(smoother, &smoother->waiting, item);
     FOR_EACH(Factor, factor, smoother->new_factors) {
         outdate(smoother, factor);
-        if (smoother->new_factors.count - factor_k <= NEWEST_FACTORS) push(smoother, &smoother->newest, factor);
+        if (smoother->new_factors.count - factor_k <= NEWEST_FACTORS)
+            push(smoother, &smoother->newest, factor);
     }
     smoother->new_items.count = smoother->new_factors.count = 0;
 }
@@ -184,7 +185,8 @@ static void write_back(Smoother *smoother) {
 
 static bool is_orphaned(const Smoother *smoother) {
     FOR_EACH(Item, item, smoother->waiting)
-        if (item->is_removed) FOR_FACTORS(slot, item) return true;
+        if (item->is_removed)
+            FOR_FACTORS(slot, item) return true;
     return false;
 }
 

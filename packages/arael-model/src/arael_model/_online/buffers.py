@@ -58,9 +58,10 @@ class TableBuffers:
         return end
 
     def described(self) -> Table:
-        retract = self._retraction and self._retraction.batch_task(
-            self._slots, address(self.estimate, _FLOAT64), address(self._batch[2], _FLOAT64)
-        )
+        retract = None
+        if self._retraction is not None:
+            state, moved = (address(array, _FLOAT64) for array in (self.estimate, self._batch[2]))
+            retract = self._retraction.batch_task(self._slots, state, moved)
         arrays = self.estimate, self._anchor, self._held, self._frozen
         return Table(self._spans, *arrays, self.store.records[STATE], *self._batch, retract)
 
@@ -76,7 +77,7 @@ class TableBuffers:
         if store.holes:
             held[store.are_removed(rows)] = True
         if not isinstance(rows, slice):
-            self.free_count -= np.count_nonzero(~self._held[rows])
+            self.free_count -= int(np.count_nonzero(~self._held[rows]))
             self._held[rows] = self._frozen[rows] = False
         self.free_count += held.size - (held_count := int(np.count_nonzero(held)))
         if held_count:

@@ -144,7 +144,8 @@ class Mirror:
 
 
 def _require_supported(top: Store, bindings: list[Binding]) -> None:
-    sources = [s for binding in bindings for trace in binding.traces() for s in trace.inputs.values()]
+    traces = [trace for binding in bindings for trace in binding.traces()]
+    sources = [source for trace in traces for source in trace.inputs.values()]
     members = [member for store in top.walk() for member in store.layout.members.values()]
     obstacles = {
         "marginal priors": bool(top.priors),
