@@ -331,3 +331,11 @@ def test_ignored_measurements_are_in_the_summary_and_the_json(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["ignored"] == {"EDGE_ODD": 2}
     main(["solve", str(path)])
     assert "ignored     2 EDGE_ODD; the problem that was solved lacks" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("count", [0, 5])
+def test_gnc_keeps_the_loops_that_only_landmarks_close(count, gtsam_file, spoil):
+    graph = io.read(gtsam_file("victoria_park.txt"))
+    solution = solve_pose_graph(spoil(graph, count, 3, 3) if count else graph, loss="gnc")
+    assert solution.end_cost == pytest.approx(4678.44, rel=1e-5)
+    assert len(solution.rejected) == count

@@ -53,6 +53,11 @@ class Network:
     def residual_count(self) -> int:
         return sum(roots.shape[0] * roots.shape[1] for roots in self.roots.values())
 
+    @property
+    def has_sightings(self) -> bool:
+        """Whether landmarks are seen, which may close loops that no edge between poses does."""
+        return bool(self.roots.keys() & {"landmark_edges", "bearing_ranges"})
+
     def reweighted(self, weights: Doubles) -> Self:
         """The same gauge, with the information of each edge scaled. Zero leaves the edge out."""
         kept = weights > 0

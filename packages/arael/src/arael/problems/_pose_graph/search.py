@@ -130,7 +130,14 @@ class Search:
 
     def _estimate(self, edges: Mask, given: Values) -> Values:
         network = self.network.reweighted(edges.astype(np.float64))
-        return estimate(network, given, network.held, self.passes)
+        plain = estimate(network, given, network.held, self.passes)
+        if not network.has_sightings:
+            return plain
+        joint = estimate(network, given, network.held, self.passes, by_landmarks=True)
+        model = self.passes.new(type(self.whole))
+        fill(model, network)
+        self.passes.compile(model)
+        return min(plain, joint, key=lambda values: cost_at(model, values))
 
     def keep(self, kept: Mask, restart: bool = False, **overrides: Any) -> None:
         self.kept, self._is_solved = kept, True

@@ -32,7 +32,7 @@ def starts_for(
         starts["file"] = own
     if not has_values or init != "file":
         starts["chordal"] = estimate(network, own, network.held, passes) if has_values else own
-        if network.roots.keys() & {"landmark_edges", "bearing_ranges"}:
+        if network.has_sightings:
             joint = estimate(network, own, network.held, passes, by_landmarks=True)
             if cost_at(model, joint) < cost_at(model, starts["chordal"]):
                 starts["chordal"] = joint
