@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import cmath
+import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from arael_sketch._constraints.dimensions import ANGULAR, value_of
@@ -12,9 +15,50 @@ from arael_sketch._document.records import AXES, Relation
 
 RADIAL = {"radius": "R", "diameter": "\N{LATIN CAPITAL LETTER O WITH STROKE}"}  # with their signs
 _CLEARANCE = 0.06  # of the sketch's size
+_MOST_STACKED, _MOST_LEVELS = 60, 6  # each is compared with each, in every frame of a drag
+_TOUCHING = 1e-2  # of a length; or a slope
 
 
-def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any]:
+def annotated(doc: Document, names: Iterable[str], size: float) -> dict[str, dict[str, Any]]:
+    """A distance that was never placed steps outwards until it is clear of the shorter ones.
+
+    Two on one line would read as a chain.
+    """
+    notes = {name: _annotation(doc, doc.relations[name], size) for name in names}
+    spans = [name for name in notes if doc.relations[name].kind not in (*RADIAL, *ANGULAR)]
+    if len(spans) > _MOST_STACKED:
+        return notes
+    spans.sort(key=lambda n: (doc.relations[n].offset is None, math.dist(*notes[n]["path"])))
+    taken: list[tuple[complex, complex]] = []
+    for name in spans:
+        dimension, step = doc.relations[name], notes[name]["offset"]
+        for level in range(2, _MOST_LEVELS + 1) if dimension.offset is None else ():
+            if not _overlaps(_ends(notes[name]), taken, abs(step) / 2):
+                break
+            notes[name] = _annotation(doc, replace(dimension, offset=level * step), size)
+        taken.append(_ends(notes[name]))
+    return notes
+
+
+def _ends(note: dict[str, Any]) -> tuple[complex, complex]:
+    return complex(*note["path"][0]), complex(*note["path"][1])
+
+
+def _overlaps(
+    line: tuple[complex, complex], others: list[tuple[complex, complex]], gap: float
+) -> bool:
+    """Whether one of `others` runs along `line`, closer than `gap`."""
+    start, end = line
+    turn, length = _unit(end - start).conjugate(), abs(end - start)
+    for a, b in others:
+        if abs((a := (a - start) * turn).imag) < gap and abs((b := (b - start) * turn).imag) < gap:
+            shared = min(max(a.real, b.real), length) - max(min(a.real, b.real), 0)
+            if shared > _TOUCHING * length and abs((b - a).imag) < _TOUCHING * abs(b - a):
+                return True
+    return False
+
+
+def _annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any]:
     """The dimension line as a polyline, the extension lines that lead to it, and the label."""
     p = _points(doc, dimension)
     kind, share = dimension.kind, 0.5 + dimension.along
@@ -61,7 +105,7 @@ def annotation(doc: Document, dimension: Relation, size: float) -> dict[str, Any
 
 
 def placement(doc: Document, dimension: Relation, at: complex) -> tuple[float, float]:
-    """The `offset` and `along` that put the label at a place: the inverse of `annotation`."""
+    """The `offset` and `along` that put the label at a place: the inverse of `_annotation`."""
     p = _points(doc, dimension)
     entity = doc.entities.get(dimension.operands[0])
     if entity and entity.is_round:

@@ -11,7 +11,7 @@ from arael_sketch._document import plane
 from arael_sketch._document.curves import angles, outline
 from arael_sketch._document.document import Document
 from arael_sketch._document.records import POINTS, XY, Entity, in_order
-from arael_sketch._output.annotations import annotation
+from arael_sketch._output.annotations import annotated
 from arael_sketch._solver.freedom import Freedom
 
 
@@ -54,10 +54,8 @@ def frame(doc: Document, dimensions: Iterable[str], box: list[float] | None) -> 
             start, turn = map(math.degrees, angles(doc, doc.entities[name]))
             entry |= {"start_angle": start, "sweep": abs(turn), "clockwise": turn < 0}
     size = (math.dist(box[:2], box[2:]) if box else 0.0) or 1.0
-    placed = {
-        name: _definition(doc, name) | {"annotation": annotation(doc, doc.relations[name], size)}
-        for name in dimensions
-    }
+    notes = annotated(doc, dimensions, size)
+    placed = {name: _definition(doc, name) | {"annotation": notes[name]} for name in notes}
     return {"entities": entities, "dimensions": placed}
 
 
