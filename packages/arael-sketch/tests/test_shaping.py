@@ -231,3 +231,42 @@ def test_an_angle_is_drawn_at_its_lines_however_far_off_they_meet(build):
     assert [*note["extensions"][0][0], *note["extensions"][1][0]] == pytest.approx(
         [100, 0, 100, 10]
     )
+
+
+def test_fillets_that_would_use_up_a_side_exactly_are_refused(build):
+    bench = build(
+        "add_rect 0,0 40,20 hv; length L0 40; length L1 20; lock L0.p1;"
+        "fillet L0 L1 10; fillet L1 L2 9"
+    )
+    assert "would collapse L1" in str(bench.refuse("radius A0 11"))
+    bench.run("radius A0 10.999")
+    bench.check({"A0.radius": 10.999, "L1.length": 0.001})
+
+
+def test_a_side_that_its_fillet_would_use_up_is_refused_though_the_part_can_turn(build):
+    bench = build("add_rect 0,0 8,6; length L0 8; length L1 6; fillet L0 L1 2; fillet L3 L0 3")
+    assert "would collapse L3" in str(bench.refuse("set_driven d1 3"))
+
+
+def test_a_belt_does_not_shrink_to_nothing_as_its_pulleys_come_to_touch_inside(build):
+    bench = build(
+        "add_circle 0,0 3; add_circle 5,0 2; radius A0 3; radius A1 2; add_line 0,3 5,2;"
+        "tangent L0 A0; tangent L0 A1; point_on L0.p1 A0; point_on L0.p2 A1;"
+        "distance A0.center A1.center 5"
+    )
+    assert "would collapse L0" in str(bench.refuse("radius A0 7"))
+
+
+def test_dimensions_along_one_edge_are_stacked_with_the_shortest_inside(build):
+    bench = build(
+        "add_line 0,0 40,0; add_line 10,0 20,0; add_line 20,0 25,0; add_line 5,0 30,0;"
+        "length L0 40; length L1 10; length L2 5; length L3 25"
+    )
+
+    def levels():
+        return [d["annotation"]["path"][0][1] for d in bench.sketch.state()["dimensions"].values()]
+
+    whole, first, second, middle = levels()
+    assert whole < middle < first == second < 0
+    bench.run(f"dim_pos d0 offset {first}")  # a place that was chosen stays
+    assert levels()[0] == pytest.approx(first)

@@ -14,6 +14,7 @@ from arael_sketch._solver.system import System
 _PROBE = 1e-6  # of the extent: the step of the secant
 _FARTHEST = 1e-4  # of the extent; above the square root of the tolerance
 _EXACT = 1e-12  # a slope that the damping of the factorisation can account for
+_MOST_STRAIN = 1e-2  # far more than the way to a dead centre within tolerance causes
 _MOST_STEPS = 4
 
 
@@ -35,8 +36,10 @@ def sharpened(system: System, x: Doubles, remember: bool = True) -> Doubles:
         closer = system.linearize(system.advanced(x, -_PROBE * extent * slope / change * direction))
         repair = closer.step(-closer.residuals, damping=_FARTHEST**2)  # in the regular directions
         repaired = system.linearize(system.advanced(closer.x, repair))
-        if repaired.error > system.tolerance(x):
+        if not repaired.error <= system.tolerance(x):  # NaN where a line has no length left
             break
+        if not system.shapes.strain(reached, repaired.x) <= _MOST_STRAIN:
+            break  # a very short line makes the Jacobian nearly singular too
         x = repaired.x
     if remember and (offset := (reached - x)[system.columns]).any():
         sides = dict(zip(system.variables.tolist(), offset / np.abs(offset).max(), strict=True))

@@ -19,6 +19,8 @@ from arael_sketch._solver.system import LARGE_COMPONENT, System
 
 _RESERVE = 0.25  # of its size is left to an entity that is held open
 _CRUSHED = 1e-3  # of its former size, at the place where a path is blocked
+_VANISHING = 1e-5  # of its former size and of the extent: about the square root of the tolerance
+_STALLED = 1e-3  # of the tolerance; a regular root is met far more exactly
 _SINGLE_ROUNDS = 12  # that hold only what has degenerated; a large system gets one
 _RIGID_ROUNDS = 3  # that follow them, and hold every free length as well
 
@@ -44,7 +46,7 @@ def solve_undistorted(system: System) -> Doubles | Failure:
         solved, x = search(attempt)
         if solved:
             x = sharpened(attempt, x)
-        flattened = shapes.collapsed(start, x) if solved else shapes.shrunk(start, x, _CRUSHED)
+        flattened = _collapsed(attempt, x) if solved else shapes.shrunk(start, x, _CRUSHED)
         degenerate = flattened + (shapes.reversed(start, x) if solved else [])
         if solved and not degenerate:
             return x
@@ -65,6 +67,19 @@ def solve_undistorted(system: System) -> Doubles | Failure:
     if reversed_solution is not None:
         return reversed_solution
     return Failure(attempt, x, list(held), first_flattened)
+
+
+def _collapsed(system: System, x: Doubles) -> list[int]:
+    """At a multiple root, the equations hold within tolerance while a size is not quite zero."""
+    start, shapes = system.start(), system.shapes
+    if collapsed := shapes.collapsed(start, x):
+        return collapsed
+    shrunk = shapes.shrunk(start, x, _VANISHING)
+    if not (vanishing := shrunk and sorted({*shrunk} & {*shapes.tiny(x, _VANISHING)})):
+        return []
+    at = system.linearize(x)
+    has_stalled = at.error > _STALLED * system.tolerance(x)
+    return vanishing if has_stalled or at.dependency() is not None else []
 
 
 def solve_rigidly(system: System, sizes: list[int]) -> Doubles | None:

@@ -20,6 +20,7 @@ from arael_lm.arrays import Doubles
 from arael_sketch._document.document import Document
 from arael_sketch._document.formulas import SAME, Equation, Formula, Group
 from arael_sketch._document.records import AXES
+from arael_sketch._errors import SketchError
 from arael_sketch._solver.linear import Linearization
 from arael_sketch._solver.shapes import Shapes, vectors
 
@@ -147,6 +148,8 @@ class System:
 
     def commit(self, x: Doubles) -> None:
         """Write a solution to the document, leaving alone what has moved by rounding only."""
+        if not np.isfinite(x).all():
+            raise SketchError("the geometry would degenerate; try a smaller change", "conflict")
         start = self.start()
         moved = (np.abs(x - start) > 2e-16 * np.abs(x).max())[self.columns]
         if moved.any():
