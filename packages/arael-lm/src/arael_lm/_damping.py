@@ -12,6 +12,8 @@ from arael_lm._rules import FLAG, check_fields, number
 POOR_GAIN, GOOD_GAIN = 0.25, 0.75
 # Two fair steps lower lambda about as much as one perfect step does. A faster fall overshoots.
 _LEAST_FALL = 0.6
+# Near a gain ratio of 1, Nielsen's factor would go to zero with this slope if he let it.
+_NIELSEN_SLOPE, _MOST_FALL = 6, 0.01
 
 _GAIN_RATIO = number("a number in [0, 1)", lambda v: 0 <= v < 1)
 
@@ -87,14 +89,16 @@ class FallingNielsen(Nielsen):
     """The schedule of the automatic strategy: Nielsen's, but any fair step lowers lambda.
 
     Unknowns that head for infinity keep the gain ratio near a half. There Nielsen's own schedule
-    stands still, and they crawl.
+    stands still, and they crawl. Where the prediction was nearly exact, lambda also falls by more
+    than his third, as damping is then all that holds the descent back.
     """
 
     min_gain_ratio: float = 1e-3
 
     def after_success(self, lam: float, gain_ratio: float) -> float:
         smooth = super().after_success(lam, gain_ratio)
-        return min(smooth, _LEAST_FALL * lam) if gain_ratio > POOR_GAIN else smooth
+        fall = min(max(_NIELSEN_SLOPE * abs(1 - gain_ratio), _MOST_FALL), _LEAST_FALL)
+        return min(smooth, fall * lam) if gain_ratio > POOR_GAIN else smooth
 
 
 NAMED_POLICIES: dict[str, DampingPolicy] = {"ladder": Ladder(), "nielsen": Nielsen()}
