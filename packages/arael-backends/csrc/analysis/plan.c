@@ -1,4 +1,4 @@
-/* The analysis from start to end: ordering, supernodes, panels, pieces, schedule. */
+/* The analysis from start to end: ordering, thin columns, supernodes, panels, pieces, schedule. */
 #include "analysis/plan.h"
 
 #include <stdlib.h>
@@ -23,7 +23,7 @@ static void cut_panels(Plan *plan, const Supernodes *supernodes, int lanes) {
         for (int done = 0, width; done < supernode->width; done += width) {
             width = panel_width(supernode->width - done);
             int stride = round_up(width, lanes), height = supernode->height - done;
-            plan->panels[plan->panel_count] = (Panel){.values = plan->factor_size,
+            plan->panels[plan->panel_count] = (Panel){.values = plan->panel_values,
                                                       .rows = supernode->rows + done,
                                                       .first = first,
                                                       .height = height,
@@ -32,26 +32,41 @@ static void cut_panels(Plan *plan, const Supernodes *supernodes, int lanes) {
                                                       .continues = done > 0};
             for (int k = 0; k < width; k++) plan->panel_of[first++] = plan->panel_count;
             plan->panel_count++;
-            plan->factor_size += (int64_t)stride * height;
+            plan->panel_values += (int64_t)stride * height;
             plan->operations += elimination_operations(width, height - width);
         }
     }
 }
 
-static void analyze(Arena *scratch, Plan *plan, const Pattern *pattern, Ordering ordering,
-                    int lanes) {
-    Graph graph = graph_of_pattern(scratch, pattern);
-    Tree tree = order_graph(scratch, &graph, ordering);
-    Supernodes supernodes = find_supernodes(scratch, &plan->arena, &graph, &tree, lanes);
-    plan->size = (int)pattern->offsets[pattern->count];
+static void plan_panels(Arena *scratch, Plan *plan, const Pattern *pattern, const Graph *graph,
+                        const Tree *tree, int lanes) {
+    Supernodes supernodes = find_supernodes(scratch, &plan->arena, graph, tree, lanes);
+    for (int v = 0; v < graph->count; v++) plan->size += graph->weight[v];
     plan->original = NEW(&plan->arena, int, plan->size);
-    for (int v = 0; v < graph.count; v++)
-        for (int k = 0; k < graph.weight[v]; k++)
+    for (int v = 0; v < graph->count; v++)
+        for (int k = 0; k < graph->weight[v]; k++)
             plan->original[supernodes.column_of[v] + k] = (int)pattern->offsets[v] + k;
     cut_panels(plan, &supernodes, lanes);
     locate_pieces(plan, pattern, supernodes.column_of);
     arena_release(scratch, NULL);
     schedule_updates(scratch, plan);
+}
+
+static void analyze(Arena *scratch, Plan *plan, const Pattern *pattern, Ordering ordering,
+                    int lanes) {
+    plan->whole_size = (int)pattern->offsets[pattern->count];
+    Graph graph = graph_of_pattern(scratch, pattern);
+    Tree tree = order_graph(scratch, &graph, ordering);
+    Pattern reduced;
+    if (plan_reduction(scratch, &plan->arena, pattern, &graph, &tree, &plan->reduction, &reduced)) {
+        graph = graph_of_pattern(scratch, pattern = &reduced);
+        for (int v = 0; v < graph.count; v++) tree.vertex[v] = graph.count - 1 - v;
+        tree = elimination_tree(scratch, &graph, tree.vertex);
+    }
+    plan_panels(scratch, plan, pattern, &graph, &tree, lanes);
+    plan->factor_size = plan->panel_values + plan->reduction.values;
+    plan->operations += plan->reduction.operations;
+    plan->useful_threads = MAX(plan->panel_threads, plan->reduction.useful_threads);
 }
 
 /* The arenas belong to the caller, as a jump leaves this function's own variables undefined. */

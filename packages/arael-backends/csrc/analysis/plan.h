@@ -5,7 +5,7 @@
  * and each row is padded with zeros to whole vectors. */
 #pragma once
 
-#include "support/arena.h"
+#include "analysis/reduction.h"
 
 enum { MAX_WIDTH = 96 };
 
@@ -51,7 +51,12 @@ typedef struct {
     int64_t factor_size;
     int useful_threads;
 
-    int size, panel_count, task_count;
+    int whole_size;
+    Reduction reduction; /* its values come after those of the panels */
+    int64_t panel_values;
+
+    /* The rest is of the reduced matrix, or of the whole one if no columns are thin. */
+    int size, panel_count, task_count, panel_threads;
     int *original; /* the matrix's row at each row of the factor */
     int *panel_of; /* by column */
     Panel *panels;
@@ -70,7 +75,7 @@ INLINE int rows_in_one_panel(const Plan *plan, const Panel *source, int first) {
     return end - first;
 }
 
-/* Fill in the updates, the tasks and `useful_threads`, given the panels. */
+/* Fill in the updates, the tasks and `panel_threads`, given the panels. */
 void schedule_updates(Arena *scratch, Plan *plan);
 
 /* Fill in the pieces, given the panels and the first column of each block. */

@@ -99,7 +99,7 @@ static void form_tasks(Arena *scratch, Plan *plan, const Work *work, double tota
     for (int i = 0; i < tops; i++) tasks[count++] = (Task){top[i].panel, top[i].panel + 1};
     plan->task_count = count;
     double threads = MIN(total / longest + 0.5, total / CYCLES_PER_THREAD);
-    plan->useful_threads = (int)MAX(1, MIN(threads, MAX_THREADS));
+    plan->panel_threads = (int)MAX(1, MIN(threads, MAX_THREADS));
 }
 
 /* Each panel's updates are listed in the order in which their sources are started. */

@@ -3,6 +3,7 @@
  * forward-substituted without another pass over the factor. */
 #include <stdlib.h>
 
+#include "numeric/cholesky.h"
 #include "numeric/panel.h"
 #include "numeric/solve.h"
 
@@ -121,10 +122,10 @@ static void work(void *context) {
     if (job->backward && !job->failed) KERNEL(substitute_back)(job->backward);
 }
 
-/* Factor matrix + diag(damping) into `factor`, and solve for `rhs`. `damping` may be NULL, and so
- * may `rhs` and `solution` together. */
-EXPORT Status KERNEL(factor)(const Plan *plan, const real *matrix, const real *damping,
+Status KERNEL(factor_panels)(const Plan *plan, const real *matrix, const real *damping,
                              real *factor, const real *rhs, real *solution, int threads) {
+    if (!plan->size) return SUCCEEDED;
+    threads = MIN(threads, plan->panel_threads);
     Backward backward;
     Factorization job = {.plan = plan, .matrix = matrix, .damping = damping, .factor = factor};
     bool allocated = KERNEL(begin_solve)(&backward, plan, factor, rhs, threads);

@@ -6,6 +6,7 @@
  * Z has the layout of L, and Z_RR lies wholly in later panels. */
 #include <stdlib.h>
 
+#include "numeric/cholesky.h"
 #include "numeric/panel.h"
 #include "numeric/tile.h"
 
@@ -135,10 +136,7 @@ static void extract_pieces(const Job *job, int p, real *matrix) {
     }
 }
 
-/* Write the inverse's entries on the analysed pattern to `matrix`. `inverse` is workspace as
- * large as the factor. */
-EXPORT Status KERNEL(selected_inverse)(const Plan *plan, const real *factor, real *inverse,
-                                       real *matrix) {
+Status KERNEL(invert_panels)(const Plan *plan, const real *factor, real *inverse, real *matrix) {
     size_t tallest = MAX_WIDTH;
     for (int p = 0; p < plan->panel_count; p++)
         tallest = MAX(tallest, (size_t)plan->panels[p].height);

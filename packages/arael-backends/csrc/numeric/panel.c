@@ -1,31 +1,7 @@
 /* Dense Cholesky of one panel, strip by strip. */
 #include "numeric/panel.h"
 
-#include <tgmath.h>
-
-/* Write inv(L)' to `inverse`, where L L' is the block at `block`. It goes through U D U' with a
- * unit U, which keeps the square roots off the chain of dependent operations. */
-INLINE bool invert_triangle(int width, const real *block, ptrdiff_t stride,
-                            real inverse[STRIP][STRIP]) {
-    real a[STRIP][STRIP], unit[STRIP][STRIP];
-    bool positive = true;
-    UNROLLED_FOR(int i = 0; i < width; i++)
-        UNROLLED_FOR(int j = 0; j <= i; j++) a[i][j] = block[i * stride + j];
-    UNROLLED_FOR(int j = 0; j < width; j++) {
-        real reciprocal = 1 / a[j][j];
-        positive &= (reciprocal > 0) & (reciprocal < INFINITY);
-        real scale = sqrt(reciprocal);
-        UNROLLED_FOR(int k = 0; k < j; k++) inverse[k][j] = unit[j][k] * scale;
-        inverse[j][j] = scale;
-        UNROLLED_FOR(int i = j + 1; i < width; i++) {
-            real ratio = a[i][j] * reciprocal;
-            UNROLLED_FOR(int k = j + 1; k <= i; k++) a[i][k] -= ratio * a[k][j];
-            UNROLLED_FOR(int k = 0; k < j; k++) unit[i][k] -= ratio * unit[j][k];
-            unit[i][j] = -ratio;
-        }
-    }
-    return positive;
-}
+#include "numeric/triangle.h"
 
 /* row = row * right, for an upper triangle `right`. */
 INLINE void multiply_row(int width, real *row, Vector right[STRIP][STRIP / LANES]) {
@@ -41,7 +17,7 @@ INLINE void multiply_row(int width, real *row, Vector right[STRIP][STRIP / LANES
 /* Replace the strip's diagonal block by inv(L), and multiply the rows below by inv(L)'. */
 INLINE bool factor_strip(int width, real *block, ptrdiff_t stride, int height, real *rhs) {
     const int vectors = vectors_for(width);
-    real inverse[STRIP][STRIP];
+    real inverse[MOST_TRIANGLE][MOST_TRIANGLE];
     if (!invert_triangle(width, block, stride, inverse)) return false;
     Vector right[STRIP][STRIP / LANES];
     UNROLLED_FOR(int k = 0; k < width; k++)

@@ -3,6 +3,8 @@
 
 #include <stdlib.h>
 
+#include "numeric/cholesky.h"
+
 enum { ROWS_AT_ONCE = 3, MAX_VECTORS = MAX_WIDTH / LANES };
 enum { THREADED_VALUES = 1 << 20 }; /* a smaller factor is read before a thread has started */
 
@@ -166,10 +168,11 @@ void KERNEL(substitute_back)(void *context) {
 }
 
 /* Going forward, all panels add to their ancestors, so that half stays on one thread. */
-EXPORT Status KERNEL(solve)(const Plan *plan, const real *factor, const real *rhs, real *solution,
+Status KERNEL(solve_panels)(const Plan *plan, const real *factor, const real *rhs, real *solution,
                             int threads) {
+    if (!plan->size) return SUCCEEDED;
     Backward job;
-    if (plan->factor_size < THREADED_VALUES) threads = 1;
+    threads = plan->panel_values < THREADED_VALUES ? 1 : MIN(threads, plan->panel_threads);
     bool allocated = KERNEL(begin_solve)(&job, plan, factor, rhs, threads);
     for (int p = 0; allocated && p < plan->panel_count; p++)
         BY_WIDTH(forward_panel, &plan->panels[p], factor, job.x)

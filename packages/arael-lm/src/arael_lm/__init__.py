@@ -1,6 +1,6 @@
 """Levenberg-Marquardt on block-sparse normal equations, with pluggable back ends."""
 
-from arael_lm._blocks import BlockMatrix, BlockPattern
+from arael_lm._blocks import BlockMatrix, BlockPattern, GraphRoutines
 from arael_lm._config import LmConfig
 from arael_lm._damping import DampingPolicy, Ladder, Nielsen
 from arael_lm._equations import EquationProblem
@@ -16,6 +16,7 @@ from arael_lm._registry.catalog import (
     smoother_factory,
     thread_pool,
 )
+from arael_lm._registry.graphs import components, connect
 from arael_lm._registry.prepare import PreparedBackend, load_backends, prepare_backend
 from arael_lm._result import Iteration, LmResult, PartResults, Status
 from arael_lm._solver import BackendError, LmSolver, StructureError
@@ -28,6 +29,7 @@ __all__ = [
     "BlockPattern",
     "DampingPolicy",
     "EquationProblem",
+    "GraphRoutines",
     "Iteration",
     "JacobianProblem",
     "Ladder",
@@ -47,6 +49,8 @@ __all__ = [
     "Task",
     "ThreadPool",
     "backends",
+    "components",
+    "connect",
     "create_backend",
     "descend",
     "distribute",

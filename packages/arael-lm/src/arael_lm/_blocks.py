@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from arael_lm.arrays import Floats, Indices
+from arael_lm.arrays import Floats, Indices, allocate
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -40,9 +41,7 @@ class BlockPattern:
 
     def __init__(self, sizes: ArrayLike, first: ArrayLike = (), second: ArrayLike = ()) -> None:
         """Couple block `first[k]` with block `second[k]`, in either order; repeats are merged."""
-        self.sizes = _index_vector("sizes", sizes).copy()
-        if self.sizes.size and self.sizes.min() < 1:
-            raise ValueError(f"block sizes must be at least 1, got {self.sizes.min()}")
+        self.sizes = checked_sizes(sizes)
         count = len(self.sizes)
         diagonal_keys = np.arange(count, dtype=np.int64) * (count + 1)
         keys = np.sort(np.concatenate([diagonal_keys, self._pair_keys(first, second)]))
@@ -53,6 +52,29 @@ class BlockPattern:
         self.value_ptr = _starts(self.sizes[self.block_rows] * self.sizes[self.block_cols])
         for array in vars(self).values():
             array.flags.writeable = False
+
+    @classmethod
+    def _from_arrays(cls, sizes: Indices, *arrays: Indices) -> BlockPattern:
+        """From what `GraphRoutines.connect` gives."""
+        pattern = object.__new__(cls)
+        pattern.sizes, pattern.offsets = sizes, _starts(sizes)
+        pattern.col_ptr, pattern.block_rows, pattern.value_ptr, diagonal = arrays
+        for array in vars(pattern).values():
+            array.flags.writeable = False
+        pattern.diagonal = diagonal  # `take` would copy it each time if it were read-only
+        return pattern
+
+    @cached_property
+    def block_cols(self) -> Indices:
+        """The column of each stored block."""
+        cols = _repeat(np.arange(self.block_count, dtype=np.int64), np.diff(self.col_ptr))
+        cols.flags.writeable = False
+        return cols
+
+    @cached_property
+    def _keys(self) -> Indices:
+        keys: Indices = self.block_cols * self.block_count + self.block_rows
+        return keys
 
     @property
     def block_count(self) -> int:
@@ -71,8 +93,9 @@ class BlockPattern:
 
     def matches(self, other: BlockPattern) -> bool:
         """Whether both store the same blocks in the same places."""
-        return other is self or (
-            np.array_equal(self.sizes, other.sizes) and np.array_equal(self._keys, other._keys)
+        return other is self or all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in ("sizes", "col_ptr", "block_rows")
         )
 
     def locate(self, first: ArrayLike, second: ArrayLike) -> Indices:
@@ -126,14 +149,8 @@ class BlockPattern:
         )
 
     def _pair_keys(self, first: ArrayLike, second: ArrayLike) -> Indices:
-        a, b = _index_vector("first", first), _index_vector("second", second)
-        if len(a) != len(b):
-            raise ValueError(f"first has {len(a)} block indices but second has {len(b)}")
-        low, high = np.minimum(a, b), np.maximum(a, b)
-        if low.size and (low.min() < 0 or high.max() >= self.block_count):
-            wrong = low.min() if low.min() < 0 else high.max()
-            raise ValueError(f"block index {wrong} is outside 0..{self.block_count - 1}")
-        keys: Indices = low * self.block_count + high
+        a, b = checked_pairs(self.block_count, first, second)
+        keys: Indices = np.minimum(a, b) * self.block_count + np.maximum(a, b)
         return keys
 
 
@@ -155,7 +172,7 @@ class BlockMatrix:
 
     @classmethod
     def zeros(cls, pattern: BlockPattern, dtype: DTypeLike = np.float64) -> BlockMatrix:
-        return cls(pattern, np.zeros(pattern.value_count, dtype))
+        return cls(pattern, allocate(pattern.value_count, dtype, np.zeros))
 
     @classmethod
     def from_dense(cls, pattern: BlockPattern, dense: Floats) -> BlockMatrix:
@@ -194,11 +211,44 @@ class BlockMatrix:
         return scipy.sparse.csc_array((data, index), shape=(self.pattern.size,) * 2)
 
 
+class GraphRoutines(Protocol):
+    """What a back end may do in native code, far sooner than NumPy can. Arguments are valid."""
+
+    @abstractmethod
+    def connect(self, sizes: Indices, first: Indices, second: Indices) -> tuple[Indices, ...]:
+        """For `connect`: `col_ptr`, `block_rows`, `value_ptr`, `diagonal` and the starts."""
+
+    @abstractmethod
+    def components(self, count: int, first: Indices, second: Indices) -> Indices:
+        """What `arael_lm.components` gives."""
+
+
+def checked_sizes(sizes: ArrayLike) -> Indices:
+    checked = _index_vector("sizes", sizes).copy()
+    if checked.size and checked.min() < 1:
+        raise ValueError(f"block sizes must be at least 1, got {checked.min()}")
+    return checked
+
+
+def checked_pairs(
+    count: int, first: ArrayLike, second: ArrayLike, lowest: int = 0
+) -> tuple[Indices, Indices]:
+    a, b = _index_vector("first", first), _index_vector("second", second)
+    if len(a) != len(b):
+        raise ValueError(f"first has {len(a)} block indices but second has {len(b)}")
+    if len(a):
+        low, high = min(a.min(), b.min()), max(a.max(), b.max())
+        if low < lowest or high >= count:
+            wrong = low if low < lowest else high
+            raise ValueError(f"block index {wrong} is outside {lowest}..{count - 1}")
+    return a, b
+
+
 def _index_vector(name: str, values: ArrayLike) -> Indices:
     array = np.asarray(values)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise TypeError(f"{name} must be a vector of integers, got {array.dtype} {array.shape}")
-    return array.astype(np.int64, copy=False)
+    return np.ascontiguousarray(array, np.int64)
 
 
 def _repeat(values: NDArray[_Scalar], counts: Indices) -> NDArray[_Scalar]:

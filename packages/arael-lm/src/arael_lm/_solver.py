@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from arael_lm._blocks import BlockMatrix, BlockPattern
+from arael_lm._blocks import BlockMatrix, BlockPattern, GraphRoutines
 from arael_lm._threads import ThreadPool
 from arael_lm.arrays import Floats
 from arael_lm.incremental import SmootherFactory
@@ -43,6 +43,9 @@ class LmSolver(Protocol):
 
     native_loop: ClassVar[NativeLoop | None] = None
     """A loop in native code for small problems, if the back end has one; see `arael_lm.native`."""
+
+    graph_routines: ClassVar[GraphRoutines | None] = None
+    """Its native ways to build a pattern and to find connected components, if it has them."""
 
     smoother: ClassVar[SmootherFactory | None] = None
     """A solver for problems that change little by little; see `arael_lm.incremental`."""

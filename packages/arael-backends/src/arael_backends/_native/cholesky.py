@@ -11,10 +11,7 @@ from arael_backends._native.library import CPattern, kernels, library
 from arael_backends._native.ordering import ORDERINGS
 from arael_backends._native.solver import NativeSolver
 from arael_lm import BackendError, BlockMatrix, BlockPattern
-from arael_lm.arrays import Floats
-
-_CACHE_LINE = 64
-_HUGE_PAGE = 2**21
+from arael_lm.arrays import Floats, allocate
 
 
 class Cholesky:
@@ -22,7 +19,7 @@ class Cholesky:
 
     def __init__(self, pattern: BlockPattern, dtype: np.dtype[Any], ordering: str) -> None:
         self._pattern, self._dtype = pattern, dtype
-        self._kernels = kernels(dtype, pattern.size / max(pattern.block_count, 1))
+        self._kernels = kernels(dtype)
         method = ORDERINGS.index(ordering)
         self._plan = library().arael_analyze(CPattern(pattern), method, self._kernels.lanes)
         # At exit a daemon thread may still be using the plan.
@@ -57,12 +54,7 @@ class Cholesky:
         return BlockMatrix(self._pattern, values)
 
     def _new_storage(self) -> Floats:
-        # NumPy asks for huge pages from 4 MiB on; only whole, aligned ones spare the page faults.
-        size = self.factor_size * self._dtype.itemsize
-        unit = _HUGE_PAGE if size > _HUGE_PAGE // 4 else _CACHE_LINE
-        storage = np.empty(size + -size % unit + unit, np.uint8)
-        start = -storage.ctypes.data % unit
-        return storage[start : start + size].view(self._dtype)
+        return allocate(self.factor_size, self._dtype)
 
 
 class CholeskySolver(NativeSolver):

@@ -53,6 +53,8 @@ def address(array: NDArray[Any], dtype: DTypeLike) -> int:
         raise TypeError(f"the native library needs {np.dtype(dtype)} here, got {array.dtype}")
     if not (array.flags.c_contiguous and array.flags.aligned):
         raise ValueError("the array must be contiguous and aligned: pass a copy of it")
+    if array.flags.writeable and array.size:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # quicker than `.ctypes`
     return int(array.ctypes.data)
 
 
@@ -87,6 +89,8 @@ def _load(folder: str) -> ctypes.CDLL:
     _declare(loaded.arael_free_plan, None, POINTER(CPlan))
     _declare(loaded.arael_order, c_int, POINTER(CPattern), c_int, c_void_p)
     _declare(loaded.arael_count_uncoupled, c_int64, POINTER(CPattern))
+    _declare(loaded.arael_connect, c_int, c_int, c_void_p, c_int64, *[c_void_p] * 7)
+    _declare(loaded.arael_components, None, c_int64, c_int64, *[c_void_p] * 3)
     _declare(loaded.arael_run_tasks, None, c_void_p, c_void_p, c_int)
     _declare(loaded.arael_clear, None, c_void_p, c_size_t, c_int)
     _declare(loaded.arael_descent_size, c_int64, c_int64, c_int64)
@@ -130,12 +134,8 @@ class Kernels:
 _cached_kernels = cache(Kernels)
 
 
-def kernels(dtype: np.dtype[Any], block_size: float = 0) -> Kernels:
-    """The fastest kernels that run here and that ARAEL_SIMD allows, for blocks of that mean size.
-
-    A factor's rows are padded to whole vectors. For blocks that fit in a vector of AVX2, those of
-    AVX-512 would double its memory.
-    """
+def kernels(dtype: np.dtype[Any]) -> Kernels:
+    """The fastest kernels that run here and that ARAEL_SIMD allows."""
     if dtype not in (np.float32, np.float64):
         raise TypeError(f"the native solvers take float32 or float64, got {dtype}")
     choice = os.environ.get("ARAEL_SIMD") or "auto"
@@ -144,6 +144,5 @@ def kernels(dtype: np.dtype[Any], block_size: float = 0) -> Kernels:
     loaded = library()
     if choice == "baseline" or not loaded.arael_has_avx2():
         return _cached_kernels(loaded, dtype, "baseline")
-    is_wide = dtype == np.float64 and block_size * dtype.itemsize > _VECTOR_BYTES["avx2"]
-    use_avx512 = choice == "auto" and is_wide and loaded.arael_has_avx512()
+    use_avx512 = choice == "auto" and dtype == np.float64 and loaded.arael_has_avx512()
     return _cached_kernels(loaded, dtype, "avx512" if use_avx512 else "avx2")

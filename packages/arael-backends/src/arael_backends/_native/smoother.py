@@ -18,7 +18,6 @@ from arael_lm.incremental import Effort, Ending, Table, Term
 
 # The structures of smoother/interface.h, but for the tasks at their ends.
 _TABLE, _TERM = Struct("2q6Pq3P"), Struct("3q4P")
-_WIDE_BLOCKS = 8  # rows are padded to eight values in any case, so the widest vectors serve
 
 
 class _Effort(ctypes.Structure):
@@ -33,7 +32,7 @@ class BayesTree:
 
     def __init__(self, table_count: int) -> None:
         self._library = loaded = library()
-        factor_front = kernels(np.dtype(np.float64), _WIDE_BLOCKS).factor_front
+        factor_front = kernels(np.dtype(np.float64)).factor_front
         self._address = loaded.arael_smoother_open(table_count, factor_front)
         # At exit a daemon thread may still be using it.
         weakref.finalize(self, loaded.arael_smoother_close, self._address).atexit = False

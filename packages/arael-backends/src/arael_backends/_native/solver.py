@@ -6,6 +6,7 @@ import numpy as np
 
 from arael_backends._checked import CheckedSolver
 from arael_backends._native.descent import Descent
+from arael_backends._native.graphs import NativeGraphRoutines
 from arael_backends._native.library import CPattern, kernels
 from arael_backends._native.smoother import BayesTree
 from arael_backends._native.threads import NativeThreadPool
@@ -18,6 +19,7 @@ class NativeSolver(CheckedSolver):
 
     thread_pool = NativeThreadPool()
     native_loop = Descent
+    graph_routines = NativeGraphRoutines()
     smoother = BayesTree
 
     @classmethod

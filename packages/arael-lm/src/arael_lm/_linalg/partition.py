@@ -6,6 +6,7 @@ per part. A connected problem is the case of one entry.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from arael_lm._blocks import BlockPattern
 from arael_lm._problem import LmProblem, SeparableProblem
+from arael_lm._registry.graphs import components
 from arael_lm.arrays import Doubles, Floats, Indices, Mask
 
 _components: WeakKeyDictionary[BlockPattern, Partition] = WeakKeyDictionary()
@@ -42,8 +44,12 @@ class Partition:
     def __init__(self, pattern: BlockPattern, of_block: Indices | None = None) -> None:
         self.of_block = np.zeros(pattern.block_count, np.int64) if of_block is None else of_block
         self.count = 1 if of_block is None else int(of_block.max(initial=0)) + 1
-        self.of_unknown = np.repeat(self.of_block, pattern.sizes.astype(np.intp))
+        self._block_sizes = pattern.sizes
         self.sizes = np.array([pattern.size]) if self.count == 1 else np.bincount(self.of_unknown)
+
+    @cached_property
+    def of_unknown(self) -> Indices:
+        return np.repeat(self.of_block, self._block_sizes.astype(np.intp))
 
     def sum(self, vector: NDArray[Any]) -> Doubles:
         if self.count == 1:
@@ -60,6 +66,11 @@ class Partition:
         largest = np.zeros(self.count)
         np.maximum.at(largest, self.of_unknown, vector.astype(np.float64, copy=False))
         return largest
+
+    def max_abs(self, vector: Floats) -> Doubles:
+        if self.count > 1:
+            return self.max(np.abs(vector))
+        return np.array([max(vector.max(initial=0), -vector.min(initial=0))], np.float64)
 
     def any(self, mask: Mask) -> Mask:
         return np.array([any_of(mask)]) if self.count == 1 else self.sum(mask) > 0
@@ -87,21 +98,17 @@ def partition_of(problem: LmProblem) -> Partition:
     if parts.count == 1 or not (ties := list(problem.ties())):
         return parts
     first, second = (parts.of_block[np.concatenate(ends)] for ends in zip(*ties, strict=True))
-    merged = _label(BlockPattern(np.ones(parts.count, np.int64), first, second))
-    return Partition(pattern, merged[parts.of_block])
+    return Partition(pattern, _numbered(components(parts.count, first, second))[parts.of_block])
 
 
-def _label(pattern: BlockPattern) -> Indices:
-    """Shiloach and Vishkin (1982): hook each tree onto a lower neighbour, then flatten it."""
+def _label(pattern: BlockPattern) -> Indices | None:
+    """None if all blocks are connected."""
     if (np.diff(pattern.col_ptr[:-1]) > 1).all():  # every block leads on to a later one
-        return np.zeros(pattern.block_count, np.int64)
-    root = np.arange(pattern.block_count)
-    high, low = pattern.block_rows, pattern.block_cols
-    while (apart := high != low).any():
-        high, low = high[apart], low[apart]
-        np.minimum.at(root, high, low)
-        while not np.array_equal(flatter := root[root], root):
-            root = flatter
-        high, low = np.maximum(root[high], root[low]), np.minimum(root[high], root[low])
-    numbers: Indices = np.cumsum(root == np.arange(len(root)), dtype=np.int64) - 1
-    return numbers[root]
+        return None
+    lowest = components(pattern.block_count, pattern.block_rows, pattern.block_cols)
+    return _numbered(lowest) if lowest.any() else None
+
+
+def _numbered(lowest: Indices) -> Indices:
+    numbers: Indices = np.cumsum(lowest == np.arange(len(lowest)), dtype=np.int64) - 1
+    return numbers[lowest]

@@ -102,10 +102,11 @@ class System:
         self.point = x
         if self.is_orthogonal:
             self._timed("linearize", self.solver.linearize, x)
-        self.diagonal = np.abs(self.hessian.diagonal())
+        self.diagonal = self.hessian.diagonal()
+        np.abs(self.diagonal, out=self.diagonal)
         self.descent = -self.gradient
         """Minus the projected gradient."""
-        self.gradient_norm = self.parts.max(np.abs(self.gradient))
+        self.gradient_norm = self.parts.max_abs(self.gradient)
         # J'J is finite if its diagonal is; anything else shows when the factorisation fails.
         self.finite: Mask = np.isfinite(self.gradient_norm + self.parts.max(self.diagonal))
         self.untouched: Mask = self.diagonal < self._tiny
@@ -118,7 +119,7 @@ class System:
             self.held = self.held | (np.where(self.gradient > 0, lower, upper) == 0)
         if any_of(self.held):
             self.descent[self.held] = 0
-            self.gradient_norm = self.parts.max(np.abs(self.descent))
+            self.gradient_norm = self.parts.max_abs(self.descent)
         return cost
 
     def once(self, name: str, compute: Callable[[], _Returned]) -> _Returned:
@@ -155,8 +156,10 @@ class System:
         regularized = (regularized or self.parts.count > 1) and not self.is_orthogonal
         while True:
             shift = self.regularization if regularized else 0.0
-            damping = np.multiply(weights, self.parts.spread(lam), out=self._damping)
-            if shift:
+            is_scaled = weights is self.diagonal
+            factors = self.parts.spread(lam + shift if is_scaled else lam)
+            damping = np.multiply(weights, factors, out=self._damping)
+            if shift and not is_scaled:
                 damping += shift * self.diagonal
             if any_of(held):
                 damping[held] = self.diagonal[held] / self.eps**2

@@ -172,7 +172,7 @@ class Convergence(Narrowable):
         The cost and the step must have vanished, both against the start and in absolute terms.
         Against the start alone, any descent from far away would pass.
         """
-        eps, length = self.system.eps, self.system.parts.max(np.abs(trial.step.vector))
+        eps, length = self.system.eps, self.system.parts.max_abs(trial.step.vector)
         self._longest_step = np.maximum(self._longest_step, np.where(trial.accepted, length, 0))
         vanished: Mask = trial.accepted & (trial.after <= eps**1.5)
         if any_of(vanished):

@@ -38,7 +38,8 @@ class Divergence(Narrowable):
     def follow(self, step: Floats) -> None:
         system = self.system
         largest = self._largest_diagonal
-        np.maximum(largest, system.diagonal, out=largest, where=~system.untouched)
+        touched = ~system.untouched if any_of(system.untouched) else True
+        np.maximum(largest, system.diagonal, out=largest, where=touched)
         self._travelled += step
 
     def endless_valleys(self, x: Floats, cost: Doubles, step: Step) -> Mask | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-from arael_lm._blocks import BlockPattern
+from arael_lm._blocks import BlockPattern, GraphRoutines
 from arael_lm._registry.entry_points import EntryPoint, entry_points
 from arael_lm._rules import integer_from
 from arael_lm._solver import BackendError, LmSolver
@@ -171,6 +171,13 @@ def smoother_factory() -> SmootherFactory | None:
     """The smoother of the first available back end that has one; None if there is none."""
     factory: SmootherFactory | None = _first_offer("smoother")
     return factory
+
+
+@cache
+def graph_routines() -> GraphRoutines | None:
+    """Those of the first available back end that has some; None if there is none."""
+    routines: GraphRoutines | None = _first_offer("graph_routines")
+    return routines
 
 
 def _first_offer(attribute: str) -> Any:

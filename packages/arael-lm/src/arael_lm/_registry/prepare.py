@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,7 @@ def load_backends(name: str = "auto") -> None:
     choose(_general_pattern())
 
 
+@cache
 def _general_pattern(count: int = 256) -> BlockPattern:
     """A ring with scattered chords, which no specialised back end claims."""
     nodes = np.arange(count)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from arael_lm import BlockPattern
-from arael_lm.arrays import Floats, Indices, Mask
+from arael_lm.arrays import Floats, Indices
 from arael_model._evaluators.term import Point, Term
 from arael_model._indexing.unknowns import Segment
 from arael_model._storage.store import Store
@@ -36,10 +36,10 @@ class BlockTerm(Term):
     def step_entries(self) -> Indices:
         return self._entries[None].copy()
 
-    def coupled_blocks(self) -> list[tuple[Indices, Indices, Mask]]:
+    def coupled_blocks(self) -> list[tuple[Indices, ...]]:
         blocks = self._moved_blocks
         later, earlier = np.nonzero(blocks[:, None] > blocks)
-        return [(blocks[later], blocks[earlier], np.ones(len(later), np.bool_))]
+        return [(blocks[later], blocks[earlier])]
 
     def attach(self, pattern: BlockPattern, positions: list[Indices]) -> None:
         super().attach(pattern, positions)

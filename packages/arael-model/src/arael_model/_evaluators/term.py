@@ -90,14 +90,13 @@ class Term(ABC):
             blocks = np.broadcast_to(self._blocks(variable), self.count)
             yield blocks[blocks >= 0], self.home_blocks[blocks >= 0]
 
-    def coupled_blocks(self) -> list[tuple[Indices, Indices, Mask]]:
-        """For each pair, the two blocks of each instance that moves both, and which those are."""
-        coupled = []
-        for pair in self.pairs:
-            a, b = np.broadcast_arrays(*(self._blocks(variable) for variable in pair))
-            both = (a | b) >= 0
-            coupled.append((a[both], b[both], both))
-        return coupled
+    def coupled_blocks(self) -> list[tuple[Indices, ...]]:
+        """For each pair, the two blocks of each instance; -1 stands for a fixed item."""
+        blocks = {k: self._blocks(k) for pair in self.pairs for k in pair}
+        return [
+            (a, b) if len(a) == len(b) else tuple(np.broadcast_arrays(a, b))
+            for a, b in ((blocks[first], blocks[second]) for first, second in self.pairs)
+        ]
 
     def attach(self, pattern: BlockPattern, positions: list[Indices]) -> None:
         """Learn where the blocks of `pairs` start in the Hessian, for each instance."""
@@ -166,7 +165,7 @@ class Term(ABC):
 
     def _blocks(self, variable: int) -> Indices:
         segment, rows = self.variables[variable]
-        return segment.blocks[rows]
+        return segment.blocks.take(rows)
 
     def _places(self, chunk: slice, count: int) -> Indices:
         """Where each product of two columns goes; -1 if it is fixed or in the upper triangle."""

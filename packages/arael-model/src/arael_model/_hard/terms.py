@@ -50,7 +50,7 @@ class _Wrapper(Term):
     def step_entries(self) -> Indices:
         return self._inner.step_entries()
 
-    def coupled_blocks(self) -> list[tuple[Indices, Indices, Mask]]:
+    def coupled_blocks(self) -> list[tuple[Indices, ...]]:
         return self._inner.coupled_blocks()
 
     def attach(self, pattern: BlockPattern, positions: list[Indices]) -> None:

@@ -24,6 +24,7 @@ from arael_model._indexing.item_function import ItemFunction
 from arael_model._manifolds import Euclidean
 from arael_model._schema.layout import FIXED, LOWER, STATE, UPPER, Layout
 from arael_model._schema.members import ParamField
+from arael_model._storage.place import write_rows
 from arael_model._storage.store import Store
 
 
@@ -68,7 +69,8 @@ class Segment:
         self.state = slice(first, first + count * layout.width)
         self.fixed = fixed_entries(store, slice(None))
         rows = store.ordered_rows()
-        free_per_row = layout.dof - self.fixed.view(np.uint8) @ np.ones(layout.dof, np.int64)
+        fixed_rows = np.flatnonzero(self.fixed) // layout.dof
+        free_per_row = layout.dof - np.bincount(fixed_rows, minlength=count)
         self._number(rows[free_per_row[rows] > 0], first_step, first_block)
         self.partly_fixed = bool((free_per_row[self.rows] < layout.dof).any())
         self.flat = [m for m in layout.parameters if isinstance(m.manifold, Euclidean)]
@@ -98,13 +100,14 @@ class Segment:
     def _on_world_axes(self) -> Iterator[tuple[ParamField, Mask]]:
         """By pose and row, whether a coordinate of the translation is bounded, or fixed alone."""
         records = self.store.records
+        if not (self.partly_fixed or self.store.may_have_bounds):
+            return
         for pose in self.layout.axis_flags:
             axes = slice(pose.tangent.start, pose.tangent.start + pose.coordinates)
             limited = np.isfinite(records[LOWER][:, axes]) | np.isfinite(records[UPPER][:, axes])
-            if self.partly_fixed or limited.any():
-                fixed = self.fixed[:, axes]
-                if (chosen := (limited | fixed).any(1) & ~fixed.all(1)).any():
-                    yield pose, chosen
+            fixed = self.fixed[:, axes]
+            if (chosen := (limited | fixed).any(1) & ~fixed.all(1)).any():
+                yield pose, chosen
 
     @property
     def is_curved(self) -> bool:
@@ -136,7 +139,7 @@ class Segment:
         stored, values = self.store.records[STATE], self.view(x)[self.span]
         if self.partly_fixed:
             values = np.where(self.frozen[self.span], stored[self.span], values)
-        stored[self.span] = values
+        write_rows(stored, self.span, values)
 
     def advance(self, x: Floats, step: Floats) -> None:
         state, steps = self.view(x), step[self.step].reshape(-1, self.layout.dof)
@@ -144,6 +147,9 @@ class Segment:
             steps = steps.copy()
             own, size = steps[:, pose.tangent], pose.coordinates
             own[:, :size] += np.einsum("nak,nk->na", self.levers(pose, self.rows), own[:, size:])
+        if self.retraction is None and not self.partly_fixed:
+            state[self.span] += steps
+            return
         if self.retraction is None:
             moved = state[self.span] + steps
         else:
@@ -178,9 +184,9 @@ class Box:
     def __init__(self, segments: list[Segment]) -> None:
         found: list[tuple[Any, ...]] = []
         for segment in segments:
-            records = segment.store.records
-            if not (np.isfinite(records[LOWER]).any() or np.isfinite(records[UPPER]).any()):
+            if not segment.store.may_have_bounds:
                 continue
+            records = segment.store.records
             for member in segment.layout.parameters:  # only its coordinates can have bounds
                 lower, upper = (records[side][:, member.tangent] for side in (LOWER, UPPER))
                 bounded = (np.isfinite(lower) | np.isfinite(upper)) & ~segment.fixed[

@@ -70,7 +70,8 @@ class TableBuffers:
         if not self.layout.dof:
             return
         store, records = self.store, self.store.records
-        if np.count_nonzero(np.isfinite(records[LOWER][rows]) | np.isfinite(records[UPPER][rows])):
+        sides = (LOWER, UPPER) if store.may_have_bounds else ()
+        if any(np.isfinite(records[side][rows]).any() for side in sides):
             raise UnsupportedError("bounds")
         self.estimate[rows] = records[STATE][rows]
         held = fixed_entries(store, rows)

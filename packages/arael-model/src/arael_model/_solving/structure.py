@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arael_lm import BlockPattern, PreparedBackend
+from arael_lm import BlockPattern, PreparedBackend, connect
 from arael_lm.arrays import Doubles, Indices
 from arael_lm.native import Kernels
 from arael_model._compiler.trace import Trace
@@ -140,14 +140,9 @@ class Structure:
             np.concatenate(none + [pair[side] for pairs in coupled for pair in pairs])
             for side in (0, 1)
         )
-        pattern = BlockPattern(self.unknowns.block_sizes, first, second)
-        starts, taken = pattern.locate(first, second), 0
+        (pattern, starts), taken = connect(self.unknowns.block_sizes, first, second), 0
         for term, pairs in zip(self.all_terms, coupled, strict=True):
-            positions = []
-            for blocks, _, both in pairs:
-                positions.append(np.full(len(both), -1))
-                positions[-1][both] = starts[taken : taken + len(blocks)]
-                taken += len(blocks)
+            positions = [starts[taken : (taken := taken + len(blocks))] for blocks, _ in pairs]
             term.attach(pattern, positions)
         return pattern
 

@@ -51,6 +51,7 @@ def append_item(store: Store, owner: int, item: Any) -> int:
         return add_items(store, owner, [item])[0]
     origin = source.store
     row, key = store.append(origin.records, owner), store.next_key - 1
+    store.may_have_bounds |= origin.may_have_bounds
     for name, target_key in keys.items():
         store.records[name][row] = target_key
     origin.move = Move(store, {source.key: key}, "")
@@ -125,6 +126,7 @@ class _Adoption:
         origin, origin_row, key = source.store, source.row(), int(store.keys[row])
         if moves:
             self._moves.setdefault(origin, Move(store, {}, prefix)).keys[source.key] = key
+        store.may_have_bounds |= origin.may_have_bounds
         whole = not prefix and not source.prefix
         if whole:
             store.records[row : row + 1] = origin.records[origin_row : origin_row + 1]

@@ -16,6 +16,8 @@ from arael_model._schema.members import (
 )
 from arael_model._storage.store import Rows, Store
 
+_MANY_ROWS = 300
+
 
 class Place:
     """The item with `key` in `store`, or the model nested in it under `prefix`."""
@@ -62,6 +64,15 @@ def stored(store: Store, member: ParamField | DataField, rows: Rows) -> np.ndarr
     if isinstance(member, ParamField):
         return store.records[STATE][rows, member.state]
     return store.records[member.name][rows]
+
+
+def write_rows(target: np.ndarray[Any, Any], rows: Any, values: Any) -> None:
+    """`target[rows] = values`. NumPy is slow on many short rows, unless each is one element."""
+    is_many = type(values) is np.ndarray and values.ndim == 2 and len(values) >= _MANY_ROWS
+    if is_many and values.dtype == target.dtype and values.flags.c_contiguous:
+        row = np.dtype((np.void, target.shape[1] * target.itemsize))
+        target, values = target.view(row), values.view(row)
+    target[rows] = values
 
 
 def present(store: Store, member: Member) -> np.ndarray[Any, Any]:

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arael_lm.arrays import Indices, Mask
+from arael_lm.arrays import Indices, Mask, allocate
 from arael_model._errors import ModelError
+from arael_model._schema.layout import LOWER, UPPER
 from arael_model._schema.tree import Node
 from arael_model._storage.prior import Prior
 
@@ -58,6 +59,7 @@ class Store:
         self.in_order = True  # the order of the rows is the order of the items
         self._shares: dict[int, deque[int]] | None = None
         self.version = 0  # changes with anything that changes the structure of the problem
+        self.may_have_bounds = False  # it spares a search through the records
         self.move: Move | None = None
         self.unresolved: dict[tuple[int, str], Any] = {}  # references, until there is a root
         self.lineage: dict[bytes, int] = {}  # for each store it was copied from, the keys shared
@@ -146,7 +148,10 @@ class Store:
         if len(keys) == 1:
             return np.array([self.row_of(key) if (key := keys.item()) >= 0 else -1], np.int64)
         if self.count == self.next_key and not self.holes:
-            return np.where((keys >= 0) & (keys < self.count), keys, -1)
+            rows = np.array(keys, np.int64)
+            if len(rows) and rows.view(np.uint64).max() >= self.count:  # negative ones included
+                rows[(rows < 0) | (rows >= self.count)] = -1
+            return rows
         if not self.count:
             return np.full(len(keys), -1)
         rows = np.minimum(np.searchsorted(self.keys, keys), self.count - 1)
@@ -363,6 +368,7 @@ class Store:
         self.count = self._index.shape[1]
         self._records = self.layout.records_from(saved["columns"], self.count)
         self.next_key = saved["next_key"]
+        self.may_have_bounds = any(np.isfinite(self.records[side]).any() for side in (LOWER, UPPER))
         self.lineage, self.unresolved = saved["lineage"], saved["unresolved"]
         alive = self.owners != _REMOVED
         self.holes = int(np.count_nonzero(~alive))
@@ -371,7 +377,7 @@ class Store:
         )
 
     def _grow(self, capacity: int) -> None:
-        records, index = np.empty(capacity, self.layout.dtype), np.empty((3, capacity), np.int64)
+        records, index = allocate(capacity, self.layout.dtype), np.empty((3, capacity), np.int64)
         if self.count:
             records[: self.count] = self.records
             index[:, : self.count] = self._index[:, : self.count]

@@ -25,6 +25,7 @@ from arael_model._schema.members import (
 )
 from arael_model._storage import adoption, values
 from arael_model._storage.links import assign_reference
+from arael_model._storage.place import write_rows
 from arael_model._storage.store import Rows, Store
 
 
@@ -116,9 +117,9 @@ def assign(store: Store, rows: Rows, member: Member, value: Any) -> None:
         if value is None:
             return
     if isinstance(member, ParamField):
-        records[STATE][rows, member.state] = values.encode(member, value, count)
+        write_rows(records[STATE][:, member.state], rows, values.encode(member, value, count))
     elif isinstance(member, DataField):
-        records[member.name][rows] = values.encode(member, value, count)
+        write_rows(records[member.name], rows, values.encode(member, value, count))
     elif isinstance(member, IntegerField):
         records[member.name][rows] = values.encode_integer(member, value, count)
     elif isinstance(member, RefField) and store.rooted:
@@ -172,6 +173,7 @@ def set_bounds(
         store.require_unlocked()
         store.version += 1
     store.note_write(rows)
+    store.may_have_bounds = True
     span = slice(steps[0], steps[-1] + 1)
     store.records[LOWER][rows, span], store.records[UPPER][rows, span] = sides
 

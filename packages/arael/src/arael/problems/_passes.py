@@ -36,6 +36,9 @@ class Passes:
         self.interrupted: ar.Status | None = None  # once set, later passes take no steps
         self._seconds = dict.fromkeys([*_PARTS, "substitute"], 0.0)
         self._started = perf_counter()
+        if isinstance(backend, str):
+            with self.timing("compile"):
+                ar.lm.load_backends(backend)
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:
@@ -43,10 +46,10 @@ class Passes:
         yield
         self._seconds[part] += perf_counter() - started
 
-    def new(self, kind: type[_Model]) -> _Model:
-        """An empty model. The first one resolves its classes, which is a step of compiling them."""
+    def new(self, make: Callable[[], _Model]) -> _Model:
+        """An empty model. The first one defines its classes, which is a step of compiling them."""
         with self.timing("compile"):
-            return kind()
+            return make()
 
     def set_loss(self, model: ar.Root, labels: Iterable[str], loss: ar.Loss | None) -> None:
         with self.timing("compile"):

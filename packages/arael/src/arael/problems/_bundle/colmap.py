@@ -44,7 +44,7 @@ def solve_colmap(
         )
     units = Units.of(scene.points, unit_poses(scene.poses))
     for _ in range(_PASSES):
-        model, used = passes.new(reconstruction_class(index.kinds, single)), usable
+        model, used = passes.new(lambda: reconstruction_class(index.kinds, single)()), usable
         held = _fill(model, solved, index, used, refined, units)
         if loss is None:
             results.append(passes.run(model))

@@ -7,8 +7,8 @@ import numpy as np
 import arael as ar
 from arael.io import Reconstruction
 from arael.io._colmap.data import unit_poses
-from arael.problems._components import components
 from arael.sensors import CAMERA_MODELS
+from arael_lm import components
 from arael_lm.arrays import Doubles, Indices, Mask
 
 from .colmap_index import Index

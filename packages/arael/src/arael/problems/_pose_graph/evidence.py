@@ -11,7 +11,7 @@ import numpy as np
 
 from arael.io import PoseGraph
 from arael.io._graph.data import IDENTITY
-from arael.problems._components import components
+from arael_lm import components
 from arael_lm.arrays import Doubles, Indices, Mask
 from arael_sym import SE2, SE3, Sim3
 

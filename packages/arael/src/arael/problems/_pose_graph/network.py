@@ -9,7 +9,7 @@ from arael._wording import listed
 from arael.io import Edges, PoseGraph, sqrt_information
 from arael.io._arrays import changed
 from arael.io._graph.data import GROUPS, VERTEX_FIELDS, vertices
-from arael.problems._components import components
+from arael_lm import components
 from arael_lm.arrays import Doubles, Indices, Mask
 
 _NAMED_IDS = 5  # the most that a warning lists

@@ -67,7 +67,7 @@ def solve_pose_graph(
         network.graph = relative_to(origin, graph)
     if network.determined:
         passes.config = replace(passes.config, check_rank=False)
-    model = passes.new(model_class(graph, dtype))
+    model = passes.new(lambda: model_class(graph, dtype)())
     fill(model, network)
     if isinstance(loss, ar.Loss):
         passes.set_loss(model, network.roots, loss)
