@@ -30,6 +30,7 @@ def test_the_first_copy_on_the_path_counts(tmp_path, monkeypatch, zipped):
     ]:
         (tmp_path / place / folder).mkdir(parents=True)
         (tmp_path / place / folder / "entry_points.txt").write_text(TEXT.format(module))
+        (tmp_path / place / folder / "METADATA").write_text("Name: my-lib")
         monkeypatch.syspath_prepend(tmp_path / place)
     if zipped:
         with zipfile.ZipFile(tmp_path / "c.zip", "w") as archive:

@@ -81,7 +81,7 @@ class BlockPattern:
         """The number of block rows."""
         return len(self.sizes)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of scalar rows."""
         return int(self.offsets[-1])

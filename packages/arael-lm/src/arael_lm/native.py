@@ -71,6 +71,8 @@ class Kernels(NamedTuple):
     additions: Sequence[int] = ()
     """For tasks with buffers of their own: the addresses of a target and its source, pair after
     pair. Numbers are copied before the tasks of `linearize`, and added after them."""
+    derived: dict[str, Any] | None = None
+    """Where a loop may keep what it makes of the other fields, if they serve many descents."""
 
 
 def dense_places(pattern: BlockPattern) -> Indices:
@@ -78,9 +80,10 @@ def dense_places(pattern: BlockPattern) -> Indices:
     size, count = pattern.size, pattern.value_count
     if pattern.block_count == 1:
         return np.arange(count, dtype=np.int64).reshape(size, size)
-    rows, cols, positions = pattern.lower
+    rows, cols, positions = pattern.entries()
     places = np.full((size, size), count, np.int64)
-    places[rows, cols] = places[cols, rows] = positions
+    places[cols, rows] = positions
+    places[rows, cols] = positions
     return places
 
 

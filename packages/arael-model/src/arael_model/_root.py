@@ -62,7 +62,7 @@ class Root(Item):
         `NonFiniteError`. Under an `equality` or an `inequality`, the solve runs in float64.
         """
         run = Solve(root_store(self), backend, threads)
-        with run.running():
+        with run:
             problem = run.problem
             driver = minimize_constrained if problem.structure.hard else minimize
             result = driver(problem, problem.x0, config, backend=run.backend, callback=callback)
@@ -78,7 +78,7 @@ class Root(Item):
     ) -> LmResult:
         """`solve`, yielding to the asyncio event loop after each iteration."""
         run = Solve(root_store(self), backend, threads)
-        with run.running():
+        with run:
             problem = run.problem
             driver = minimize_constrained_async if problem.structure.hard else minimize_async
             result = await driver(

@@ -73,7 +73,7 @@ class Descent:
             _pack_rules(rules),
             _OPTIONS.pack(*options),
             offsets.tobytes(),
-            *(_pack_kernels(kernels) if kernels else [None] * 6),
+            *(_packed(kernels) if kernels else [None] * 6),
         )
         self._kept = arguments, kernels
         start = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
@@ -107,6 +107,13 @@ def _memory_size(size: int, state_size: int) -> int:
 @lru_cache(1)
 def _pack_rules(rules: Rules) -> bytes:
     return _RULES.pack(*rules)
+
+
+def _packed(kernels: Kernels) -> tuple[bytes, ...]:
+    kept = {} if kernels.derived is None else kernels.derived
+    if __name__ not in kept:
+        kept[__name__] = _pack_kernels(kernels)
+    return cast("tuple[bytes, ...]", kept[__name__])
 
 
 def _pack_kernels(kernels: Kernels) -> tuple[bytes, ...]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,6 +21,8 @@ def connect(sizes: ArrayLike, first: ArrayLike, second: ArrayLike) -> tuple[Bloc
     """
     sizes = checked_sizes(sizes)
     first, second = checked_pairs(len(sizes), first, second, lowest=-1)
+    if len(sizes) == 1 and not len(first):
+        return _single_block(sizes.item()), first
     if (routines := graph_routines()) and len(sizes) + len(first) < _MOST_NATIVE:
         *arrays, starts = routines.connect(sizes, first, second)
         return BlockPattern._from_arrays(sizes, *arrays), starts
@@ -26,6 +30,12 @@ def connect(sizes: ArrayLike, first: ArrayLike, second: ArrayLike) -> tuple[Bloc
     pattern = BlockPattern(sizes, first[kept], second[kept])
     starts[kept] = pattern.locate(first[kept], second[kept])
     return pattern, starts
+
+
+@lru_cache(64)
+def _single_block(size: int) -> BlockPattern:
+    """Tiny problems come by the thousand, and a pattern never changes."""
+    return BlockPattern([size])
 
 
 def components(count: int, first: ArrayLike, second: ArrayLike) -> Indices:

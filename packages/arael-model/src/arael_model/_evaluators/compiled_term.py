@@ -54,16 +54,18 @@ class CompiledTerm(NumpyTerm):
         return found
 
     def refresh(self) -> None:
-        self._settings[:] = [self._setting(s) for s in self._kernels.programs.settings]
+        if sources := self._kernels.programs.settings:
+            self._settings[:] = [self._setting(source) for source in sources]
 
     def attach(self, pattern: BlockPattern, positions: list[Indices]) -> None:
         super().attach(pattern, positions)
         self._arrays: list[Any] = []  # tables hold bare addresses, so these are kept alive
         self._settings_address = address(self._settings, np.float64)
-        diagonals = [
-            np.where(segment.blocks < 0, -1, pattern.value_ptr[pattern.col_ptr[segment.blocks]])
-            for segment, _ in self.variables
-        ]
+        by_table = {
+            segment: np.where(blocks < 0, -1, pattern.value_ptr[pattern.col_ptr[blocks]])
+            for segment, blocks in {own: own.blocks for own, _ in self.variables}.items()
+        }
+        diagonals = [by_table[segment] for segment, _ in self.variables]
         self._starts = [np.ascontiguousarray(a, np.int64) for a in (*diagonals, *positions)]
         self._table = self._new_table([rows for _, rows in self.located], self._starts)
         self._shares: dict[int, list[tuple[Share, int]]] = {}  # with their tables, by their number
@@ -154,12 +156,14 @@ class CompiledTerm(NumpyTerm):
         entries: list[int] = []
         for k, (store, _) in enumerate(self.located):
             self._arrays.append(store.records)
-            slot = SlotTable(self._indices(rows[k]), address(store.records, store.layout.dtype))
-            if segment := self._segments.get(store):
-                slot = slot._replace(first=segment.state.start, steps=self._indices(segment.steps))
-            if k < len(self.variables):
-                slot = slot._replace(diagonals=self._indices(starts[k]))
-            entries += slot
+            segment = self._segments.get(store)
+            entries += SlotTable(
+                rows=self._indices(rows[k]),
+                records=address(store.records, store.layout.dtype),
+                first=segment.state.start if segment else 0,
+                steps=self._indices(segment.steps) if segment else 0,
+                diagonals=self._indices(starts[k]) if k < len(self.variables) else 0,
+            )
         entries += map(self._indices, starts[len(self.variables) :])
         self._arrays.append(np.array(entries, np.uint64))
         return address(self._arrays[-1], np.uint64)

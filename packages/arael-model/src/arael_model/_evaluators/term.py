@@ -124,11 +124,12 @@ class Term(ABC):
 
     def step_entries(self) -> Indices:
         """By instance and column, the entry of the step, or -1 for a fixed item."""
-        entries = np.empty((self.count, len(self.columns)), np.int64)
-        for k, (variable, entry) in enumerate(self.columns):
-            segment, rows = self.variables[variable]
-            entries[:, k] = np.where(segment.steps[rows] < 0, -1, segment.steps[rows] + entry)
-        return entries
+        firsts = np.empty((self.count, len(self.variables)), np.int64)
+        for k, (segment, rows) in enumerate(self.variables):
+            firsts[:, k] = segment.steps[rows]
+        variables, within = np.array(self.columns, np.intp).reshape(-1, 2).T
+        chosen = firsts[:, variables]
+        return np.where(chosen < 0, -1, chosen + within)
 
     def dense_rows(self, at: Point, size: int) -> Iterator[Doubles]:
         """The corrected Jacobian with a column for each of `size` unknowns, a slab at a time."""

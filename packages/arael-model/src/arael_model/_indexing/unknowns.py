@@ -27,6 +27,8 @@ from arael_model._schema.members import ParamField
 from arael_model._storage.place import write_rows
 from arael_model._storage.store import Store
 
+_NONE: Indices = np.empty(0, np.int64)
+
 
 def fixed_entries(store: Store, rows: slice | Indices) -> Mask:
     """By row and entry of the step: whether it is fixed, or its optional parameter is absent."""
@@ -69,10 +71,12 @@ class Segment:
         self.state = slice(first, first + count * layout.width)
         self.fixed = fixed_entries(store, slice(None))
         rows = store.ordered_rows()
-        fixed_rows = np.flatnonzero(self.fixed) // layout.dof
-        free_per_row = layout.dof - np.bincount(fixed_rows, minlength=count)
-        self._number(rows[free_per_row[rows] > 0], first_step, first_block)
-        self.partly_fixed = bool((free_per_row[self.rows] < layout.dof).any())
+        self.partly_fixed = False
+        if len(entries := self.fixed.ravel().nonzero()[0]):
+            fixed_per_row = np.bincount(entries // layout.dof, minlength=count)
+            rows = rows[fixed_per_row[rows] < layout.dof]
+            self.partly_fixed = bool(fixed_per_row[rows].any())
+        self._number(rows, first_step, first_block)
         self.flat = [m for m in layout.parameters if isinstance(m.manifold, Euclidean)]
         self.world_axes = dict(self._on_world_axes())
         self.pivoted: list[ParamField] = []  # the poses that turn about their pivots
@@ -83,10 +87,12 @@ class Segment:
         count, dof = self.store.count, self.layout.dof
         self.rows = rows  # the items that have a block
         self.step = slice(first_step, first_step + len(rows) * dof)
-        self.blocks = np.full(count, -1, np.int64)
-        self.blocks[rows] = first_block + np.arange(len(rows))
-        self.steps = np.full(count, -1, np.int64)
-        self.steps[rows] = first_step + dof * np.arange(len(rows))
+        self.blocks = np.arange(first_block, first_block + len(rows), dtype=np.int64)
+        self.steps = np.arange(first_step, self.step.stop, dof, dtype=np.int64)
+        if len(rows) < count or not self.store.in_order:
+            by_row = np.full((2, count), -1, np.int64)
+            by_row[0, rows], by_row[1, rows] = self.blocks, self.steps
+            self.blocks, self.steps = by_row
         self.span: slice | Indices = rows  # a slice where possible, which is faster
         if self.store.in_order and len(rows) and rows[-1] - rows[0] < len(rows):
             self.span = slice(rows[0], rows[-1] + 1)
@@ -199,7 +205,7 @@ class Box:
                 )
                 found.append((in_step, in_state, lower[rows, k], upper[rows, k]))
         columns = [np.concatenate(column) for column in zip(*found, strict=True)]
-        self.in_step, self.in_state, self.lower, self.upper = columns or [np.empty(0, int)] * 4
+        self.in_step, self.in_state, self.lower, self.upper = columns or [_NONE] * 4
 
     def step_bounds(self, x: Floats, size: int) -> tuple[Floats, Floats] | None:
         if not len(self.in_step):
@@ -248,10 +254,8 @@ class Unknowns:
     def _gather(self) -> None:
         segments = list(self.segments.values())
         self.moving = [segment for segment in segments if len(segment.rows)]
-        self.block_sizes = np.repeat(
-            np.array([segment.layout.dof for segment in segments], np.int64),
-            np.array([len(segment.rows) for segment in segments], np.intp),
-        )
+        sizes = np.array([segment.layout.dof for segment in segments], np.int64)
+        self.block_sizes = sizes.repeat([len(segment.rows) for segment in segments])
         self.held = np.zeros(self.size, np.bool_)
         for segment in segments:
             if segment.partly_fixed:
@@ -281,7 +285,7 @@ class Unknowns:
 
     def serialize(self, x: NDArray[Any]) -> NDArray[Any]:
         """The stored scalars of all that is free."""
-        return np.concatenate([x[:0], *(segment.serialize(x) for segment in self.moving)])
+        return np.concatenate([segment.serialize(x) for segment in self.moving] or [x[:0]])
 
     def deserialize(self, x: Floats, values: Any) -> Floats:
         """A copy of `x` with `values` in the places that `serialize` takes them from."""

@@ -75,6 +75,13 @@ class Layout:
         )
         """It nests no model, and its parameters start free and unbounded."""
         self.optional_parameters = [p for p in self.parameters if self.optional_parts(p)]
+        self.located = [
+            member
+            for member in self.members.values()
+            if isinstance(member, ParamField | DataField)
+            if member.manifold._translation or member.manifold.shape in ((2,), (3,))
+        ]
+        """The fields that may hold a place in the world."""
         self.unknown_names = [
             parameter.name + suffix
             for parameter in self.parameters

@@ -35,7 +35,7 @@ def kernels_of(structure: Structure, start: Floats, box: Box, threads: int) -> K
         return kernels
     coordinates = kernels.coordinates.copy()
     coordinates["lower"][box.in_step], coordinates["upper"][box.in_step] = box.lower, box.upper
-    return kernels._replace(coordinates=coordinates)
+    return kernels._replace(coordinates=coordinates, derived=None)
 
 
 def _build(structure: Structure) -> tuple[Kernels, Doubles]:
@@ -82,6 +82,7 @@ def _build(structure: Structure) -> tuple[Kernels, Doubles]:
         step=step,
         moved=moved,
         frozen=np.concatenate(frozen, dtype=np.int64),
+        derived={},
     )
     return kernels, memory[:width]
 
@@ -89,8 +90,7 @@ def _build(structure: Structure) -> tuple[Kernels, Doubles]:
 def _places(structure: Structure, zero: int, one: int) -> Indices:
     """A held unknown has the row of the identity, and no gradient."""
     size = structure.pattern.size
-    places = np.empty((size + 1, size), np.int64)
-    places[:size], places[size] = size + dense_places(structure.pattern), np.arange(size)
+    places = np.concatenate([size + dense_places(structure.pattern), [range(size)]], dtype=np.int64)
     if len(structure.held_diagonal):
         held = np.flatnonzero(structure.unknowns.held)
         places[held] = places[:, held] = zero

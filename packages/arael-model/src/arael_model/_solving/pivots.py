@@ -14,7 +14,7 @@ from arael_lm import BlockMatrix
 from arael_lm.arrays import Doubles
 from arael_model._indexing.unknowns import Segment
 from arael_model._schema.layout import LOWER, STATE, UPPER
-from arael_model._schema.members import DataField, ParamField
+from arael_model._schema.members import ParamField
 from arael_model._solving.problem import ModelProblem
 from arael_model._solving.structure import Structure, structure_of
 from arael_model._storage.place import stored
@@ -67,12 +67,15 @@ def far_origin_warning(structure: Structure) -> str | None:
 
 
 def _has_far_coordinates(store: Store) -> bool:
-    return any(
-        np.abs(stored(store, member, slice(None))).max(initial=0) > _FAR
-        for member in store.layout.members.values()
-        if isinstance(member, ParamField | DataField)
-        if member.manifold._translation or member.manifold.shape in ((2,), (3,))
-    )
+    for member in store.layout.located if store.count else ():
+        values = stored(store, member, slice(None))
+        if store.count == 1:
+            largest = max(map(abs, values[0].tolist()))
+        else:
+            largest = np.maximum.reduce(np.abs(values), None)
+        if largest > _FAR:
+            return True
+    return False
 
 
 def _hessian(structure: Structure) -> BlockMatrix:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -19,6 +17,7 @@ from arael_lm import (
     load_backends,
     prepare_backend,
 )
+from arael_lm.native import MOST_UNKNOWNS
 from arael_model._compiler.rules import declared_rules
 from arael_model._errors import ModelError, NonFiniteError
 from arael_model._solving.pivots import far_origin_warning, with_pivots
@@ -28,7 +27,6 @@ from arael_model._storage.store import Store
 
 _loaded_backends: set[str] = set()
 _DOUBTFUL = (Status.STALLED, Status.SINGULAR, Status.MAX_ITERS, Status.DIVERGED)
-_TINY = 32  # unknowns; the Python loop, if it is needed after all, analyses so few in no time
 _starting = threading.Lock()
 
 
@@ -51,7 +49,7 @@ def require_idle(top: Store) -> None:
 
 
 class Solve:
-    """What surrounds the call of the minimiser, be it the blocking or the asynchronous one."""
+    """What surrounds the call of the minimiser, blocking or not. Within it, the model is locked."""
 
     def __init__(self, top: Store, backend: Any, threads: int) -> None:
         if not isinstance(threads, int | np.integer) or threads < 1:
@@ -65,21 +63,17 @@ class Solve:
         self.problem = ModelProblem(self._structure, solving=True, threads=threads)
         self._built = perf_counter()
         # The native loop needs no back end, and choosing one takes longer than such a solve.
-        is_tiny = usual.pattern.block_count == 1 and usual.pattern.size <= _TINY and not usual.hard
-        self.backend: Any = (
-            backend if is_tiny and backend == "auto" else self._prepare(backend, threads)
-        )
+        is_small = usual.pattern.size <= MOST_UNKNOWNS and not usual.hard and backend == "auto"
+        self.backend: Any = backend if is_small else self._prepare(backend, threads)
         self._analyzed = perf_counter()
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
+    def __enter__(self) -> None:
         with _starting:  # another thread may have begun since the first check
             require_idle(self._top)
             self._top.solve_start, self._top.minimum = self.problem.start, None
-        try:
-            yield
-        finally:
-            self._top.solve_start = None
+
+    def __exit__(self, *_: object) -> None:
+        self._top.solve_start = None
 
     def finish(self, result: LmResult) -> LmResult:
         if result.status is Status.NON_FINITE and not result.accepted_steps:
@@ -94,14 +88,15 @@ class Solve:
         doubtful = result.loose or result.status in _DOUBTFUL
         if doubtful and (advice := far_origin_warning(self._structure)):
             warnings += (advice,)
-        return replace(
-            result,
+        # The result is ours alone, and a changed copy of it takes as long as a small iteration.
+        vars(result).update(
             parts=parts and replace(parts, of_unknown=parts.of_unknown[~unknowns.held]),
             x=unknowns.serialize(result.x),
             parameters=unknowns.free_count,
             warnings=warnings,
             seconds=seconds | {"total": perf_counter() - self._started},
         )
+        return result
 
     def _prepare(self, backend: Any, threads: int) -> PreparedBackend:
         structure, request = self._structure, (backend, threads)

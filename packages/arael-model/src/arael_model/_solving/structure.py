@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from copy import copy
 from time import perf_counter
 from typing import Any
@@ -46,7 +45,7 @@ class Structure:
         pivoted: frozenset[ParamField] = frozenset(),
     ) -> None:
         self.top, self.dtype, self.jit, self._faults = top, dtype, jit, faults
-        self.compile_seconds = 0.0
+        self._compiling = _Stopwatch()
         self.backend: tuple[Any, PreparedBackend] | None = None  # with what it was asked for
         self.kernels: tuple[Kernels, Doubles] | None = None  # with the buffer for their start
         self.unknowns = Unknowns(top, pivoted)
@@ -57,15 +56,13 @@ class Structure:
         self._checks: list[Callable[[], bool]] = []
         for binding in bindings_of(top):
             if binding.store.count or faults is not None:
-                with self._noting():
-                    self._add_terms(binding)
+                self._noting(self._add_terms, binding)
         for constraint in top.added:
             if isinstance(constraint, NumericConstraint):
-                with self._noting():
-                    self.terms.append(NumericTerm(constraint, top, self.unknowns))
+                self._noting(self._add_numeric_term, constraint)
         top.priors = list(filter(None, (without_removed(prior, top) for prior in top.priors)))
         self.terms += [PriorTerm(prior, top, self.unknowns) for prior in top.priors]
-        with self._compiling():
+        with self._compiling:
             for term in self.all_terms:
                 term.compile(dtype)
             for term in self.hard if jit else ():  # these are evaluated row by row
@@ -80,6 +77,7 @@ class Structure:
         self.held_values, self.held_diagonal = self._held_positions()
         self.first_ids = self._number_items()
         self._versions = _versions(top)
+        self.compile_seconds = self._compiling.seconds
 
     @property
     def all_terms(self) -> list[Term]:
@@ -109,7 +107,7 @@ class Structure:
         return self.first_ids[term.added if own_id else term.store] + term.own_rows
 
     def _add_terms(self, binding: Binding) -> None:
-        with self._compiling():
+        with self._compiling:
             traces = binding.traces()
         self._checks.append(lambda: binding.traces() is traces)
         for declared in traces:
@@ -121,12 +119,15 @@ class Structure:
             instances = candidates.where(passing)
             binding.require_traceable(trace, instances)
             if len(instances):
-                with self._compiling():
+                with self._compiling:
                     _ = trace.slots, trace.pairs
                 kind = CompiledTerm if self.jit else NumpyTerm
                 term = kind(trace, instances, self.unknowns, binding.setting)
                 term.added = binding.added
                 (self.hard if binding.rule.hard else self.terms).append(term)
+
+    def _add_numeric_term(self, constraint: NumericConstraint) -> None:
+        self.terms.append(NumericTerm(constraint, self.top, self.unknowns))
 
     def _watch_guard(
         self, binding: Binding, trace: Trace, instances: Instances, passing: NDArray[Any]
@@ -148,7 +149,7 @@ class Structure:
 
     def _held_positions(self) -> tuple[Indices, Indices]:
         held = self.unknowns.held
-        if not held.any():
+        if self.unknowns.free_count == len(held):
             return np.empty(0, np.int64), np.empty(0, np.int64)
         pattern = self.pattern
         partly = np.logical_or.reduceat(held, pattern.offsets[:-1].astype(np.intp))
@@ -167,20 +168,25 @@ class Structure:
             taken += store.count
         return first_ids | {added: taken + k for k, added in enumerate(self.top.added)}
 
-    @contextmanager
-    def _noting(self) -> Iterator[None]:
+    def _noting(self, add: Callable[[Any], None], constraint: object) -> None:
         try:
-            yield
+            add(constraint)
         except ModelError as error:
             if self._faults is None:
                 raise
             self._faults.append(error)
 
-    @contextmanager
-    def _compiling(self) -> Iterator[None]:
-        started = perf_counter()
-        yield
-        self.compile_seconds += perf_counter() - started
+
+class _Stopwatch:
+    """Adds up the time spent within it."""
+
+    seconds = 0.0
+
+    def __enter__(self) -> None:
+        self.seconds -= perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds += perf_counter()
 
 
 def structure_of(

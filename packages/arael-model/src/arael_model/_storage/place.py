@@ -38,7 +38,7 @@ class Place:
         self.store, self.key, self.prefix, self.moved = store, key, prefix, moved
 
     def row(self) -> int:
-        row = self.settle().store.row_of(self.key)
+        row = (self.store if self.store.move is None else self.settle().store).row_of(self.key)
         if row < 0:
             raise RefError(
                 f"this {self.store.layout.cls.__name__} has been removed from "

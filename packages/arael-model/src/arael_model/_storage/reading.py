@@ -22,6 +22,8 @@ def read(place: Place, name: str) -> Any:
     member = store.layout.members[place.prefix + name]
     if member.optional and not store.records[member.presence][row]:
         return None
+    if isinstance(member, TableField):
+        return member.container(Place(store, place.key), member.name)
     if isinstance(member, ParamField | DataField):
         return member.manifold.wrap(stored(store, member, row).tolist())
     if isinstance(member, IntegerField):
@@ -30,6 +32,4 @@ def read(place: Place, name: str) -> Any:
         return read_reference(place, member)
     if isinstance(member, NestedField):
         return Place(store, place.key, member.name + ".").view()
-    if isinstance(member, TableField):
-        return member.container(Place(store, place.key), member.name)
     return store.records[member.name][row]

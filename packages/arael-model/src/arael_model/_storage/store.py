@@ -51,6 +51,7 @@ class Store:
         self.has_one_owner = not (parent and parent.parent)
         self._top = parent and parent.top  # not itself: a cycle would keep every new item alive
         self.children = {name: Store(child, self) for name, child in node.children.items()}
+        self._below = [store for child in self.children.values() for store in child.walk()]
         self._records = self.layout.blank[:0]
         self._index: Indices = _NO_INDEX
         self.count = 0  # rows in use, holes included
@@ -111,10 +112,9 @@ class Store:
     def top(self) -> Store:
         return self._top or self
 
-    def walk(self) -> Iterator[Store]:
-        yield self
-        for child in self.children.values():
-            yield from child.walk()
+    def walk(self) -> list[Store]:
+        """This store and all below it, in the order of declaration."""
+        return [self, *self._below]
 
     def find(self, node: Node) -> Store:
         """The store of another table of the same model."""
@@ -154,8 +154,12 @@ class Store:
             return rows
         if not self.count:
             return np.full(len(keys), -1)
-        rows = np.minimum(np.searchsorted(self.keys, keys), self.count - 1)
-        return np.where((self.keys[rows] == keys) & (self.owners[rows] != _REMOVED), rows, -1)
+        own = self.keys
+        rows = own.searchsorted(keys)
+        rows[own.take(rows, mode="clip") != keys] = -1
+        if self.holes:
+            rows[self.owners[rows] == _REMOVED] = -1
+        return rows
 
     def are_removed(self, rows: Rows) -> Mask:
         return np.asarray(self.owners[rows] == _REMOVED)
@@ -265,7 +269,8 @@ class Store:
     def compact(self) -> None:
         if self.holes:
             kept = np.flatnonzero(self.owners != _REMOVED)
-            self._records[: len(kept)] = self._records[kept]
+            records = self._records.view(self.layout.whole_record)
+            records[: len(kept)] = records[kept]
             self._index[:, : len(kept)] = self._index[:, kept]
             self.count, self.holes, self.edited = len(kept), 0, None
             self.version += 1

@@ -28,6 +28,8 @@ from arael_model._storage.links import assign_reference
 from arael_model._storage.place import write_rows
 from arael_model._storage.store import Rows, Store
 
+_STRUCTURAL = RefField, NestedField, TableField
+
 
 def add_columns(store: Store, owners: int | Indices, columns: Mapping[str, Any]) -> Indices:
     """Add as many items as the columns are long, and return their keys."""
@@ -84,7 +86,7 @@ def fill(
 def overwrite(store: Store, rows: Rows, member: Member, value: Any) -> None:
     """Replace a field of existing items."""
     store.note_write(rows)
-    if not (member.optional or isinstance(member, RefField | NestedField | TableField)):
+    if not (member.optional or isinstance(member, _STRUCTURAL)):
         assign(store, rows, member, value)
         return
     store.require_unlocked()
