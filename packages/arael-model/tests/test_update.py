@@ -392,3 +392,19 @@ def test_an_edit_that_changes_the_constraints_of_other_items():
     model.readings[2].gate = 1
     model.update()
     assert [gate.x for gate in model.gates] == pytest.approx([3, 9.5])
+
+
+@pytest.mark.parametrize("is_known", [False, True])
+def test_a_write_through_a_view_survives_the_growth_of_its_table(is_known):
+    model = Gates()
+    model.gates.append(Gate(x=0.0))
+    model.readings.append(Reading(gate=0, value=1.0))
+    model.update()
+    values = model.readings["value"]
+    if is_known:
+        model.update()
+    values[0] = 7
+    model.gates.append(Gate(x=0.0))
+    model.readings.append(Reading(gate=1, value=2.0))
+    model.update()
+    assert [gate.x for gate in model.gates] == pytest.approx([7, 2])

@@ -91,7 +91,7 @@ class Mirror:
             return None
         edits = {}
         for store, table in self.tables.items():
-            if store.edited is None or not store.exposed <= self._copies.get(store, {}).keys():
+            if store.edited is None:
                 return None
             rows = [row for row in store.edited if row < table.count]
             for name, saved in self._copies.get(store, {}).items():

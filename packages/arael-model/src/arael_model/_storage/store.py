@@ -275,6 +275,12 @@ class Store:
             self.count, self.holes, self.edited = len(kept), 0, None
             self.version += 1
 
+    def expose(self, name: str) -> None:
+        """A view of this field is handed out. Until it has been copied, writes cannot be told."""
+        if name not in self.exposed:
+            self.exposed.add(name)
+            self.edited = None
+
     def note_write(self, rows: Rows) -> None:
         if self.edited is not None:
             chosen = range(self.count)[rows] if isinstance(rows, slice) else np.ravel(rows).tolist()

@@ -104,7 +104,7 @@ class _Columns(Generic[_T]):
         if isinstance(member, ParamField | DataField):
             column = member.manifold.decode(stored(store, member, rows))
             if isinstance(rows, slice) and isinstance(member.manifold, Euclidean) and there is None:
-                store.exposed.add(name)
+                store.expose(name)
                 return column
             column = np.array(column)
             if there is not None:
@@ -122,7 +122,7 @@ class _Columns(Generic[_T]):
         else:
             column = store.records[name][rows]
             if isinstance(rows, slice):
-                store.exposed.add(name)
+                store.expose(name)
                 return column
         column.flags.writeable = False  # a write to a copy would be lost in silence
         return column
