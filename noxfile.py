@@ -119,8 +119,11 @@ def test_library(session: nox.Session, building: dict[str, str], running: dict[s
     install_group(session, "library")
     folder, backends = f"build/{session.name}", "packages/arael-backends"
     session.run("python", f"{backends}/hatch_build.py", folder, env=building)
-    parts = "numerics", "analysis", "interface", "threads"
+    parts = "numerics", "analysis", "interface", "threads", "thin"
     files = [f"{backends}/tests/test_native_{part}.py" for part in parts]
+    updates = "packages/arael-model/tests/test_update.py"  # for the smoother
+    files.append(f"{updates}::test_random_edits_of_a_large_graph_need_no_whole_solve")
+    files.append(f"{updates}::test_a_spatial_graph_with_a_shared_parameter_and_its_covariance")
     environment = {"ARAEL_NATIVE_DIR": folder, "ARAEL_REQUIRE_BACKENDS": "1", **running}
     session.run("pytest", "-q", "--capture=sys", *files, env=environment)
 
