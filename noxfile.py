@@ -98,7 +98,7 @@ def platforms(session: nox.Session) -> None:
 @nox.session
 def sanitize(session: nox.Session) -> None:
     """Run the C library's tests under AddressSanitizer and UBSan. Needs GCC."""
-    flags = "-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
+    flags = "-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all"
     runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
     environment = {
         "ASAN_OPTIONS": "detect_leaks=0",  # Python itself never frees everything

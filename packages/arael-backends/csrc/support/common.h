@@ -11,7 +11,11 @@
 #else
 #define EXPORT __attribute__((visibility("default")))
 #endif
+#ifdef __OPTIMIZE__
 #define INLINE static inline __attribute__((always_inline))
+#else /* no constants would be folded, so inlining only multiplies the code */
+#define INLINE static inline
+#endif
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
