@@ -62,10 +62,18 @@ def with_arael(steps: list[list[Measurement]]) -> Run:
 
 
 def with_isam2(steps: list[list[Measurement]]) -> Run:
+    try:
+        return _with_isam2(steps, "CHOLESKY")
+    except RuntimeError:  # its Cholesky factorisation takes a weakly determined graph for singular
+        return _with_isam2(steps, "QR")
+
+
+def _with_isam2(steps: list[list[Measurement]], factorization: str) -> Run:
     import gtsam
 
-    is_planar = len(steps[0][0].motion) == 3
-    isam, seconds, pose = gtsam.ISAM2(), [], gtsam.Pose2() if is_planar else gtsam.Pose3()
+    is_planar, settings = len(steps[0][0].motion) == 3, gtsam.ISAM2Params()
+    settings.setFactorization(factorization)
+    isam, seconds, pose = gtsam.ISAM2(settings), [], gtsam.Pose2() if is_planar else gtsam.Pose3()
     estimate = isam.calculateEstimatePose2 if is_planar else isam.calculateEstimatePose3
     for k, edges in enumerate([[], *steps]):
         started = perf_counter()
