@@ -13,7 +13,9 @@
 #define KERNEL(name) JOIN_EXPANDED(name, VARIANT)
 
 /* For loops whose bounds become constants by inlining, so that arrays become registers. */
-#ifdef __clang__
+#ifdef __SANITIZE_ADDRESS__
+#define UNROLLED_FOR for
+#elif defined __clang__
 #define UNROLLED_FOR _Pragma("clang loop unroll(full)") for
 #else
 #define UNROLLED_FOR _Pragma("GCC unroll 16") for

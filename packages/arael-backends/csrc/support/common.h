@@ -11,9 +11,9 @@
 #else
 #define EXPORT __attribute__((visibility("default")))
 #endif
-#ifdef __OPTIMIZE__
+#if defined __OPTIMIZE__ && !defined __SANITIZE_ADDRESS__
 #define INLINE static inline __attribute__((always_inline))
-#else /* no constants would be folded, so inlining only multiplies the code */
+#else /* such a build is slow anyway, and inlining would only multiply its code */
 #define INLINE static inline
 #endif
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
