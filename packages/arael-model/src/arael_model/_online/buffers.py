@@ -35,7 +35,6 @@ class TableBuffers:
         width, dof = self.layout.width, self.layout.dof
         self.estimate = self._anchor = np.empty((0, width))
         self._held, self._frozen = np.empty((0, dof), np.bool_), np.empty((0, width), np.bool_)
-        self._has_frozen = False
         spans = [span for member in self.layout.parameters for span in magnitude_spans(member)]
         self._spans = np.array(spans, np.int64)
         self._batch = np.zeros(BATCH, np.int64), np.zeros((BATCH, dof)), np.zeros((BATCH, width))

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from arael_lm import components
 from arael_lm.arrays import Indices
 from arael_sketch._document.records import DATUMS, Relation
 
-GROUND = 0  # the node that locks and datums tie to
+GROUND = 0  # the node that locks and datums tie to; as the lowest, it names its piece
 _MOST_LINKED = 4  # nodes in one relation
 
 
@@ -41,17 +42,10 @@ class Links:
 
         The piece that is tied to the ground has the number `GROUND`.
         """
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
         count = len(self._nodes)
         is_gone = np.zeros(count, np.bool_)
         is_gone[[self.node(name) for name in without]] = True
         table = self._table[:, : len(self._places)]
         first, others = table[0], table[1:]
         is_edge = (others != first) & ~is_gone[table].any(axis=0)
-        ends = np.broadcast_to(first, others.shape)[is_edge], others[is_edge]
-        edges = ends[0].astype(np.int32), ends[1].astype(np.int32)
-        graph = coo_array((np.ones(len(edges[0])), edges), shape=(count, count))
-        pieces = connected_components(graph, directed=False)[1]
-        return np.where(pieces == pieces[GROUND], GROUND, pieces + 1)
+        return components(count, np.broadcast_to(first, others.shape)[is_edge], others[is_edge])
